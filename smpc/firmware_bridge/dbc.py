@@ -1,0 +1,85 @@
+"""Loading a DBC, and the raw values of its messages."""
+
+import logging
+import re
+from pathlib import Path
+from typing import cast
+
+import cantools
+from cantools.database.can import Database, Message
+
+from smpc.firmware_bridge import e2e
+from smpc.firmware_bridge.errors import BridgeError
+from smpc.firmware_bridge.messages import CanFrame
+
+_MAX_BYTES = 20_000_000
+
+
+def load_dbc(path: Path) -> Database:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise BridgeError(f"{path}: cannot read the DBC ({error.strerror}). Check the path.") from None
+    if len(raw) > _MAX_BYTES:
+        raise BridgeError(f"{path}: a DBC may have {_MAX_BYTES // 1_000_000} MB at most. Is this one?")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    logging.getLogger("cantools").setLevel(logging.ERROR)
+    try:
+        # Makers' files often have overlapping signals in messages that we never read.
+        return cast(Database, cantools.database.load_string(text, database_format="dbc", strict=False))
+    except cantools.database.UnsupportedDatabaseFormatError as error:
+        reason = str(error.e_dbc)
+        raise BridgeError(
+            f"{path}{_place(reason, text)}: not a valid DBC ({reason[:200]}). Look for a missing semicolon "
+            "just before that place, or a 29-bit ID without bit 31 set."
+        ) from None
+
+
+def _place(reason: str, text: str) -> str:
+    if line := re.search(r"line (\d+)", reason):
+        return f":{line[1]}"
+    name = re.search(r"message '?(\w+)", reason)
+    if name and (definition := re.search(rf"^BO_ +\d+ +{name[1]} *:", text, re.MULTILINE)):
+        return f":{text.count(chr(10), 0, definition.start()) + 1}"
+    return ""
+
+
+def decode_numbers(message: Message, data: bytes, *, scaled: bool = True) -> dict[str, float]:
+    """Enumerations come back as plain numbers."""
+    return cast(dict[str, float], message.decode(data, decode_choices=False, scaling=scaled))
+
+
+class ProtectedSender:
+    """Encodes one DBC message with its E2E counter and CRC; the data ID is the CAN ID."""
+
+    def __init__(self, message: Message) -> None:
+        self._message = message
+        self._counter = -1
+
+    def frame(self, values: dict[str, float]) -> CanFrame:
+        self._counter = (self._counter + 1) % e2e.COUNTER_MODULO
+        data = self._message.encode({"Crc": 0, "Counter": self._counter, **values})
+        return CanFrame(self._message.frame_id, e2e.protect(data, self._message.frame_id))
+
+
+class ProtectedReceiver:
+    """The other end of `ProtectedSender`."""
+
+    def __init__(self, message: Message) -> None:
+        self.refused = 0
+        self._message = message
+        self._counter = e2e.CounterCheck()
+
+    def values(self, frame: CanFrame) -> dict[str, float] | None:
+        """None for another message, and for a damaged or repeated frame."""
+        if frame.can_id != self._message.frame_id or frame.error or frame.remote or frame.extended:
+            return None
+        intact = len(frame.data) == self._message.length and e2e.is_intact(frame.data, frame.can_id)
+        if not (intact and self._counter.accepts(frame.data[1] & 0x0F)):
+            self.refused += 1
+            return None
+        return decode_numbers(self._message, frame.data)

@@ -1,0 +1,1 @@
+"""Codecs of the OxTS RT3000."""
