@@ -1,0 +1,150 @@
+"""The step function that the service, the simulator and playback share.
+
+It is given the time and the inputs, and touches no clock, device, file or random state.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from smpc.controller.estimation.ego import AT_REST_MPS, EgoEstimator, EgoState
+from smpc.controller.estimation.others import Scene, scene_of
+from smpc.controller.inputs import Inputs, Request, Wiring
+from smpc.controller.planning.driver import Driver, Intent
+from smpc.controller.planning.smpc_planner import Plan
+from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.model import SPEED
+from smpc.controller.policy.problem import Problem, Status
+from smpc.controller.road.lanes import LaneMap
+from smpc.controller.road.route import Route
+from smpc.controller.safety.fallback import Fallback
+from smpc.controller.safety.faults import Fault, Findings
+from smpc.controller.safety.health import Health
+from smpc.controller.safety.plan_watch import PlanWatch
+from smpc.controller.safety.supervisor import State, Supervisor
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
+
+_CREEP_MPS = 0.2
+_UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
+
+
+@dataclass(frozen=True)
+class Tick:
+    time_s: float
+    state: State
+    command: Setpoint
+    findings: Findings
+    refusal: tuple[str, ...]
+    ego: EgoState | None  # when the command begins to act
+    measured_speed_mps: float
+    measured_yaw_rate_radps: float
+    status: Status | None  # None when no plan was attempted
+    intent: Intent | None
+
+    @property
+    def snapshot(self) -> Problem | None:
+        """For the gain worker."""
+        plan = self.intent.plan if self.intent else None
+        return plan.problem if plan and plan.problem.settings.policy != "open-loop" else None
+
+
+class Core:
+    def __init__(self, settings: Settings, route: Route, lanes: LaneMap, wiring: Wiring) -> None:
+        self._settings, self._route, self._wiring = settings, route, wiring
+        self._estimator = EgoEstimator(settings, route)
+        self._health = Health(settings, route, wiring)
+        self._driver = Driver(settings, route, lanes, wiring.shadow)
+        self._watch = PlanWatch(settings)
+        self._supervisor = Supervisor(settings.safety.fallback_latches, wiring.shadow)
+        self._fallback = Fallback(settings, route)
+        self._plan: Plan | None = None
+        self._command = IDLE
+        self._shutting_down = False
+
+    def step(
+        self,
+        now_s: float,
+        inputs: Inputs,
+        gain_set: GainSet | None,
+        keep_going: Callable[[], bool] = lambda: True,
+    ) -> Tick:
+        """`keep_going` is asked before each QP solve; once it says no, this tick's plan is late."""
+        before, live = self._supervisor.state, not self._wiring.shadow
+        ego = self._estimator.update(
+            now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK)
+        )
+        scene = scene_of(inputs.traffic, self._route.frame)
+        findings = self._health.check(
+            now_s, inputs, self._estimator, ego, sending=before is not State.DISENGAGED
+        )
+        self._shutting_down |= inputs.request is Request.SHUT_DOWN
+        if self._shutting_down:
+            findings[Fault.SHUTTING_DOWN] = ""
+
+        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, keep_going)
+        at_rest = ego is not None and abs(ego.speed_mps) < AT_REST_MPS and self._fallback.wants_rest
+        state = self._supervisor.step(findings, inputs.request, at_rest)
+        self._command = self._act(state, ego, scene, findings)
+        if live:
+            self._estimator.note_command(now_s, self._command)
+
+        seen = self._estimator.measured
+        measured = (seen.speed_mps, seen.yaw_rate_radps) if seen else (math.nan, math.nan)
+        return Tick(
+            now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent
+        )
+
+    def _think(
+        self,
+        ego: EgoState | None,
+        scene: Scene,
+        findings: Findings,
+        request: Request | None,
+        gain_set: GainSet | None,
+        keep_going: Callable[[], bool],
+    ) -> tuple[Status | None, Intent | None]:
+        """Plans while disengaged too: engaging needs a feasible plan, and finds the gains warm."""
+        state, safety = self._supervisor.state, self._settings.safety
+        resumes = state is not State.DISENGAGED and not safety.fallback_latches
+        steering = state is State.ENGAGED or request is Request.ENGAGE or resumes or self._wiring.shadow
+        if state is not State.ENGAGED:
+            self._watch.reset()
+            self._driver.release()
+        if (
+            ego is None
+            or any(f in findings for f in _UNPLANNABLE)
+            or not (steering or state is State.DISENGAGED)
+        ):
+            return None, None
+        try:
+            intent = self._driver.plan(ego, scene, steering, gain_set, keep_going)
+            status, detail = intent.plan.solution.status, intent.plan.obstacle()
+        except Exception as error:  # whatever went wrong, the car still needs a command
+            intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"
+        if intent and intent.plan.solution.usable:
+            self._plan = intent.plan
+        fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
+        findings |= self._watch.check(status, fresh, detail)
+        return status, intent
+
+    def _act(self, state: State, ego: EgoState | None, scene: Scene, findings: Findings) -> Setpoint:
+        hold = Setpoint(DriveMode.HOLD, -self._settings.safety.hold_decel_mps2, 0.0)
+        if state is not State.FALLBACK:
+            self._fallback.reset()
+        if state is State.DISENGAGED or ego is None:
+            return IDLE
+        if state is State.STOPPED:
+            return hold
+        if state is State.ENGAGED and self._plan is not None:
+            planned_mps = self._plan.likeliest[: round(1 / self._settings.smpc.step_s) + 1, SPEED]
+            if max(ego.speed_mps, planned_mps.max()) < _CREEP_MPS:
+                return hold
+            return Setpoint(DriveMode.DRIVE, *self._plan.command_at(ego.time_s))
+        no_fix = Fault.NAV_LOST in findings or Fault.NAV_JUMP in findings
+        if Fault.OFF_ROUTE in findings or (
+            no_fix and (Fault.CAN_LOST in findings or not self._wiring.vehicle)
+        ):
+            return self._fallback.blind(self._command)
+        stop_m = self._route.curve.length_m - self._settings.vehicle.length_m / 2
+        return self._fallback.command(ego, scene.coasted(ego.time_s), stop_m, self._command)

@@ -1,0 +1,46 @@
+"""The traffic feed, in the route's frame."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from smpc.controller.inputs import TimedTraffic
+from smpc.controller.road.geodesy import LocalFrame
+from smpc.firmware_bridge.messages import LightPhase, Track
+
+
+@dataclass(frozen=True)
+class Scene:
+    observed_s: float = -math.inf
+    tracks: tuple[Track, ...] = ()
+    lights: dict[str, LightPhase] = field(default_factory=dict)
+
+    def coasted(self, time_s: float) -> list[Track]:
+        """At constant velocity since they were seen."""
+        age_s = time_s - self.observed_s
+        return [
+            replace(
+                track,
+                x_m=track.x_m + age_s * track.speed_mps * math.cos(track.yaw_rad),
+                y_m=track.y_m + age_s * track.speed_mps * math.sin(track.yaw_rad),
+            )
+            for track in self.tracks
+        ]
+
+
+def scene_of(traffic: TimedTraffic | None, frame: LocalFrame) -> Scene:
+    if traffic is None:
+        return Scene()
+    message = traffic.message
+    east_m, north_m = map(float, frame.to_local(message.origin_lat_deg, message.origin_lon_deg))
+    turn_rad = frame.convergence_rad(message.origin_lon_deg)
+    cos, sin = math.cos(turn_rad), math.sin(turn_rad)
+    tracks = tuple(
+        replace(
+            track,
+            x_m=east_m + track.x_m * cos - track.y_m * sin,
+            y_m=north_m + track.x_m * sin + track.y_m * cos,
+            yaw_rad=track.yaw_rad + turn_rad,
+        )
+        for track in message.tracks
+    )
+    return Scene(traffic.time_s, tracks, dict(message.lights))

@@ -1,0 +1,99 @@
+"""CSV as spreadsheets save it: any of four separators, decimal commas, title rows and blank rows."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from smpc.controller.arrays import Floats
+from smpc.controller.files.text import InputError, read_text
+
+MAX_BYTES = 50_000_000
+_TITLE_ROWS = 50
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header_line: int
+    lines: list[int]
+    columns: dict[str, list[str]]
+
+    def numbers(self, name: str, low: float, high: float, default: float | None = None) -> Floats:
+        """An absent column, or an empty cell, takes the default where there is one."""
+        values = np.empty(len(self.lines))
+        for row, cell in enumerate(self.columns.get(name, [""] * len(self.lines))):
+            try:
+                text = cell.replace(",", ".").replace("\u2212", "-")
+                values[row] = default if not cell and default is not None else float(text)
+            except ValueError:
+                values[row] = math.nan
+            if not low <= values[row] <= high:
+                raise InputError(
+                    f"{self.path}:{self.lines[row]}: {name} is {cell[:40]!r}. Give a number from {low:g} to {high:g}."
+                )
+        return values
+
+    def texts(self, name: str) -> list[str]:
+        cells = self.columns.get(name, [""] * len(self.lines))
+        return [
+            cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells
+        ]
+
+
+def read_table(path: Path, required: Sequence[str]) -> Table:
+    """Column names are lower-cased, with underscores for spaces."""
+    lines = read_text(path, MAX_BYTES).split("\n")
+    try:
+        start, separator, names = _find_header(path, lines, required)
+        reader = csv.reader(lines[start + 1 :], delimiter=separator, skipinitialspace=True)
+        rows = [(start + 1 + reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}: not valid CSV ({error}). Look for an unclosed quote.") from None
+    rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+    for line, row in rows:
+        if any(row[len(names) :]):
+            raise InputError(
+                f"{path}:{line}: more cells than the header has. With decimal commas, separate cells by semicolons."
+            )
+    columns = {
+        name: [row[i] if i < len(row) else "" for _, row in rows] for i, name in enumerate(names) if name
+    }
+    return Table(path, start + 1, [line for line, _ in rows], columns)
+
+
+def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    for index, line in enumerate(lines[:_TITLE_ROWS]):
+        for separator in ",;\t|":
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
+            if set(required) <= set(names):
+                if repeated := [name for name in names if name and names.count(name) > 1]:
+                    raise InputError(f"{path}:{index + 1}: the column {repeated[0]} stands twice. Keep one.")
+                return index, separator, names
+    raise InputError(
+        f"{path}: no header row with {' and '.join(required)} in the first {_TITLE_ROWS} lines. Add one."
+    )
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 6) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows([_cell(value, decimals) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object, decimals: int) -> object:
+    if isinstance(value, float):
+        return (
+            np.format_float_positional(round(value, decimals) + 0.0, trim="0") if math.isfinite(value) else ""
+        )
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,106 @@
+"""One tick of planning: predict, choose a lane, lay the reference, solve."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, clamp
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.others import Scene
+from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
+from smpc.controller.planning.reference import Reference
+from smpc.controller.planning.reference_planner import ReferencePlanner
+from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
+from smpc.controller.policy.gains import GainSet
+from smpc.controller.prediction.forecast import Forecast
+from smpc.controller.prediction.lane_predictor import LanePredictor
+from smpc.controller.road.lanes import LaneMap, lanes_of_route
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
+
+_OTHERS_ACCEL_MPS2 = 3.0
+
+
+@dataclass(frozen=True)
+class Intent:
+    lane: int
+    reference: Reference
+    forecasts: tuple[Forecast, ...]
+    plan: Plan
+
+
+class Driver:
+    def __init__(self, settings: Settings, route: Route, lanes: LaneMap, shadow: bool) -> None:
+        self._settings, self._route, self._shadow = settings, route, shadow
+        self._predictor = LanePredictor(settings, lanes_of_route(route) | lanes)
+        self._selector = LaneSelector(settings, route)
+        self._references = ReferencePlanner(settings, route)
+        self._planner = SmpcPlanner(settings, route)
+        self._lane: int | None = None
+
+    def release(self) -> None:
+        """Something else steers now, so the next plan starts from wherever the car then is."""
+        self._lane = None
+        self._selector.reset()
+
+    def plan(
+        self,
+        ego: EgoState,
+        scene: Scene,
+        steering: bool,
+        gain_set: GainSet | None,
+        keep_going: Callable[[], bool],
+    ) -> Intent:
+        if self._settings.smpc.policy == "blind":
+            scene = Scene(scene.observed_s, (), scene.lights)
+        tracks = [track for track in scene.tracks if self._within_reach(ego, track)]
+        forecasts = self._predictor.predict(scene.observed_s, tracks, ego.time_s)
+        choice = self._choose_lane(ego, scene, steering)
+        stop_m = min(self._route.curve.length_m, choice.lane_ends_m) - self._settings.vehicle.length_m / 2
+        state = self._state(ego)
+        reference = self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps)
+        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, keep_going)
+        return Intent(choice.lane, reference, tuple(forecasts), plan)
+
+    def _within_reach(self, ego: EgoState, track: Track) -> bool:
+        """Whether it could get to where we can be within the horizon and the stop after it."""
+        settings = self._settings
+        horizon_s = settings.smpc.steps * settings.smpc.step_s
+        top_mps = max(ego.speed_mps, 0.0) + settings.limits.accel_mps2 * horizon_s
+        stop_s = top_mps / settings.stop_decel_mps2 + settings.vehicle.accel_lag_s
+        own_m = top_mps * (horizon_s + stop_s / 2) + settings.vehicle.length_m
+        other_m = (abs(track.speed_mps) + _OTHERS_ACCEL_MPS2 * horizon_s) * (
+            horizon_s + stop_s
+        ) + track.length_m
+        return math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < own_m + other_m
+
+    def _choose_lane(self, ego: EgoState, scene: Scene, steering: bool) -> LaneChoice:
+        if not steering:
+            self.release()
+            choice = LaneChoice(self._route.nearest_lane(ego.s_m, ego.offset_m))
+            self._references.follow(choice.lane)
+            return choice
+        choice = self._selector.choose(ego, scene.coasted(ego.time_s))
+        if self._shadow and self._lane is None:
+            self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
+            self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)
+        if choice.lane != self._lane:
+            slip_rad = (
+                self._settings.vehicle.slip_arm_m(ego.speed_mps)
+                * ego.yaw_rate_radps
+                / max(ego.speed_mps, 1.0)
+            )
+            slope = math.tan(clamp(ego.heading_error_rad + slip_rad, -0.5, 0.5))
+            self._references.move(choice.lane, ego.s_m, ego.offset_m, slope, ego.speed_mps)
+            self._lane = choice.lane
+        return choice
+
+    def _state(self, ego: EgoState) -> Floats:
+        """Brakes stop a car but do not reverse it, which the linear lag would."""
+        speed_mps = max(ego.speed_mps, 0.0)
+        accel_mps2 = max(ego.accel_mps2, -speed_mps / max(self._settings.vehicle.accel_lag_s, 0.1))
+        pose = ego.s_m, ego.offset_m, ego.heading_error_rad
+        return np.array([0.0, 0.0, *pose, speed_mps, accel_mps2, ego.yaw_rate_radps])

@@ -1,0 +1,208 @@
+"""Before or after? The choice is not convex, so a search over speed profiles makes it ahead of the QP."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.planning.reference import Reference
+from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
+from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.terminal_rows import Beyond
+from smpc.controller.road.occupancy import Boxes, occupancy
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+
+_SAME_WAY = 0.7  # cosine
+_OWN_VARIANCE_M2 = 0.04
+_GO_MARGIN_M = 2.0  # to spare, before we newly decide to pass first
+_HOLD_MARGIN_M = 0.5
+_REACHABLE_M = 1.5
+_COMFORT_GAP_M = 1.5
+_BESIDE_SPARE_M = 0.5
+
+
+class Side(IntEnum):
+    BESIDE = 0  # no order along the path; the last plan sets the half-planes
+    AFTER = 1
+    BEFORE = 2
+
+
+HeldSides = dict[tuple[str, str], int]  # by vehicle id and mode name
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    sides: Ints  # (J, slots)
+    profiles: Ints  # (J,)
+
+
+class Passing:
+    """The conflicts of one tick, in the plane of arc length and time."""
+
+    def __init__(
+        self,
+        state: Floats,
+        reference: Reference,
+        obstacles: Obstacles,
+        held: HeldSides,
+        route: Route,
+        settings: Settings,
+    ) -> None:
+        self._state, self._reference, self._obstacles, self._settings = state, reference, obstacles, settings
+        self._steps = settings.smpc.steps
+        self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
+        ahead_m = max(reference.s_m[-1] - state[S], state[SPEED] * self._times_s[-1]) + 25
+        stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
+        self._taken = occupancy(self._inflated(), stations)
+        self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
+        self._classify(route)
+        self._speeds_mps, self._s_m = self._profiles()
+        self._overlaps(held)
+
+    def _inflated(self) -> Boxes:
+        """By the clearance and two sigmas at the end of the horizon, so that the QP can hold what is chosen."""
+        boxes, spread = self._obstacles.boxes, self._obstacles.covariance_m2[:, -1]
+        cos, sin = np.cos(boxes.yaw_rad[:, self._steps]), np.sin(boxes.yaw_rad[:, self._steps])
+        along = spread[:, 0, 0] * cos**2 + 2 * spread[:, 0, 1] * cos * sin + spread[:, 1, 1] * sin**2
+        variances = np.array([along, spread[:, 0, 0] + spread[:, 1, 1] - along])[..., None]
+        grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
+        extra_m = 2 * (self._settings.smpc.clearance_m + 2 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown)
+        return replace(boxes, length_m=boxes.length_m + extra_m[0], width_m=boxes.width_m + extra_m[1])
+
+    def _classify(self, route: Route) -> None:
+        """Leaders and followers leave no choice, nor does a neighbour while there is room beside it."""
+        taken, s_m, horizon = self._taken, self._state[S], slice(0, self._steps + 1)
+        first = taken.blocked.argmax(axis=1)
+        self._same_way = (taken.alignment[:, 0] > _SAME_WAY) & (
+            taken.alignment[np.arange(len(first)), first] > _SAME_WAY
+        )
+        path = self._reference.path
+        offsets_m = taken.left_m[:, horizon] + np.interp(taken.s_m[:, horizon], path.s_m, path.offset_m)
+        right_m, left_m = route.edges_m(taken.s_m[:, horizon])
+        rooms_m = np.where(offsets_m[:, :1] > self._state[OFFSET], offsets_m - right_m, left_m - offsets_m)
+        needed_m = self._settings.vehicle.width_m + self._settings.smpc.clearance_m + _BESIDE_SPARE_M
+        roomy = (rooms_m - self._obstacles.boxes.width_m / 2).min(axis=1) > needed_m
+
+        in_line = self._same_way & taken.blocked[:, 0]
+        alongside = (taken.low_m[:, 0] + self._settings.smpc.clearance_m < s_m) & (
+            s_m < taken.high_m[:, 0] - 1.0
+        )
+        in_line &= ~(alongside & roomy)
+        self._forced = np.where(
+            in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE
+        )
+        self._open = taken.blocked.any(axis=1) & ~in_line & ~(self._same_way & roomy)
+
+    def _profiles(self) -> tuple[Floats, Floats]:
+        """Speed and arc length, (P, T): a little above the reference, on it, and braking by degrees."""
+        speed_mps, lag_s, step_s = self._state[SPEED], self._settings.vehicle.accel_lag_s, self._times_s[1]
+        after_s = np.maximum(self._times_s - lag_s, 0.0)
+        drifted_mps = self._state[ACCEL] * np.minimum(self._times_s, lag_s)
+        cruise_mps = np.interp(after_s, self._times_s, self._reference.speed_mps) + drifted_mps * np.exp(
+            -after_s
+        )
+        rates, floors = np.meshgrid(
+            self._settings.stop_decel_mps2 * np.array([0.3, 0.6, 1.0]), [0.7, 0.4, 0.0]
+        )
+        braking = np.maximum(
+            speed_mps + drifted_mps - rates.reshape(-1, 1) * after_s, floors.reshape(-1, 1) * speed_mps
+        )
+        slower_mps = np.minimum(np.vstack([np.full_like(after_s, speed_mps), braking]), cruise_mps)
+        speeds_mps = np.maximum(
+            np.vstack([cruise_mps + np.minimum(0.3 * after_s, 0.4), cruise_mps, slower_mps]), 0.0
+        )
+        covered_m = step_s * (np.cumsum(speeds_mps, axis=1) - (speeds_mps + speeds_mps[:, :1]) / 2)
+        return speeds_mps, self._state[S] + covered_m
+
+    def _overlaps(self, held: HeldSides) -> None:
+        """(P, M): by how much each profile fails to stay after, or before, each obstacle."""
+        taken = self._taken
+        # A driver who follows us will react, so one is not outrun beyond the horizon.
+        high_m = np.where(
+            self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m
+        )
+        self._high_m = high_m
+        going = np.array([held.get(name) == Side.BEFORE for name in self._obstacles.names], dtype=bool)
+        after_m = (self._s_m[:, None] - taken.low_m).max(axis=-1) + np.where(going, _HOLD_MARGIN_M, 0.0)
+        before_m = (high_m - self._s_m[:, None]).max(axis=-1) + np.where(going, -_HOLD_MARGIN_M, _GO_MARGIN_M)
+        self._after_m, self._before_m = np.maximum(after_m, 0.0), np.maximum(before_m, 0.0)
+
+    def choose(self, slots: Ints) -> Order:
+        """Per joint mode, the profile nearest the reference among those that clear every obstacle."""
+        overlap_m = np.where(self._open, np.minimum(self._after_m, self._before_m), 0.0)
+        overlap_m = np.where(self._forced == Side.AFTER, self._after_m, overlap_m)
+        slowness = ((self._speeds_mps - self._reference.speed_mps) ** 2).mean(axis=1)
+        scores = slowness[:, None] + 1e3 * overlap_m[:, slots].sum(axis=-1)
+        if self._settings.smpc.policy == "open-loop":  # one sequence must serve every mode
+            scores = np.broadcast_to(scores.sum(axis=1, keepdims=True), scores.shape)
+        profiles = scores.argmin(axis=0)
+        sides = np.where(self._before_m < self._after_m, Side.BEFORE, Side.AFTER)
+        sides = np.where(self._same_way & (overlap_m > _REACHABLE_M), Side.BESIDE, sides)
+        return Order(np.where(self._open, sides, self._forced)[profiles[:, None], slots], profiles)
+
+    def alternative(self, order: Order, slots: Ints) -> Order | None:
+        """Yield wherever that is within reach; failing that, go first or stay beside."""
+        ahead = self._taken.s_m[:, 0] > self._state[S]
+        may_yield = self.blocks & (self._after_m.min(axis=0) < _REACHABLE_M) & (self._forced == Side.BESIDE)
+        may_yield &= ahead | ~self._same_way
+        if (change := may_yield[slots] & (order.sides != Side.AFTER)).any():
+            return Order(np.where(change, Side.AFTER, order.sides), order.profiles)
+        may_go = self._open & (self._same_way | (self._before_m[0] < _REACHABLE_M + _GO_MARGIN_M))
+        if (change := may_go[slots] & (order.sides == Side.AFTER)).any():
+            other = np.where(self._same_way, Side.BESIDE, Side.BEFORE)[slots]
+            return Order(
+                np.where(change, other, order.sides), np.where(change.any(axis=1), 0, order.profiles)
+            )
+        return None
+
+    def held(self, order: Order, slots: Ints, probability: Floats) -> HeldSides:
+        names, rising = (
+            self._obstacles.names,
+            np.argsort(probability),
+        )  # the likeliest joint mode has the last word
+        pairs = zip(slots[rising].ravel().tolist(), order.sides[rising].ravel().tolist(), strict=True)
+        return {names[slot]: side for slot, side in pairs}
+
+    def anchors(self, order: Order, slots: Ints, guess: Floats) -> Floats:
+        """(J, N + 1, slots, 8): the guess, moved along the path to the chosen side of each obstacle."""
+        horizon, sides = slice(0, self._steps + 1), order.sides[..., None]
+        highest_m = np.minimum.accumulate(self._taken.low_m[:, ::-1], axis=1)[:, ::-1]
+        highest_m = np.where(
+            sides == Side.AFTER, np.maximum(highest_m[slots, horizon], self._state[S]), np.inf
+        )
+        lowest_m = np.maximum.accumulate(self._high_m[:, horizon], axis=1)
+        lowest_m = np.where(sides == Side.BEFORE, lowest_m[slots], -np.inf)
+        anchors = np.repeat(guess[:, :, None], slots.shape[1], axis=2)
+        s_m = np.clip(anchors[..., S], lowest_m.swapaxes(1, 2), highest_m.swapaxes(1, 2))
+        moved, path = s_m != anchors[..., S], self._reference.path
+        for column, values in ((OFFSET, path.offset_m), (HEADING, path.heading_rad)):
+            anchors[moved, column] = np.interp(s_m[moved], path.s_m, values)
+        anchors[..., S] = s_m
+        return anchors
+
+    def beyond(self, order: Order, slots: Ints, stop_m: float) -> Beyond:
+        later, settings, taken = slice(self._steps, None), self._settings, self._taken
+        low_m = np.where((order.sides == Side.AFTER)[..., None], taken.low_m[slots, later], np.inf)
+        speeds_mps = np.maximum(np.diff(taken.s_m[:, self._steps - 1 :]) / settings.smpc.step_s, 0.0)
+        gaps_m = _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps * self._same_way[:, None]
+        stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - settings.vehicle.length_m / 2
+        # The set asks us to be able to stop, never to back up.
+        here_m = self._state[S] + 0.1 + settings.vehicle.accel_lag_s**2 * settings.stop_decel_mps2 / 2
+
+        crossing = (order.sides == Side.BEFORE) & ~self._same_way[slots]
+        high_m = np.where(crossing[..., None], taken.high_m[slots, later], -np.inf).max(
+            axis=1, initial=-np.inf
+        )
+        s_m, modes = self._s_m[order.profiles, later], np.arange(len(slots))
+        tightest = (high_m - s_m).argmax(axis=1)
+        after_s = tightest * settings.smpc.step_s
+        gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
+        return Beyond(
+            limit_m=np.maximum(low_m.min(axis=1, initial=np.inf), here_m),
+            comfort_limit_m=np.maximum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), self._state[S]),
+            fixed_limit_m=np.maximum(np.minimum(stops_m, stop_m), here_m),
+            clear_after_s=after_s,
+            clear_m=high_m[modes, tightest] - gained_m,
+        )

@@ -1,0 +1,80 @@
+"""The trajectory that we would drive on an empty road."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpc.controller.arrays import Floats
+from smpc.controller.policy.model import (
+    ACCEL,
+    ACCEL_CMD,
+    EGO,
+    HEADING,
+    OFFSET,
+    SPEED,
+    YAW_RATE,
+    YAW_RATE_CMD,
+    S,
+)
+from smpc.controller.road.curve import Curve
+from smpc.controller.road.occupancy import STATION_M, Stations
+from smpc.controller.settings import Settings, Vehicle
+
+_BEHIND_M = 40.0
+
+
+@dataclass(frozen=True)
+class Path:
+    """By the route's arc length; each value holds beyond the ends."""
+
+    s_m: Floats
+    offset_m: Floats
+    heading_rad: Floats  # of the car's nose, from the route's heading
+    turn_per_m: Floats  # yaw rate per unit of speed
+    speed_mps: Floats  # the most that limits and bends allow
+
+    @classmethod
+    def along(
+        cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle
+    ) -> "Path":
+        """The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
+        stretch = np.maximum(1 - offset_m * curve.curvature_per_m(s_m), 0.2)
+        slope = np.gradient(offset_m, s_m)
+        course_rad = curve.heading_rad(s_m) + np.arctan2(slope, stretch)
+        yaw_rad = np.interp(s_m - vehicle.slip_arm_m(speed_mps) / stretch, s_m, course_rad)
+        turn_per_m = np.gradient(yaw_rad, s_m) / np.hypot(stretch, slope)
+        return cls(s_m, offset_m, yaw_rad - curve.heading_rad(s_m), turn_per_m, speed_mps)
+
+    def stations(self, s_m: float, ahead_m: float, curve: Curve, vehicle: Vehicle) -> Stations:
+        grid_m = np.arange(np.floor(s_m - _BEHIND_M), s_m + ahead_m, STATION_M)
+        position_m = curve.position_m(grid_m, np.interp(grid_m, self.s_m, self.offset_m))
+        yaw_rad = curve.heading_rad(grid_m) + np.interp(grid_m, self.s_m, self.heading_rad)
+        return Stations(grid_m, position_m, yaw_rad, vehicle.length_m, vehicle.width_m)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A path, and the motion along it at each step of the look-ahead."""
+
+    path: Path
+    s_m: Floats
+    speed_mps: Floats
+    accel_mps2: Floats
+
+    def trajectory(self, settings: Settings) -> Floats:
+        """(N + 1, 8)"""
+        count = settings.smpc.steps + 1
+        return self.target(self.s_m[:count], self.speed_mps[:count], settings)
+
+    def target(self, s_m: Floats, speed_mps: Floats, settings: Settings) -> Floats:
+        """What to track where a branch expects to be: one that yields is not at the reference's bend."""
+        path, count = self.path, s_m.shape[-1]
+        target = np.empty((*s_m.shape, EGO))
+        target[..., S], target[..., SPEED] = s_m, self.speed_mps[:count]
+        target[..., ACCEL_CMD] = target[..., ACCEL] = self.accel_mps2[:count]
+        target[..., OFFSET] = np.interp(s_m, path.s_m, path.offset_m)
+        target[..., HEADING] = np.interp(s_m, path.s_m, path.heading_rad)
+        target[..., YAW_RATE] = speed_mps * np.interp(s_m, path.s_m, path.turn_per_m)
+        lead_m = speed_mps * (settings.vehicle.yaw_rate_lag_s + settings.smpc.step_s / 2)
+        target[..., YAW_RATE_CMD] = speed_mps * np.interp(s_m + lead_m, path.s_m, path.turn_per_m)
+        return target

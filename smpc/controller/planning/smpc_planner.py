@@ -1,0 +1,149 @@
+"""The fast loop: builds this tick's problem about the last plan, and solves it with the held gains."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpc.controller.arrays import Floats
+from smpc.controller.planning.passing import HeldSides, Order, Passing
+from smpc.controller.planning.reference import Reference
+from smpc.controller.policy.collision_rows import collision_rows
+from smpc.controller.policy.feedforward import Slack, solve_feedforward
+from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
+from smpc.controller.policy.limit_rows import limit_rows
+from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, S
+from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.problem import Problem, Solution, Status
+from smpc.controller.policy.rows import Group, Rows
+from smpc.controller.policy.system import build_system
+from smpc.controller.policy.terminal_rows import terminal_rows
+from smpc.controller.policy.tree import Tree, build_tree
+from smpc.controller.prediction.forecast import Forecast
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+
+_MATTERS_WITHIN_M = 12.0
+_LAST_PLAN_LIFE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    problem: Problem
+    solution: Solution
+    gains: Gains
+    gain_source: str  # worker, lqr or none
+
+    @property
+    def likeliest(self) -> Floats:
+        trajectory: Floats = self.solution.trajectory[self.problem.tree.probability.argmax()]
+        return trajectory
+
+    def command_at(self, time_s: float) -> tuple[float, float]:
+        step = int((time_s - self.problem.time_s) / self.problem.settings.step_s + 1e-6)
+        accel_mps2, yaw_rate_radps = self.likeliest[min(step, len(self.likeliest) - 2), :INPUTS].tolist()
+        return accel_mps2, yaw_rate_radps
+
+    def obstacle(self) -> str:
+        """In a few words, what kept this plan from being feasible."""
+        if self.solution.status is not Status.RELAXED:
+            return f"the solve is {self.solution.status.value}"
+        rows = self.problem.rows
+        violations = np.where(rows.in_group(Group.COMFORT), 0.0, self.solution.multipliers).max(axis=(0, 1))
+        violations[rows.in_group(Group.ACTUATOR)] *= 1e-9
+        return f"it violates: {rows.kinds[int(violations.argmax())].label}"
+
+
+class SmpcPlanner:
+    def __init__(self, settings: Settings, route: Route) -> None:
+        self._settings, self._route = settings, route
+        self._last: Plan | None = None
+        self._held: HeldSides = {}
+
+    def plan(
+        self,
+        time_s: float,
+        state: Floats,
+        reference: Reference,
+        forecasts: Sequence[Forecast],
+        stop_m: float = math.inf,
+        gain_set: GainSet | None = None,
+        keep_going: Callable[[], bool] = lambda: True,
+    ) -> Plan:
+        """Tries held gains, LQR gains, the other passing order, and only then the least violation."""
+        settings, route, smpc = self._settings, self._route, self._settings.smpc
+        obstacles = Obstacles.of(forecasts, smpc.steps, settings.lookahead_steps)
+        passing = Passing(state, reference, obstacles, self._held, route, settings)
+        tree = self._tree(forecasts, obstacles, passing, reference)
+        slots = obstacles.slots(tree)
+        guess = self._guess(time_s, state, tree, reference)
+        target = reference.target(guess[..., S], guess[..., SPEED], settings)
+        system = build_system(tree, guess, target, route.curve, settings)
+        limits = limit_rows(guess, tree, route, settings)
+
+        def problem_for(order: Order) -> Problem:
+            collisions = collision_rows(
+                passing.anchors(order, slots, guess), tree, obstacles, route.curve, settings
+            )
+            terminal = terminal_rows(passing.beyond(order, slots, stop_m), tree, settings)
+            return Problem(time_s, system, Rows.joined([limits, collisions, terminal]), smpc)
+
+        def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
+            sigmas = problem.rows.sigmas(gains.covariance(system))
+            solution = solve_feedforward(problem, sigmas, smpc.backend, slack, keep_going=keep_going)
+            return Plan(problem, solution, gains, source)
+
+        order = passing.choose(slots)
+        problem = problem_for(order)
+        if smpc.policy == "open-loop":
+            plan = solve(problem, zero_gains(system), "none")
+        else:
+            fresh = gain_set is not None and time_s - gain_set.time_s <= smpc.gain_max_age_s
+            held = solve(problem, gain_set.fitted(problem), "worker") if gain_set and fresh else None
+            plan = held if held and not _unsolved(held) else solve(problem, lqr_gains(system), "lqr")
+        if _unsolved(plan) and (other := passing.alternative(order, slots)):
+            second = solve(problem_for(other), plan.gains, plan.gain_source)
+            if second.solution.usable:
+                plan, order = second, other
+        if _unsolved(plan):
+            plan = solve(problem, plan.gains, plan.gain_source, Slack.KEEP_ACTUATORS)
+        if plan.solution.usable:
+            self._last, self._held = plan, passing.held(order, slots, tree.probability)
+        return plan
+
+    def _tree(
+        self, forecasts: Sequence[Forecast], obstacles: Obstacles, passing: Passing, reference: Reference
+    ) -> Tree:
+        """Branches first on the vehicles that come closest to the reference, or onto its path."""
+        own = reference.trajectory(self._settings)
+        apart_m = obstacles.boxes.position_m[:, : len(own)] - self._route.curve.position_m(
+            own[:, S], own[:, OFFSET]
+        )
+        distances_m = np.linalg.norm(apart_m, axis=-1).min(axis=1)
+        ranks = np.where(passing.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
+        ranks[np.isfinite(obstacles.stop_at_m)] = 0.0
+        rank = {f.id: float(ranks[obstacles.first[f.id] :][: len(f.modes)].min()) for f in forecasts}
+        ordered = sorted(forecasts, key=lambda forecast: rank[forecast.id])
+        count = sum(value < _MATTERS_WITHIN_M for value in rank.values())
+        return build_tree(ordered[:count], ordered[count:], self._settings.smpc)
+
+    def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
+        """The last plan, shifted in time and matched mode by mode; the reference only at the start."""
+        smpc, last = self._settings.smpc, self._last
+        if last is None or not 0 <= time_s - last.problem.time_s <= _LAST_PLAN_LIFE_S:
+            guess = np.tile(reference.trajectory(self._settings), (len(tree.probability), 1, 1))
+        else:
+            old = last.solution.trajectory[tree.match(last.problem.tree.keys, last.problem.tree.probability)]
+            old[:, -1, :INPUTS] = old[:, -2, :INPUTS]
+            places = np.arange(smpc.steps + 1) + (time_s - last.problem.time_s) / smpc.step_s
+            before = np.minimum(places.astype(int), smpc.steps - 1)
+            guess = old[:, before] + (places - before)[:, None] * (old[:, before + 1] - old[:, before])
+            guess[..., SPEED] = np.maximum(guess[..., SPEED], 0.0)
+        guess[:, 0, INPUTS:] = state[INPUTS:]
+        guess[:, :-1] = tree.shared(guess[:, :-1])
+        return guess
+
+
+def _unsolved(plan: Plan) -> bool:
+    return plan.solution.status in (Status.INFEASIBLE, Status.FAILED)

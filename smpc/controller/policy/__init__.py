@@ -1,0 +1,1 @@
+"""The stochastic MPC. Array axes: J joint modes, N steps, R rows per step. See docs/method.md."""

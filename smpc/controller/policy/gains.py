@@ -1,0 +1,111 @@
+"""Feedback gains: the input deviates from its mean by F z, with F = [L K] and one F per policy node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, Ints
+from smpc.controller.policy.model import EGO, INPUTS, STATES
+from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.system import System
+from smpc.controller.policy.tree import ModeKey
+
+
+@dataclass(frozen=True)
+class Gains:
+    feedback: Floats  # F: (J, N, 2, z)
+
+    def covariance(self, system: System) -> Floats:
+        """Of y = (inputs, z) in closed loop: (J, N + 1, y, y)."""
+        count, steps, _, size = self.feedback.shape
+        lift = np.zeros((count, steps + 1, INPUTS + size, size))
+        lift[:, :-1, :INPUTS], lift[:, :, INPUTS:] = self.feedback, np.eye(size)
+        closed = system.dynamics @ lift[:, :-1]
+        states = np.zeros((count, steps + 1, size, size))
+        for k in range(steps):
+            states[:, k + 1] = closed[:, k] @ states[:, k] @ closed[:, k].mT + system.noise[:, k]
+        covariance: Floats = lift @ states @ lift.mT
+        return covariance
+
+
+def zero_gains(system: System) -> Gains:
+    return Gains(np.zeros((*system.tree.nodes.shape, INPUTS, system.tree.z_size)))
+
+
+def lqr_gains(system: System) -> Gains:
+    """The cost's own regulator, with K zero."""
+    gains = zero_gains(system)
+    stages = system.tree.probability[:, None, None, None] * system.weights
+    gains.feedback[..., :STATES] = _riccati(system, system.dynamics[..., :STATES, :EGO], stages)
+    return gains
+
+
+def weighted_gains(problem: Problem, row_weights: Floats) -> Gains:
+    """Minimises the cost's variance plus the weighted variances of the rows."""
+    system, coefficients = problem.system, problem.rows.coefficients
+    stages = (coefficients * row_weights[..., None]).mT @ coefficients
+    stages[..., :EGO, :EGO] += system.tree.probability[:, None, None, None] * system.weights
+    return Gains(_riccati(system, system.dynamics, stages))
+
+
+def _riccati(system: System, dynamics: Floats, stages: Floats) -> Floats:
+    """Back along every branch. A shared node adds its modes' quadratic forms before it solves for F."""
+    count, steps, size, _ = dynamics.shape
+    together, mask = system.tree.together.astype(float), system.tree.feedback_mask[..., :size]
+    feedback = np.empty((count, steps, INPUTS, size))
+    lift = np.zeros((count, INPUTS + size, size))
+    lift[:, INPUTS:] = np.eye(size)
+    to_go = stages[:, -1, INPUTS:, INPUTS:]
+    for k in reversed(range(steps)):
+        form = stages[:, k] + dynamics[:, k].mT @ to_go @ dynamics[:, k]
+        node = (together[k] @ form[:, :INPUTS].reshape(count, -1)).reshape(count, INPUTS, -1)
+        feedback[:, k] = lift[:, :INPUTS] = (
+            -np.linalg.solve(node[..., :INPUTS], node[..., INPUTS:]) * mask[:, k]
+        )
+        to_go = lift.mT @ form @ lift
+    return feedback
+
+
+@dataclass(frozen=True, eq=False)
+class GainSet:
+    """What the worker publishes: gains, and the names needed to fit them to a later problem."""
+
+    time_s: float  # of the snapshot
+    gains: Gains
+    keys: tuple[ModeKey, ...]
+    probability: Floats
+    layout: dict[str, slice]
+    row_labels: tuple[str, ...]
+    row_weights: Floats  # (J, N + 1, R): the start of the next search
+
+    @classmethod
+    def of(cls, problem: Problem, gains: Gains, row_weights: Floats) -> "GainSet":
+        tree, labels = problem.tree, tuple(kind.label for kind in problem.rows.kinds)
+        return cls(problem.time_s, gains, tree.keys, tree.probability, tree.layout, labels, row_weights)
+
+    def fitted(self, problem: Problem) -> Gains:
+        """Shifted in time, matched by identity and made causal on the new tree. An unknown vehicle gets no K."""
+        tree = problem.tree
+        source = tree.match(self.keys, self.probability)[tree.leaders]
+        old = self.gains.feedback[source, self._shifted_steps(problem)]
+        feedback = zero_gains(problem.system).feedback
+        feedback[..., :STATES] = old[..., :STATES]
+        for name, place in tree.layout.items():
+            if (known := self.layout.get(name)) and known.stop - known.start == place.stop - place.start:
+                feedback[..., place] = old[..., known]
+        return Gains(feedback * tree.feedback_mask)
+
+    def fitted_weights(self, problem: Problem) -> Floats:
+        weights = np.zeros(problem.rows.constant.shape)
+        old = self.row_weights[problem.tree.match(self.keys, self.probability)]
+        old = old[:, np.append(self._shifted_steps(problem), -1)]
+        known = {label: row for row, label in enumerate(self.row_labels)}
+        for row, kind in enumerate(problem.rows.kinds):
+            if kind.label in known:
+                weights[..., row] = old[..., known[kind.label]]
+        return weights * problem.rows.active
+
+    def _shifted_steps(self, problem: Problem) -> Ints:
+        steps = problem.settings.steps
+        shift = int(max(problem.time_s - self.time_s, 0.0) / problem.settings.step_s + 0.25)
+        return np.minimum(np.arange(steps) + shift, steps - 1)

@@ -1,0 +1,95 @@
+"""One tick's problem, and what solving it gives."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Floats
+from smpc.controller.policy.model import EGO
+from smpc.controller.policy.risk import RiskBudget
+from smpc.controller.policy.rows import Group, Rows
+from smpc.controller.policy.system import System
+from smpc.controller.policy.tree import ModeKey, Tree
+from smpc.controller.settings import Smpc
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Never changed once built, so the gain worker may read it while the next tick runs."""
+
+    time_s: float
+    system: System
+    rows: Rows
+    settings: Smpc
+
+    @property
+    def tree(self) -> Tree:
+        return self.system.tree
+
+    @cached_property
+    def budget(self) -> RiskBudget:
+        return RiskBudget.of(self.settings.epsilon, self.tree.dropped)
+
+    @property
+    def allocates_risk(self) -> bool:
+        return self.settings.policy == "proposed" and len(self.tree.probability) > 1
+
+    def margins(self, trajectory: Floats) -> Floats:
+        """The mean of every row."""
+        return (self.rows.coefficients[..., :EGO] @ trajectory[..., None])[..., 0] + self.rows.constant
+
+    @cached_property
+    def fixed_etas(self) -> Floats:
+        """(R,), NaN where the mode's own level applies."""
+        return np.array([np.nan if kind.fixed_eta is None else kind.fixed_eta for kind in self.rows.kinds])
+
+    def row_etas(self, eta: Floats) -> Floats:
+        """(J, 1, R)"""
+        return np.where(np.isnan(self.fixed_etas), eta[:, None, None], self.fixed_etas)
+
+    @cached_property
+    def comfort_weights(self) -> Floats:
+        """(J, 1, R): zero for a real constraint."""
+        weights = self.settings.weights.comfort_gap * self.rows.in_group(Group.COMFORT)
+        return self.tree.probability[:, None, None] * weights
+
+
+class Status(StrEnum):
+    FEASIBLE = "feasible"  # checked against every row
+    INFEASIBLE = "infeasible"
+    RELAXED = "relaxed"  # the least violation; no guarantee
+    FAILED = "failed"
+    LATE = "late"
+
+
+class Binding(NamedTuple):
+    label: str
+    mode: ModeKey
+    step: int
+    multiplier: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    trajectory: Floats  # (J, N + 1, 8): the mean; its inputs are the feedforward tree h
+    eta: Floats  # (J,)
+    multipliers: Floats  # (J, N + 1, R)
+    mean_cost: float  # penalties included
+
+    @property
+    def usable(self) -> bool:
+        return self.status in (Status.FEASIBLE, Status.RELAXED)
+
+    def binding(self, problem: Problem, most: int = 20) -> list[Binding]:
+        """The rows that shaped the plan, strongest first."""
+        found = np.argwhere(self.multipliers > 1e-6)
+        found = found[np.argsort(-self.multipliers[tuple(found.T)], kind="stable")[:most]]
+        kinds, keys = problem.rows.kinds, problem.tree.keys
+        return [
+            Binding(kinds[r].label, keys[j], k, float(self.multipliers[j, k, r]))
+            for j, k, r in found.tolist()
+        ]

@@ -1,0 +1,45 @@
+"""Sharing the risk among modes: sum_j p_j Psi(eta_j) >= 1 - eps, with Psi made of chords of Phi."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from smpc.controller.arrays import Floats
+
+DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
+
+
+def sigmas_for(risk: float) -> float:
+    return max(-float(ndtri(min(risk, 0.5))), 0.0)
+
+
+@dataclass(frozen=True)
+class RiskBudget:
+    """Phi is concave for eta >= 0, so its chords lie below it; a chord carried past its knots would not."""
+
+    total: float  # eps, less the probability of the dropped modes
+    even_eta: float  # the level at which every mode bears the same risk
+    knots: Floats
+    tails: Floats  # 1 - Phi at the knots
+
+    @classmethod
+    def of(cls, epsilon: float, dropped: float) -> "RiskBudget":
+        even = sigmas_for((epsilon - dropped) / (1 - dropped))
+        highest = max(3.5, sigmas_for(epsilon / 50))
+        below, above = np.array([0.0, 0.4, 0.65, 0.85, 1.0]), np.array([0.15, 0.35, 0.6, 1.0])
+        knots = np.concatenate([even * below, even + (highest - even) * above])
+        return cls(epsilon - dropped, even, knots, ndtr(-knots))
+
+    @property
+    def max_eta(self) -> float:
+        return float(self.knots[-1])
+
+    def tail_bound(self, eta: Floats) -> Floats:
+        """1 - Psi(eta), which is never below the true probability of a violation."""
+        return np.interp(eta, self.knots, self.tails)
+
+    def chords(self) -> tuple[Floats, Floats]:
+        """Intercepts and slopes: 1 - Psi(eta) is the largest of intercept + slope * eta."""
+        slopes = np.diff(self.tails) / np.diff(self.knots)
+        return self.tails[:-1] - slopes * self.knots[:-1], slopes

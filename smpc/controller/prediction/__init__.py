@@ -1,0 +1,1 @@
+"""What other drivers may do, and how likely each is."""

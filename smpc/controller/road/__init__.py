@@ -1,0 +1,1 @@
+"""Geometry: the local frame, curves, the route and the lane map."""

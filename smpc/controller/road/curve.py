@@ -1,0 +1,76 @@
+"""A centreline by arc length, and the Frenet frame along it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, unit_vectors
+
+
+def arc_lengths(points_m: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points_m, axis=0), axis=1))])
+
+
+class Curve:
+    """Interpolates closely spaced, distinct points, and runs on straight beyond both ends."""
+
+    def __init__(self, points_m: Floats) -> None:
+        self.points_m = points_m
+        self.s_m = arc_lengths(points_m)
+        self.length_m = float(self.s_m[-1])
+        chords = np.diff(points_m, axis=0)
+        middles_m = (self.s_m[1:] + self.s_m[:-1]) / 2
+        self._heading_rad = np.interp(self.s_m, middles_m, np.unwrap(np.arctan2(chords[:, 1], chords[:, 0])))
+        self.curvatures_per_m: Floats = np.gradient(self._heading_rad, self.s_m)
+        far_m = 1e6
+        before, after = points_m[[0, -1]] + [[-far_m], [far_m]] * unit_vectors(self._heading_rad[[0, -1]])
+        self._long_s_m = np.concatenate([[-far_m], self.s_m, [self.length_m + far_m]])
+        self._x_m, self._y_m = np.vstack([before, points_m, after]).T.copy()
+
+    def heading_rad(self, s_m: Any) -> Any:
+        """Continuous along the curve, so not wrapped."""
+        return np.interp(s_m, self.s_m, self._heading_rad)
+
+    def curvature_per_m(self, s_m: Any) -> Any:
+        return np.interp(s_m, self.s_m, self.curvatures_per_m, left=0.0, right=0.0)
+
+    def position_m(self, s_m: Any, offset_m: Any = 0.0) -> Floats:
+        """(x, y) in a new last axis. The offset is to the left."""
+        heading_rad = self.heading_rad(s_m)
+        position = np.empty((*np.shape(s_m), 2))
+        position[..., 0] = np.interp(s_m, self._long_s_m, self._x_m) - offset_m * np.sin(heading_rad)
+        position[..., 1] = np.interp(s_m, self._long_s_m, self._y_m) + offset_m * np.cos(heading_rad)
+        return position
+
+    def project(
+        self,
+        x_m: float,
+        y_m: float,
+        window_m: tuple[float, float] | None = None,
+        yaw_rad: float | None = None,
+    ) -> tuple[float, float]:
+        """Arc length and offset of the nearest point.
+
+        Where a curve passes a place twice, a window of arc lengths or the vehicle's yaw picks the pass.
+        """
+        first, last = 0, len(self.s_m)
+        if window_m is not None:
+            first, last = np.searchsorted(self.s_m, window_m).tolist()
+            first, last = max(first - 1, 0), last + 1
+        part = slice(first + 1, min(last, len(self.s_m)) + 1)
+        distances_m = np.hypot(self._x_m[part] - x_m, self._y_m[part] - y_m)
+        if yaw_rad is not None:
+            distances_m += 5.0 * (1 - np.cos(self._heading_rad[first:last] - yaw_rad))
+        s_m, offset_m = float(self.s_m[first + int(distances_m.argmin())]), 0.0
+        for _ in range(3):  # Newton's method on the distance along the tangent
+            heading_rad = float(self.heading_rad(s_m))
+            dx_m = x_m - float(np.interp(s_m, self._long_s_m, self._x_m))
+            dy_m = y_m - float(np.interp(s_m, self._long_s_m, self._y_m))
+            cos, sin = math.cos(heading_rad), math.sin(heading_rad)
+            offset_m = dy_m * cos - dx_m * sin
+            step_m = (dx_m * cos + dy_m * sin) / max(1 - offset_m * float(self.curvature_per_m(s_m)), 0.5)
+            s_m += step_m
+            if abs(step_m) < 1e-4:
+                break
+        return s_m, offset_m

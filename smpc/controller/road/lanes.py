@@ -1,0 +1,87 @@
+"""The lanes that other vehicles may follow. Each is a whole way through the scene, so lanes may overlap."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from smpc.controller.files.yaml_file import Strict
+from smpc.controller.road.curve import Curve, arc_lengths
+from smpc.controller.road.geodesy import LocalFrame
+from smpc.controller.road.route import Route
+from smpc.controller.road.route_file import MAX_LENGTH_M
+from smpc.controller.road.smoothing import resample
+
+
+@dataclass(frozen=True)
+class Lane:
+    id: str
+    curve: Curve
+    width_m: float
+    left: str | None = None  # neighbours that run the same way
+    right: str | None = None
+    yield_at_m: float | None = None  # where a driver who gives way stops the front bumper
+
+
+LaneMap = dict[str, Lane]
+
+
+def lanes_of_route(route: Route) -> LaneMap:
+    """The route's own lanes, named `route:0`, `route:1` and so on."""
+    lanes = {}
+    lowest, highest = -int(route.values["lanes_right"].max()), int(route.values["lanes_left"].max())
+    width_m = float(np.median(route.values["lane_width_m"]))
+    for index in range(lowest, highest + 1):
+        points_m = route.curve.position_m(route.curve.s_m, index * route.values["lane_width_m"])
+        lanes[f"route:{index}"] = Lane(
+            f"route:{index}",
+            Curve(points_m),
+            width_m,
+            left=f"route:{index + 1}" if index < highest else None,
+            right=f"route:{index - 1}" if index > lowest else None,
+        )
+    return lanes
+
+
+class LaneSpec(Strict):
+    points_m: tuple[tuple[float, float], ...] = Field(min_length=2)
+    width_m: float = Field(default=3.5, ge=2, le=10)
+    left: str | None = None
+    right: str | None = None
+    yield_at_m: float | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if not 5 <= arc_lengths(np.array(self.points_m))[-1] <= MAX_LENGTH_M:
+            raise ValueError(f"a lane must be 5 to {MAX_LENGTH_M:g} m long")
+        return self
+
+
+class LaneFile(Strict):
+    """Lanes beside the route's own, such as oncoming and crossing ones."""
+
+    version: Literal[1]
+    origin_lat_deg: float = Field(ge=-89, le=89)
+    origin_lon_deg: float = Field(ge=-180, le=180)
+    lanes: dict[str, LaneSpec] = Field(max_length=200)
+
+    @model_validator(mode="after")
+    def _neighbours_exist(self) -> Self:
+        for name, lane in self.lanes.items():
+            for neighbour in (lane.left, lane.right):
+                if neighbour is not None and neighbour not in self.lanes:
+                    raise ValueError(
+                        f"lane '{name}' has the neighbour '{neighbour}', which is not in the file"
+                    )
+        return self
+
+    def in_frame(self, frame: LocalFrame) -> LaneMap:
+        own = LocalFrame(self.origin_lat_deg, self.origin_lon_deg)
+        lanes = {}
+        for name, spec in self.lanes.items():
+            points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
+            lanes[name] = Lane(
+                name, Curve(resample(points_m)), spec.width_m, spec.left, spec.right, spec.yield_at_m
+            )
+        return lanes

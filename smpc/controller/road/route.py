@@ -1,0 +1,73 @@
+"""Where we drive: a centreline, the lanes beside it, and the rules along it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, clamp
+from smpc.controller.road.curve import Curve
+from smpc.controller.road.geodesy import LocalFrame
+
+
+class Column(NamedTuple):
+    low: float
+    high: float
+    default: float
+    whole: bool = False
+
+
+COLUMNS = {
+    "speed_mps": Column(0.5, 45, 15.0),
+    "lane_width_m": Column(2, 10, 3.5),
+    "shoulder_m": Column(0, 10, 0.25),  # usable beyond the outer lane lines
+    "lanes_left": Column(0, 8, 0, whole=True),
+    "lanes_right": Column(0, 8, 0, whole=True),
+    "lane": Column(-8, 8, 0, whole=True),  # the one to be in; 0 is the centreline's, positive is left
+    "junction": Column(0, 1, 0, whole=True),  # 1 where other traffic crosses
+}
+
+
+class StopLine(NamedTuple):
+    s_m: float
+    light: str
+
+
+@dataclass(frozen=True)
+class Route:
+    frame: LocalFrame
+    curve: Curve
+    values: dict[str, Floats] = field(default_factory=dict)  # per point; each holds until the next point
+    stop_lines: tuple[StopLine, ...] = ()
+
+    def __post_init__(self) -> None:
+        defaults = {name: np.full(len(self.curve.s_m), float(c.default)) for name, c in COLUMNS.items()}
+        object.__setattr__(self, "values", defaults | self.values)
+
+    def value(self, name: str, s_m: Any) -> Any:
+        return self.values[name][np.maximum(self.curve.s_m.searchsorted(s_m, side="right") - 1, 0)]
+
+    def edges_m(self, s_m: Any) -> tuple[Any, Any]:
+        """Offsets of the right and left edges of the usable road."""
+        width_m, shoulder_m = self.value("lane_width_m", s_m), self.value("shoulder_m", s_m)
+        return (
+            -(self.value("lanes_right", s_m) + 0.5) * width_m - shoulder_m,
+            (self.value("lanes_left", s_m) + 0.5) * width_m + shoulder_m,
+        )
+
+    def lane_offset_m(self, s_m: Any, lane: int) -> Any:
+        """Of that lane's centre, or of the nearest lane that exists there."""
+        existing = np.minimum(
+            np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m)
+        )
+        return existing * self.value("lane_width_m", s_m)
+
+    def nearest_lane(self, s_m: float, offset_m: float) -> int:
+        lanes = offset_m / self.value("lane_width_m", s_m)
+        return round(clamp(lanes, -self.value("lanes_right", s_m), self.value("lanes_left", s_m)))
+
+    def junctions_m(self) -> list[tuple[float, float]]:
+        """Start and end of each conflict zone."""
+        changes = np.flatnonzero(np.diff(self.values["junction"], prepend=0, append=0))
+        ends_m = self.curve.s_m[np.minimum(changes, len(self.curve.s_m) - 1)].tolist()
+        return list(zip(ends_m[::2], ends_m[1::2], strict=True))

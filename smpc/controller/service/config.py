@@ -1,0 +1,117 @@
+"""The service's configuration file, and everything that it names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from smpc import config
+from smpc.controller.files.text import InputError
+from smpc.controller.files.yaml_file import Strict, find_named, load_model
+from smpc.controller.inputs import Wiring
+from smpc.controller.road.lanes import LaneFile, LaneMap
+from smpc.controller.road.route import Route
+from smpc.controller.road.route_file import load_route
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.dbc import load_dbc
+from smpc.firmware_bridge.errors import BridgeError
+from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
+from smpc.firmware_bridge.vehicle.profile import VehicleProfile
+
+
+class NavLink(Strict):
+    port: str = Field(description="The RT3000's serial port.")
+    baud: int = Field(default=115_200, ge=4800, le=4_000_000, description="Its baud rate.")
+    latency_s: float = Field(
+        default=0.008, ge=0, le=0.1, description="From a fix until its last byte arrives."
+    )
+
+
+class CanLink(Strict):
+    interface: str = Field(default="socketcan", description="A python-can interface.")
+    channel: str = Field(default="can0", description="Its channel.")
+    bitrate: int = Field(
+        default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link."
+    )
+
+
+class VehicleBus(CanLink):
+    vehicle: str = Field(description="A vehicle profile: a built-in name or a YAML file.")
+    dbc: str | None = Field(default=None, description="The maker's DBC, where the profile names none.")
+
+
+class MabxLink(Strict):
+    can: CanLink | None = Field(default=None, description="A bus of its own; by default the vehicle's.")
+
+
+class TrafficLink(Strict):
+    address: IPv4Address = Field(default=IPv4Address("127.0.0.1"), description="Our address to listen on.")
+    port: int = Field(default=47100, ge=1, le=65535, description="Our UDP port.")
+    sender: IPv4Address = Field(
+        default=IPv4Address("127.0.0.1"), description="The only address that is heard."
+    )
+
+
+class Logging(Strict):
+    ticks: bool | None = Field(default=None, description="A log line per tick. By default only in shadow.")
+
+
+class ServiceConfig(Strict):
+    version: Literal[1]
+    route: str = Field(description="The route's CSV file. Paths are relative to this file.")
+    lanes: str | None = Field(default=None, description="Lanes of oncoming and crossing traffic.")
+    nav: NavLink
+    can: VehicleBus | None = Field(default=None, description="The car's bus. Optional in shadow.")
+    mabx: MabxLink = MabxLink()
+    traffic: TrafficLink | None = Field(default=None, description="The traffic link; null on an empty track.")
+    control_socket: str | None = Field(default=None, description="Path of the operator's socket.")
+    log: Logging = Logging()
+    controller: Settings = Settings()
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that the stack needs, with no file left to read."""
+
+    settings: Settings
+    route: Route
+    lanes: LaneMap
+    wiring: Wiring
+    vehicle: VehicleDecoder | None
+    nav_latency_s: float = 0.0
+
+
+def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[ServiceConfig, Setup]:
+    given, folder = load_model(ServiceConfig, path, overrides), path.parent
+    if not shadow:
+        if given.can is None:
+            raise InputError(f"{path}: can: driving needs the car's bus. Add it, or run with --shadow.")
+        if "traffic" not in given.model_fields_set:
+            raise InputError(
+                f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track."
+            )
+    if given.controller.smpc.policy == "blind":
+        raise InputError(f"{path}: controller.smpc.policy: blind is for 'smpc sim' only. Choose another.")
+    route = load_route(folder / given.route)
+    lanes = load_model(LaneFile, folder / given.lanes).in_frame(route.frame) if given.lanes else {}
+    vehicle = None
+    if given.can:
+        vehicle = load_vehicle(given.can.vehicle, folder / given.can.dbc if given.can.dbc else None, folder)
+    wiring = Wiring(shadow, vehicle is not None, given.traffic is not None)
+    return given, Setup(given.controller, route, lanes, wiring, vehicle, given.nav.latency_s)
+
+
+def load_vehicle(name: str, dbc: Path | None = None, folder: Path = Path()) -> VehicleDecoder:
+    path = find_named(name, config.VEHICLES, "vehicle profile", folder)
+    profile = load_model(VehicleProfile, path)
+    dbc = dbc or (path.parent / profile.dbc if profile.dbc else None)
+    if dbc is None:
+        raise InputError(f"{name}: this profile needs the maker's DBC. Give it with --dbc, or as can.dbc.")
+    database = load_dbc(dbc)
+    try:
+        return VehicleDecoder(profile, database)
+    except BridgeError as error:
+        raise InputError(f"{path} with {dbc}: {error}") from None

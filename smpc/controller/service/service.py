@@ -1,0 +1,130 @@
+"""The jobs that the scheduler runs."""
+
+import gc
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from smpc.controller.core import Tick
+from smpc.controller.inputs import Request
+from smpc.controller.policy.gains import GainSet
+from smpc.controller.safety.supervisor import State
+from smpc.controller.service.control_socket import Call, ControlServer
+from smpc.controller.service.event_log import EventLog
+from smpc.controller.service.links import Links
+from smpc.controller.service.scheduler import Timing
+from smpc.controller.service.stack import Stack
+from smpc.controller.service.tick_record import TickRecord
+from smpc.controller.service.worker import GainWorker
+
+SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
+STOP_WITHIN_S = 25.0
+_HOLD_BEFORE_EXIT_S = 0.1
+
+
+class Service:
+    def __init__(
+        self,
+        stack: Stack,
+        links: Links,
+        worker: GainWorker,
+        control: ControlServer,
+        log: EventLog,
+        clock: Callable[[], float],
+        *,
+        shadow: bool,
+        log_ticks: bool,
+    ) -> None:
+        self.timing = Timing()
+        self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
+        self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
+        self._waiting: deque[Call] = deque(maxlen=8)
+        self._gain_set: GainSet | None = None
+        self._adopted = 0
+        self._record: TickRecord | None = None
+        self._exit_at_s: float | None = None
+        self._garbage_due = False
+
+    def shut_down(self) -> None:
+        """Safe in a signal handler. A moving car is brought to rest first."""
+        if self._exit_at_s is None:
+            self._exit_at_s = self._clock() + STOP_WITHIN_S
+
+    def finished(self) -> bool:
+        return self._exit_at_s is not None and self._clock() >= self._exit_at_s
+
+    def poll(self, now_s: float) -> None:
+        self._links.read_into(self._stack, now_s)
+        for call in self._control.read(now_s):
+            if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow:
+                self._stack.request(Request(call.command))
+                self._waiting.append(call)
+            elif call.command == "status":
+                self._control.reply(call, {"ok": True, **self.status()})
+            else:
+                reason = (
+                    "The service runs in shadow."
+                    if self._shadow
+                    else f"Unknown command {call.command[:40]!r}."
+                )
+                self._control.reply(call, {"ok": False, "reasons": [reason], **self.status()})
+
+    def tick(self, now_s: float) -> None:
+        before = self._stack.last
+        if self._exit_at_s is not None:
+            self._stack.request(Request.SHUT_DOWN)
+        if (latest := self._worker.latest) is not None and latest is not self._gain_set:
+            self._gain_set, self._adopted = latest, self._adopted + 1
+        tick = self._stack.tick(now_s, self._gain_set, lambda: self._clock() - now_s < SOLVE_BUDGET_S)
+        self._record = TickRecord.of(tick, self._stack.sent, self._clock() - now_s)
+        self._report(before, tick, self._record)
+        if self._exit_at_s is not None and (self._shadow or tick.state in (State.DISENGAGED, State.STOPPED)):
+            self._exit_at_s = min(self._exit_at_s, now_s + _HOLD_BEFORE_EXIT_S)
+        self._garbage_due = True
+        if snapshot := tick.snapshot:
+            self._worker.submit(snapshot)
+
+    def frame(self, now_s: float) -> None:
+        self._links.send_from(self._stack, now_s)
+        if self._garbage_due:  # the moment with the most slack: the tick is done and its frame has left
+            self._garbage_due = False
+            gc.collect()
+            if reason := self._worker.supervise():
+                self._log.add("warning", "worker restarted", reason=reason)
+
+    def _report(self, before: Tick | None, tick: Tick, record: TickRecord) -> None:
+        known = before.findings if before else {}
+        for fault, measured in tick.findings.items():
+            if fault not in known:
+                self._log.add(
+                    "warning", "fault", t=tick.time_s, code=fault.code, text=fault.explain(measured)
+                )
+        for fault in known:
+            if fault not in tick.findings:
+                self._log.add("info", "fault cleared", t=tick.time_s, code=fault.code)
+        if before is None or before.state is not tick.state:
+            self._log.add("info", "state", t=tick.time_s, state=tick.state.value)
+        if self._log_ticks:
+            self._log.add("info", "tick", **vars(record))
+        while self._waiting:
+            call = self._waiting.popleft()
+            ok = tick.state is (State.ENGAGED if call.command == Request.ENGAGE else State.DISENGAGED)
+            self._log.add("info", call.command, t=tick.time_s, ok=ok)
+            self._control.reply(
+                call, {"ok": ok, "reasons": [] if ok else list(tick.refusal), **self.status()}
+            )
+
+    def status(self) -> dict[str, Any]:
+        tick = self._stack.last
+        return {
+            "state": tick.state.value if tick else State.DISENGAGED.value,
+            "shadow": self._shadow,
+            "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()}
+            if tick
+            else {},
+            "tick": vars(self._record) if self._record else None,
+            **vars(self.timing),
+            "gain_sets_adopted": self._adopted,
+            "worker_restarts": self._worker.restarts,
+            "counters": self._links.counters(self._stack) | {"log_lines_dropped": self._log.dropped},
+        }

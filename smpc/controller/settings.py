@@ -1,0 +1,183 @@
+"""Everything that shapes a command. The same settings and inputs give the same commands."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from smpc.controller.files.yaml_file import Strict
+
+Policy = Literal["proposed", "fixed-risk", "open-loop", "blind"]
+Backend = Literal["daqp", "osqp"]
+
+TICK_S = 0.1
+FRAME_S = 0.02
+
+
+def _number(default: float, low: float, high: float, description: str) -> float:
+    return Field(default=default, ge=low, le=high, description=description)
+
+
+def _count(default: int, low: int, high: int, description: str) -> int:
+    return Field(default=default, ge=low, le=high, description=description)
+
+
+class Vehicle(Strict):
+    length_m: float = _number(4.5, 1, 20, "Length of the car's box.")
+    width_m: float = _number(1.8, 0.5, 4, "Width of the car's box.")
+    rear_axle_m: float = _number(1.4, 0, 10, "From the centre of the box back to the rear axle.")
+    rear_slip_rad_per_mps2: float = _number(
+        0.005, 0, 0.05, "Slip of the rear tyres per lateral acceleration."
+    )
+    accel_lag_s: float = _number(0.4, 0, 2, "Time constant from commanded to real acceleration.")
+    yaw_rate_lag_s: float = _number(0.15, 0, 1, "Time constant from commanded to real yaw rate.")
+    delay_s: float = _number(0.04, 0, 0.5, "From the start of a tick until its command begins to act.")
+    nav_forward_m: float = _number(0.0, -10, 10, "The OxTS output point, ahead of the centre of the box.")
+    nav_left_m: float = _number(0.0, -3, 3, "The OxTS output point, left of the centre of the box.")
+
+    def slip_arm_m(self, speed_mps: Any) -> Any:
+        """Sideways speed of the car's centre per unit of yaw rate."""
+        return self.rear_axle_m - self.rear_slip_rad_per_mps2 * speed_mps**2
+
+
+class Limits(Strict):
+    speed_mps: float = _number(15.5, 1, 45, "Highest speed. The reference stays 0.5 m/s below it.")
+    accel_mps2: float = _number(2.0, 0.3, 5, "Strongest acceleration.")
+    decel_mps2: float = _number(3.0, 1, 9, "Strongest braking.")
+    jerk_mps3: float = _number(5.0, 0.5, 200, "Fastest change of the real acceleration.")
+    lateral_accel_mps2: float = _number(3.0, 0.5, 8, "Largest speed times yaw rate.")
+    lateral_jerk_mps3: float = _number(5.0, 1, 50, "Fastest change of lateral acceleration.")
+    curvature_per_m: float = _number(0.2, 0.01, 0.5, "Tightest turn, as one over its radius.")
+
+
+class Noise(Strict):
+    """Standard deviations of the model's error over 0.2 s, at `full_at_mps` and above."""
+
+    along_m: float = _number(0.1, 0, 2, "Model error along the road, per 0.2 s.")
+    across_m: float = _number(0.1, 0, 2, "Model error across the road, per 0.2 s.")
+    heading_rad: float = _number(0.01, 0, 0.5, "Model error in heading, per 0.2 s.")
+    speed_mps: float = _number(0.1, 0, 2, "Model error in speed, per 0.2 s.")
+    full_at_mps: float = _number(
+        10.0, 0.1, 45, "Below this speed the errors shrink with it, to zero at rest."
+    )
+
+
+class Weights(Strict):
+    """Of squared errors from the reference, per step."""
+
+    progress: float = _number(0.0, 0, 1e4, "Linear reward per metre along the route.")
+    speed: float = _number(1.0, 0, 1e4, "Speed error.")
+    accel: float = _number(1.0, 1e-3, 1e4, "Commanded acceleration, less the reference's.")
+    jerk: float = _number(0.15, 0, 1e4, "Longitudinal jerk.")
+    offset: float = _number(3.0, 1e-3, 1e4, "Lateral error.")
+    lateral_speed: float = _number(2.0, 0, 1e4, "Heading error times speed.")
+    lateral_accel: float = _number(1.0, 1e-3, 1e4, "Commanded yaw rate, less the reference's, times speed.")
+    lateral_jerk: float = _number(0.1, 0, 1e4, "Lateral jerk, less the reference's.")
+    terminal: float = _number(3.0, 1, 1e3, "Factor on the state weights at the last step.")
+    comfort_gap: float = _number(1.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
+
+
+class Smpc(Strict):
+    policy: Policy = Field(default="proposed", description="The method; blind is for simulation only.")
+    epsilon: float = _number(
+        0.02, 1e-5, 0.4, "Allowed probability of violating each constraint at each step."
+    )
+    steps: int = _count(10, 2, 60, "Prediction steps.")
+    step_s: float = _number(0.2, 0.1, 0.5, "Length of a prediction step.")
+    shared_steps: int = _count(2, 1, 60, "Inputs that all modes share, at least.")
+    max_joint_modes: int = _count(
+        9, 1, 81, "Budget of joint modes. Other vehicles are avoided without branching."
+    )
+    clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
+    stop_decel_fraction: float = _number(
+        0.85, 0.1, 1, "Share of the braking limit counted on after the horizon."
+    )
+    backend: Backend = Field(default="daqp", description="QP solver of the 10 Hz loop.")
+    worker_backend: Backend = Field(default="osqp", description="QP solver of the gain worker.")
+    gain_rounds: int = _count(3, 1, 200, "Rounds of the gain search per snapshot.")
+    gain_max_age_s: float = _number(1.0, 0.1, 10, "Older gains give way to the LQR gains.")
+    noise: Noise = Noise()
+    weights: Weights = Weights()
+
+
+class Reference(Strict):
+    accel_mps2: float = _number(1.2, 0.1, 5, "Acceleration of the reference, up to 90 % of the limit.")
+    decel_mps2: float = _number(1.5, 0.1, 9, "Braking of the reference, up to 90 % of the limit.")
+    lateral_accel_mps2: float = _number(2.0, 0.1, 8, "Sets the speed in bends, up to 80 % of the limit.")
+    lane_change_s: float = _number(4.0, 2, 12, "Duration of a lane change.")
+    headway_s: float = _number(
+        0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance."
+    )
+
+
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Dilemma(Strict):
+    decision_m: float = _number(
+        28.25, 5, 200, "The follower decides when its centre is this far from the line."
+    )
+    stops_short_m: float = _number(
+        8.0, 0, 50, "If it brakes, its front bumper stops this far before the line."
+    )
+    noise: float = _number(0.06, 0.001, 2, "Standard deviation of its position and speed, per 0.1 s.")
+    brake_probability: float = _number(0.5, 0.01, 0.99, "That it brakes, before it has decided.")
+    red_probability: float = _number(0.5, 0.01, 1, "That the light turns red before we cross, if it brakes.")
+
+
+class Prediction(Strict):
+    along_noise: float = _number(0.4, 0, 5, "Growth of a vehicle's speed error: m/s per root second.")
+    across_noise: float = _number(0.25, 0, 5, "The same across its lane, where it also steers back.")
+    position_noise_m: float = _number(0.05, 0, 2, "Standard deviation of a reported position.")
+    speed_noise_mps: float = _number(0.1, 0.01, 2, "Standard deviation of a reported velocity.")
+    brake_mps2: float = _number(2.0, 0.5, 9, "Least braking in the brake mode.")
+    lane_change_s: float = _number(4.5, 2, 12, "Duration of another driver's lane change.")
+    switch_per_s: float = _number(0.2, 0.001, 5, "How often a driver chooses a manoeuvre anew.")
+    keep_probability: dict[str, Probability] = Field(
+        default={},
+        description="By vehicle id, a fixed probability of keeping its lane; the rest is for changing it.",
+    )
+    dilemma: Dilemma | None = Field(
+        default=None, description="The paper's model of a follower at a yellow light."
+    )
+
+
+class Safety(Strict):
+    nav_timeout_s: float = _number(0.2, 0.05, 1, "Age at which the position counts as lost.")
+    can_timeout_s: float = _number(0.25, 0.05, 1, "Age at which a vehicle signal counts as lost.")
+    traffic_timeout_s: float = _number(0.5, 0.1, 3, "Age at which the traffic feed counts as lost.")
+    echo_timeout_s: float = _number(0.2, 0.05, 1, "Age at which the MABX's status counts as lost.")
+    min_fix: Literal["uncorrected", "differential", "rtk-float", "rtk-fixed"] = Field(
+        default="rtk-fixed", description="Worst GNSS mode to drive on."
+    )
+    position_accuracy_m: float = _number(0.15, 0.01, 10, "Worst reported position accuracy to drive on.")
+    on_infeasible: Literal["least-violation", "fallback"] = Field(
+        default="least-violation", description="What to do when no plan meets the constraints."
+    )
+    least_violation_s: float = _number(2.0, 0.1, 10, "How long plans without a guarantee may be followed.")
+    last_plan_s: float = _number(
+        0.3, 0, 1, "How long the last plan is followed when solves fail or run late."
+    )
+    fallback_latches: bool = Field(
+        default=True, description="If false, driving resumes when the fault clears."
+    )
+    fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
+    hold_decel_mps2: float = _number(1.0, 0.1, 5, "Braking commanded at rest.")
+
+
+class Settings(Strict):
+    vehicle: Vehicle = Vehicle()
+    limits: Limits = Limits()
+    smpc: Smpc = Smpc()
+    reference: Reference = Reference()
+    prediction: Prediction = Prediction()
+    safety: Safety = Safety()
+
+    @property
+    def stop_decel_mps2(self) -> float:
+        return self.smpc.stop_decel_fraction * self.limits.decel_mps2
+
+    @property
+    def lookahead_steps(self) -> int:
+        """The horizon, and then the time to stop from the highest speed."""
+        stop_s = min(self.limits.speed_mps / self.stop_decel_mps2, 12.0)
+        return self.smpc.steps + 1 + int(stop_s / self.smpc.step_s)
