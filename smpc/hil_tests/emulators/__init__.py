@@ -1,0 +1,1 @@
+"""The devices around the service, as it sees them: in bytes."""
