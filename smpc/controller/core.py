@@ -109,8 +109,9 @@ class Core:
         resumes = state is not State.DISENGAGED and not safety.fallback_latches
         steering = state is State.ENGAGED or request is Request.ENGAGE or resumes or self._wiring.shadow
         if state is not State.ENGAGED:
-            self._watch.reset()
             self._driver.release()
+            if not (resumes or self._wiring.shadow):
+                self._watch.reset()
         if (
             ego is None
             or any(f in findings for f in _UNPLANNABLE)

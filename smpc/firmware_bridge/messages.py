@@ -16,6 +16,10 @@ class FixQuality(IntEnum):
     RTK_FLOAT = 3
     RTK_FIXED = 4
 
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
 
 @dataclass(frozen=True, slots=True)
 class NavFix:

@@ -25,7 +25,7 @@ _ENGAGE_EVERY = 20
 
 
 def run_realtime(
-    rig: Rig, folder: Path | None = None, on_second: Callable[[float], None] = lambda _: None
+    rig: Rig, folder: Path | None = None, on_second: Callable[[], None] = lambda: None
 ) -> Outcome:
     """The service's configuration and log stay in `folder`, if one is given."""
     world = rig.world
@@ -63,7 +63,7 @@ def run_realtime(
             if answer := service.control.receive(0.0):
                 refusal = answer["reasons"]
             if world.step % 100 == 0:
-                on_second(world.time_s)
+                on_second()
 
         status: dict[str, Any] = {}
         with suppress(InputError):

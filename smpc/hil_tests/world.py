@@ -77,6 +77,12 @@ class World:
         return self.step * STEP_S
 
     @property
+    def progress(self) -> float:
+        """From 0 at the start to 1 at the goal."""
+        goal_m = self.scenario.goal.s_m or self.route.curve.length_m
+        return clamp((self.s_m - self.start_s_m) / (goal_m - self.start_s_m), 0.0, 1.0)
+
+    @property
     def traffic_is_fresh(self) -> bool:
         return self.step % _TRAFFIC_EVERY == 0
 

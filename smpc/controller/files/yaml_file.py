@@ -119,6 +119,8 @@ def _override(model: type[BaseModel], values: dict[str, Any], text: str) -> Plac
         raise InputError(f"--set {text}: write it as section.key=value.")
     if keys[0] not in model.model_fields and keys[0] in _keys_at(model, ("controller",)):
         keys.insert(0, "controller")  # controller settings are spelt alike in every command
+    elif keys[0] == "controller" and "controller" not in model.model_fields and keys[1:]:
+        del keys[0]
     target: Any = values
     place: list[str | int] = []
     for key in keys:

@@ -29,8 +29,9 @@ def solve_qp(backend: Backend, diagonal: Floats, matrix: Floats, lower: Floats, 
     norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", scaled, scaled)), 1e-6)
     scaled /= norms[:, None]
     x, multipliers, infeasible = (_daqp if backend == "daqp" else _osqp)(scaled, lower / norms, accuracy)
-    usable = x is not None and np.isfinite(x).all()
-    return QpResult(x / root if x is not None and usable else None, 2 * multipliers / norms, infeasible)
+    if x is None or not np.isfinite(x).all():
+        return QpResult(None, np.zeros(len(lower)), infeasible)
+    return QpResult(x / root, 2 * multipliers / norms, infeasible)
 
 
 def _daqp(matrix: Floats, lower: Floats, accuracy: float) -> QpResult:

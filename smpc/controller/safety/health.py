@@ -64,7 +64,7 @@ class Health:
         if fix.quality is None or fix.position_accuracy_m is None:
             return "the unit has not reported its mode and accuracy"
         if fix.quality < FixQuality[safety.min_fix.upper().replace("-", "_")]:
-            return f"{fix.quality.name.lower().replace('_', '-')}, need {safety.min_fix}"
+            return f"{fix.quality.label}, need {safety.min_fix}"
         if fix.position_accuracy_m > safety.position_accuracy_m:
             return f"accurate to {fix.position_accuracy_m:.2f} m, need {safety.position_accuracy_m:g} m"
         if (fix.heading_accuracy_rad or 0.0) > _HEADING_ACCURACY_RAD:

@@ -3,7 +3,9 @@
 from enum import StrEnum
 
 from smpc.controller.inputs import Request
-from smpc.controller.safety.faults import Findings, Response
+from smpc.controller.safety.faults import Fault, Findings, Response
+
+_HARMLESS_IN_SHADOW = (Fault.NAV_DEGRADED,)  # a drive without RTK is still worth shadowing
 
 
 class State(StrEnum):
@@ -21,7 +23,8 @@ class Supervisor:
         self._shadow = shadow
 
     def step(self, findings: Findings, request: Request | None, at_rest: bool) -> State:
-        worst = max((fault.value.response for fault in findings), default=Response.REPORT)
+        tolerated = _HARMLESS_IN_SHADOW if self._shadow else ()
+        worst = max((f.value.response for f in findings if f not in tolerated), default=Response.REPORT)
         driving = self.state is not State.DISENGAGED
         if request is Request.ENGAGE:
             blocking = {f: measured for f, measured in findings.items() if f.value.response > Response.REPORT}

@@ -1,0 +1,1 @@
+"""The `smpc` command, playback, pictures and benchmarks."""

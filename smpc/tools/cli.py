@@ -1,0 +1,38 @@
+"""The `smpc` command. Commands import what they need when they run, so `status` is quick and `run` needs no extra."""
+
+import os
+import sys
+
+import typer
+
+from smpc.controller.files.text import InputError
+from smpc.firmware_bridge.errors import BridgeError
+from smpc.tools.commands import drive, recordings, service
+
+app = typer.Typer(
+    help="Real-time stochastic MPC for a test vehicle. Exit status: 0 passed, 1 ran but failed, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (drive.app, service.app, recordings.app):
+    app.add_typer(commands)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        from smpc import __version__
+
+        typer.echo(f"smpc {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the matrices are small; more threads only add jitter
+    try:
+        app(prog_name="smpc")
+    except (InputError, BridgeError) as error:
+        typer.echo(f"smpc: {error}", err=True)
+        sys.exit(2)

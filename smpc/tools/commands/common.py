@@ -1,0 +1,71 @@
+"""Options and output that the commands share."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from smpc.controller.files.text import InputError
+
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+
+
+def make_folder(folder: Path | None) -> None:
+    """Before the work, so that a bad path costs no run."""
+    if folder is not None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot make the folder ({error.strerror}). Choose another --out."
+            ) from None
+
+
+def finish(result: dict[str, Any], as_json: bool, lines: dict[str, str], passed: bool = True) -> None:
+    if as_json:
+        typer.echo(json.dumps(result, allow_nan=False))
+    else:
+        width = max(map(len, lines), default=0)
+        typer.echo("\n".join(f"{label:<{width}}  {printable(text)}" for label, text in lines.items()))
+    if not passed:
+        raise typer.Exit(1)
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal; elsewhere a line every few seconds. Always on standard error."""
+    import time
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with Progress(console=console, transient=True, refresh_per_second=2) as bar:
+            task = bar.add_task(escape(printable(label)), total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    last_s = time.monotonic()
+
+    def report(done: float) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s >= 5:
+            last_s = time.monotonic()
+            typer.echo(f"{printable(label)}: {min(done / total, 1):.0%}", err=True)
+
+    yield report

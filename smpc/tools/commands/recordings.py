@@ -1,0 +1,100 @@
+"""`decode`, `route` and `replay`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from smpc.tools.commands.common import Json, Out, Overrides, finish, make_folder, progress
+
+app = typer.Typer()
+
+
+@app.command()
+def decode(
+    file: Annotated[Path, typer.Argument(help="An NCOM recording.")],
+    every_packet: Annotated[
+        bool, typer.Option("--all", help="Every NCOM packet and field, as sent.")
+    ] = False,
+) -> None:
+    """Print a recording as CSV."""
+    from smpc.tools.decode import write_ncom_packets, write_nav
+
+    note = write_ncom_packets(file, sys.stdout) if every_packet else write_nav(file, sys.stdout)
+    if note:
+        typer.echo(f"smpc: {note}", err=True)
+
+
+@app.command()
+def route(
+    file: Annotated[Path, typer.Argument(help="A recorded drive.")],
+    out: Annotated[Path, typer.Option(metavar="ROUTE.csv", help="The route to write.")],
+    speed: Annotated[float | None, typer.Option(min=0.5, max=45, help="m/s. [default: as driven]")] = None,
+    smoothing: Annotated[float, typer.Option(min=0, max=10, help="m; ripples under 6 times this go.")] = 1.5,
+    start: Annotated[float, typer.Option(min=0, help="Seconds into the recording.")] = 0.0,
+    end: Annotated[float | None, typer.Option(min=0, help="Seconds into the recording.")] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Make a drivable route from a recorded drive."""
+    from smpc.controller.files.text import InputError
+    from smpc.controller.files.yaml_file import build_model
+    from smpc.controller.road.recorded import route_from_drive
+    from smpc.controller.road.route_file import save_route
+    from smpc.controller.settings import Settings
+    from smpc.tools.recordings import read_fixes
+
+    if out.resolve() == file.resolve():
+        raise InputError(f"{out}: this would overwrite the recording. Choose another --out.")
+    if not math.isfinite(smoothing + (speed or 0)):
+        raise InputError("--speed and --smoothing must be numbers.")
+    settings = build_model(Settings, {}, overrides or [])
+    fixes = (fix for fix in read_fixes(file) if start <= fix.clock_s <= (math.inf if end is None else end))
+    made = route_from_drive(fixes, settings, smoothing, str(file))
+    if speed is not None:
+        made.values["speed_mps"][:] = speed
+    save_route(made, out)
+    length_m, speeds_mps = made.curve.length_m, made.values["speed_mps"]
+    radius_m = 1 / max(float(abs(made.curve.curvatures_per_m).max()), 1e-6)
+    result = {"route": str(out), "points": len(speeds_mps), "length_m": length_m, "min_radius_m": radius_m}
+    text = f"{length_m:.0f} m, tightest radius {radius_m:.0f} m, {speeds_mps.min():.1f} to {speeds_mps.max():.1f} m/s"
+    finish(result, as_json, {str(out): text})
+
+
+@app.command()
+def replay(
+    nav: Annotated[Path, typer.Option(metavar="FILE", help="A recorded drive.")],
+    route: Annotated[Path, typer.Option(metavar="FILE", help="The route that it follows.")],
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Shadow a recorded drive. This is open loop: the car in the recording does not follow the commands."""
+    from smpc.controller.files.text import write_text
+    from smpc.controller.files.yaml_file import build_model
+    from smpc.controller.road.route_file import load_route
+    from smpc.controller.service.tick_record import commands_csv
+    from smpc.controller.settings import Settings
+    from smpc.tools.shadow import shadow_drive
+
+    settings = build_model(Settings, {}, overrides or [])
+    loaded = load_route(route)
+    make_folder(out)
+    with progress(f"Shadowing {nav}", 1.0) as advance:
+        shadow = shadow_drive(nav, loaded, settings, advance)
+    summary = shadow.summary()
+    correlation = summary["yaw_rate_correlation"]
+    lines = {
+        "Ticks": ", ".join(f"{count} {state}" for state, count in summary["states"].items()),
+        "Feasible": f"{summary['feasible_pct']:.1f} % of planned ticks",
+        "Yaw rate": "too little driving above 3 m/s to compare"
+        if correlation is None
+        else f"commanded and recorded correlate at {correlation:.3f} above 3 m/s (open loop)",
+        **{code: f"{fault['ticks']} ticks. {fault['first']}" for code, fault in summary["faults"].items()},
+    }
+    if out is not None:
+        write_text(out / "commands.csv", commands_csv(shadow.records))
+        lines["Commands"] = str(out / "commands.csv")
+    finish(summary, as_json, lines, passed=summary["ticks_commanded"] > 0)
