@@ -73,7 +73,7 @@ class Weights(Strict):
     lateral_accel: float = _number(1.0, 1e-3, 1e4, "Commanded yaw rate, less the reference's, times speed.")
     lateral_jerk: float = _number(0.1, 0, 1e4, "Lateral jerk, less the reference's.")
     terminal: float = _number(3.0, 1, 1e3, "Factor on the state weights at the last step.")
-    comfort_gap: float = _number(1.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
+    comfort_gap: float = _number(2.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
 
 
 class Smpc(Strict):

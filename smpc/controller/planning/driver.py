@@ -14,6 +14,7 @@ from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.problem import Status
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.lane_predictor import LanePredictor
 from smpc.controller.road.lanes import LaneMap, lanes_of_route
@@ -40,6 +41,7 @@ class Driver:
         self._references = ReferencePlanner(settings, route)
         self._planner = SmpcPlanner(settings, route)
         self._lane: int | None = None
+        self._feasible = True
 
     def release(self) -> None:
         """Something else steers now, so the next plan starts from wherever the car then is."""
@@ -57,12 +59,15 @@ class Driver:
         if self._settings.smpc.policy == "blind":
             scene = Scene(scene.observed_s, (), scene.lights)
         tracks = [track for track in scene.tracks if self._within_reach(ego, track)]
-        forecasts = self._predictor.predict(scene.observed_s, tracks, ego.time_s)
+        size = self._settings.vehicle
+        own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
+        forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s)
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m) - self._settings.vehicle.length_m / 2
         state = self._state(ego)
         reference = self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps)
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, keep_going)
+        self._feasible = plan.solution.status is Status.FEASIBLE
         return Intent(choice.lane, reference, tuple(forecasts), plan)
 
     def _within_reach(self, ego: EgoState, track: Track) -> bool:
@@ -83,7 +88,7 @@ class Driver:
             choice = LaneChoice(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._references.follow(choice.lane)
             return choice
-        choice = self._selector.choose(ego, scene.coasted(ego.time_s))
+        choice = self._selector.choose(ego, scene.coasted(ego.time_s), self._feasible)
         if self._shadow and self._lane is None:
             self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)

@@ -11,11 +11,11 @@ from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
-_ENTERING_S = np.array([1.5, 3.0])  # while we cross the line
+_ENTERING_S = np.array([1.5, 3.0, 0.3])  # as we reach the line, once across it, and as we set out
 _STANDSTILL_GAP_M = 1.5
-_HEADWAY_S = 0.3
+_HEADWAY_S = 0.5
 _MATCHING_MPS2 = 2.0
-_DROP_BACK_MPS = 2.5
+_DROP_BACK_MPS = 4.0
 _RANGE_M = 120.0
 _RETRY_AFTER_S = 1.5
 
@@ -35,7 +35,7 @@ class LaneSelector:
     def reset(self) -> None:
         self._lane = None
 
-    def choose(self, ego: EgoState, tracks: Sequence[Track]) -> LaneChoice:
+    def choose(self, ego: EgoState, tracks: Sequence[Track], last_plan_feasible: bool) -> LaneChoice:
         route = self._route
         present = route.nearest_lane(ego.s_m, ego.offset_m)
         wanted = int(route.value("lane", ego.s_m))
@@ -46,7 +46,8 @@ class LaneSelector:
         if self._lane != present:
             # While our box is still inside the old lane, a gap that has closed calls the change off.
             inside = astray_m < (width_m - self._settings.vehicle.width_m) / 2
-            if inside and self._blocker_speed(ego, tracks, self._lane, strictness=0.4) is not None:
+            strictness = 0.4 if last_plan_feasible else 1.0
+            if inside and self._blocker_speed(ego, tracks, self._lane, strictness) is not None:
                 self._lane, self._retry_at_s = present, ego.time_s + _RETRY_AFTER_S
             return LaneChoice(self._lane)
         cap_mps = math.inf
@@ -55,7 +56,7 @@ class LaneSelector:
             blocker_mps = self._blocker_speed(ego, tracks, beside, strictness=1.0)
             if blocker_mps is None and ego.time_s >= self._retry_at_s:
                 self._lane = beside
-            elif blocker_mps is not None and blocker_mps > max(ego.speed_mps - 1.0, _DROP_BACK_MPS):
+            elif blocker_mps is not None and blocker_mps > max(ego.speed_mps - 1.0, _DROP_BACK_MPS / 2):
                 cap_mps = max(blocker_mps - _DROP_BACK_MPS, 0.6 * blocker_mps)
         return LaneChoice(self._lane, cap_mps, self._lane_end_m(ego.s_m, self._lane))
 
@@ -88,6 +89,6 @@ class LaneSelector:
             follower_mps = ego.speed_mps if side > 0 else speed_mps
             needed_m = _STANDSTILL_GAP_M + _HEADWAY_S * follower_mps + closing_mps**2 / (2 * _MATCHING_MPS2)
             gaps_m = side * ahead_m - (track.length_m + self._settings.vehicle.length_m) / 2
-            if gaps_m[0] < strictness * needed_m or gaps_m[1] < strictness * _STANDSTILL_GAP_M:
+            if gaps_m[0] < strictness * needed_m or gaps_m[1:].min() < strictness * _STANDSTILL_GAP_M:
                 blockers.append((abs(s_m - ego.s_m), speed_mps))
         return min(blockers)[1] if blockers else None

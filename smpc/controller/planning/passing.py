@@ -55,7 +55,7 @@ class Passing:
         self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
         ahead_m = max(reference.s_m[-1] - state[S], state[SPEED] * self._times_s[-1]) + 25
         stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
-        self._taken = occupancy(self._inflated(), stations)
+        self._taken = occupancy(self._inflated(), stations, 2 * _OWN_VARIANCE_M2**0.5)
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         self._classify(route)
         self._speeds_mps, self._s_m = self._profiles()
@@ -93,6 +93,8 @@ class Passing:
         self._forced = np.where(
             in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE
         )
+        behind = self._same_way & (taken.s_m[:, 0] < s_m - self._settings.vehicle.length_m)
+        self.followers = [name for name, index in self._obstacles.first.items() if behind[index]]
         self._open = taken.blocked.any(axis=1) & ~in_line & ~(self._same_way & roomy)
 
     def _profiles(self) -> tuple[Floats, Floats]:
@@ -184,8 +186,10 @@ class Passing:
 
     def beyond(self, order: Order, slots: Ints, stop_m: float) -> Beyond:
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
-        low_m = np.where((order.sides == Side.AFTER)[..., None], taken.low_m[slots, later], np.inf)
-        speeds_mps = np.maximum(np.diff(taken.s_m[:, self._steps - 1 :]) / settings.smpc.step_s, 0.0)
+        # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
+        after = (order.sides == Side.AFTER)[..., None]
+        low_m, hard_m = np.where(after, taken.low_m[slots], np.inf), np.where(after, taken.deep_low_m[slots], np.inf)
+        speeds_mps = np.maximum(np.gradient(taken.s_m, settings.smpc.step_s, axis=1), 0.0)
         gaps_m = _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps * self._same_way[:, None]
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - settings.vehicle.length_m / 2
         # The set asks us to be able to stop, never to back up.
@@ -200,7 +204,7 @@ class Passing:
         after_s = tightest * settings.smpc.step_s
         gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
         return Beyond(
-            limit_m=np.maximum(low_m.min(axis=1, initial=np.inf), here_m),
+            limit_m=np.maximum(hard_m[..., later].min(axis=1, initial=np.inf), here_m),
             comfort_limit_m=np.maximum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), self._state[S]),
             fixed_limit_m=np.maximum(np.minimum(stops_m, stop_m), here_m),
             clear_after_s=after_s,

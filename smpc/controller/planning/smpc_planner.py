@@ -15,7 +15,7 @@ from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
 from smpc.controller.policy.limit_rows import limit_rows
 from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
-from smpc.controller.policy.problem import Problem, Solution, Status
+from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import Group, Rows
 from smpc.controller.policy.system import build_system
 from smpc.controller.policy.terminal_rows import terminal_rows
@@ -84,14 +84,17 @@ class SmpcPlanner:
 
         def problem_for(order: Order) -> Problem:
             collisions = collision_rows(
-                passing.anchors(order, slots, guess), tree, obstacles, route.curve, settings
+                passing.anchors(order, slots, guess), tree, obstacles, passing.followers, route.curve, settings
             )
             terminal = terminal_rows(passing.beyond(order, slots, stop_m), tree, settings)
             return Problem(time_s, system, Rows.joined([limits, collisions, terminal]), smpc)
 
         def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
             sigmas = problem.rows.sigmas(gains.covariance(system))
-            solution = solve_feedforward(problem, sigmas, smpc.backend, slack, keep_going=keep_going)
+            last, expected = self._last, None
+            if last and last.solution.multipliers.any():
+                expected = Names.of(last.problem).carry_rows(last.solution.multipliers, problem) > 0
+            solution = solve_feedforward(problem, sigmas, smpc.backend, slack, keep_going=keep_going, expected=expected)
             return Plan(problem, solution, gains, source)
 
         order = passing.choose(slots)

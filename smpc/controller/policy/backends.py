@@ -10,10 +10,11 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Bools, Floats
 from smpc.controller.settings import Backend
 
 _FAR = 1e30
+_DAQP_ACTIVE_AT_LOWER, _DAQP_SOFT = 3, 8
 
 
 class QpResult(NamedTuple):
@@ -22,32 +23,64 @@ class QpResult(NamedTuple):
     infeasible: bool
 
 
-def solve_qp(backend: Backend, diagonal: Floats, matrix: Floats, lower: Floats, accuracy: float) -> QpResult:
-    """Minimise sum(diagonal * x^2) subject to matrix @ x >= lower."""
-    root = np.sqrt(diagonal)
-    scaled = matrix / root
-    norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", scaled, scaled)), 1e-6)
-    scaled /= norms[:, None]
-    x, multipliers, infeasible = (_daqp if backend == "daqp" else _osqp)(scaled, lower / norms, accuracy)
+class Qp(NamedTuple):
+    """Minimise sum(diagonal * x^2) subject to matrix @ x >= lower.
+
+    A row with a penalty may be violated, at that penalty times the square of the violation.
+    """
+
+    diagonal: Floats
+    matrix: Floats
+    lower: Floats
+    penalties: Floats
+    expected: Bools  # the rows that probably bind: a warm start
+
+
+def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
+    root = np.sqrt(qp.diagonal)
+    scaled = qp.matrix / root
+    norms = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
+    multipliers = 2 * qp.penalties * np.maximum(qp.lower, 0.0)  # stands for the rows that nothing can move
+    movable = norms > 1e-9
+    if (qp.lower[~movable & (qp.penalties == 0)] > accuracy).any():
+        return QpResult(None, multipliers, infeasible=True)
+    if not movable.any():
+        return QpResult(np.zeros(len(root)), multipliers, infeasible=False)
+    norms = norms[movable]
+    unit = Qp(root, scaled[movable] / norms[:, None], qp.lower[movable] / norms, qp.penalties[movable] * norms**2, qp.expected[movable])
+    x, unit_multipliers, infeasible = _daqp(unit) if backend == "daqp" else _osqp(unit, accuracy)
     if x is None or not np.isfinite(x).all():
-        return QpResult(None, np.zeros(len(lower)), infeasible)
-    return QpResult(x / root, 2 * multipliers / norms, infeasible)
+        return QpResult(None, multipliers, infeasible)
+    multipliers[movable] = 2 * unit_multipliers / norms
+    return QpResult(x / root, multipliers, infeasible)
 
 
-def _daqp(matrix: Floats, lower: Floats, accuracy: float) -> QpResult:
-    count, size = matrix.shape
-    x, _, flag, info = daqp.solve(
-        np.eye(size), np.zeros(size), matrix, np.full(count, _FAR), lower, primal_tol=1e-8, iter_limit=2000
-    )
-    return QpResult(x if flag > 0 else None, np.abs(info["lam"]), infeasible=flag == -1)
+def _daqp(qp: Qp) -> QpResult:
+    """Of a least-distance problem: the diagonal has been scaled away."""
+    count, size = qp.matrix.shape
+    soft = qp.penalties > 0
+    model = daqp.Model()
+    model.settings = {"primal_tol": 1e-8, "iter_limit": 1500}
+    sense = (_DAQP_SOFT * soft + _DAQP_ACTIVE_AT_LOWER * qp.expected).astype(np.intc)
+    flag, _ = model.setup(np.eye(size), np.zeros(size), qp.matrix, np.full(count, _FAR), qp.lower, sense)
+    if flag < 0:
+        return QpResult(None, np.zeros(count), infeasible=flag == -1)
+    if soft.any():
+        softness = 1 / np.where(soft, qp.penalties, 1.0)
+        model.soft_weights(rho_l=softness, rho_u=softness)
+    x, _, flag, info = model.solve()
+    return QpResult(np.array(x) if flag > 0 else None, np.abs(info["lam"]), infeasible=flag == -1)
 
 
-def _osqp(matrix: Floats, lower: Floats, accuracy: float) -> QpResult:
-    count, size = matrix.shape
-    identity = sparse.identity(size, format="csc")
-    return solve_osqp(
-        identity, np.zeros(size), sparse.csc_matrix(matrix), lower, np.full(count, _FAR), accuracy
-    )
+def _osqp(qp: Qp, accuracy: float) -> QpResult:
+    count, size = qp.matrix.shape
+    soft = np.flatnonzero(qp.penalties)
+    slacks = np.zeros((count, len(soft)))
+    slacks[soft, np.arange(len(soft))] = qp.penalties[soft] ** -0.5
+    matrix = sparse.csc_matrix(np.hstack([qp.matrix, slacks]))
+    identity = sparse.identity(matrix.shape[1], format="csc")
+    result = solve_osqp(identity, np.zeros(matrix.shape[1]), matrix, qp.lower, np.full(count, _FAR), accuracy)
+    return result._replace(x=None if result.x is None else result.x[:size])
 
 
 def solve_osqp(

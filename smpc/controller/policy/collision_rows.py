@@ -21,16 +21,17 @@ _OWN_VARIANCE_M2 = 0.04  # only steers the choice of normal
 
 
 def collision_rows(
-    anchors: Floats, tree: Tree, obstacles: Obstacles, curve: Curve, settings: Settings
+    anchors: Floats, tree: Tree, obstacles: Obstacles, followers: list[str], curve: Curve, settings: Settings
 ) -> Rows:
     """`anchors` (J, N + 1, slots, 8) is where we expect to be: on the chosen side of each obstacle."""
     count, steps = tree.nodes.shape
     slots = obstacles.slots(tree)
-    kinds = [Kind(f"vehicle {forecast.id}", Group.COLLISION) for forecast in tree.branched]
+    groups = dict.fromkeys(obstacles.first, Group.COLLISION) | dict.fromkeys(followers, Group.FOLLOWER)
+    kinds = [Kind(f"vehicle {forecast.id}", groups[forecast.id]) for forecast in tree.branched]
     for other in tree.bystanders:
         eta = sigmas_for(settings.smpc.epsilon - tree.dropped - other.dropped)
         label = f"vehicle {other.forecast.id} ({other.forecast.modes[other.mode].name})"
-        kinds.append(Kind(label, Group.COLLISION, fixed_eta=eta))
+        kinds.append(Kind(label, groups[other.forecast.id], fixed_eta=eta))
     rows = Rows.blank(kinds, count, steps, INPUTS + tree.z_size)
     if not kinds:
         return rows

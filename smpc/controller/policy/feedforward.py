@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats
-from smpc.controller.policy.backends import solve_qp
+from smpc.controller.policy.backends import Qp, solve_qp
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group
@@ -31,9 +31,11 @@ def solve_feedforward(
     slack: Slack = Slack.NONE,
     tolerance: float = TOLERANCE,
     keep_going: Callable[[], bool] = lambda: True,
+    expected: Bools | None = None,
 ) -> Solution:
     """Solves on the rows that are close, adds any that turn out violated, and solves again.
 
+    `expected` marks rows that will probably bind; it changes the time taken, not the result.
     FEASIBLE means that the returned point passed our own check of every row and of the risk budget.
     """
     rows, condensed, budget = problem.rows, problem.system.condensed, problem.budget
@@ -42,7 +44,8 @@ def solve_feedforward(
     multipliers = np.zeros(rows.constant.shape)
     at_best = problem.margins(condensed.best)
     excess = at_best - problem.row_etas(eta) * sigmas
-    chosen = rows.active & (problem.margins(problem.system.guess) - budget.max_eta * sigmas < _NEAR)
+    expected = np.zeros_like(rows.active) if expected is None else expected & rows.active
+    chosen = expected | rows.active & (problem.margins(problem.system.guess) - budget.max_eta * sigmas < _NEAR)
     solved = np.zeros_like(chosen)
 
     def result(status: Status) -> Solution:
@@ -65,12 +68,14 @@ def solve_feedforward(
         if solved.any():
             chosen |= rows.active & (excess < _NEAR)
         solved = chosen = chosen | violated
-        qp = _Qp(problem, chosen, at_best, sigmas, penalties)
-        x, row_multipliers, infeasible = solve_qp(backend, qp.diagonal, qp.matrix, qp.lower, tolerance / 100)
+        variables = _Variables(problem, chosen)
+        qp = variables.qp(at_best, sigmas, penalties, expected)
+        x, row_multipliers, infeasible = solve_qp(backend, qp, tolerance / 100)
         if x is None:
             return result(Status.INFEASIBLE if infeasible else Status.FAILED)
-        trajectory, eta = qp.unpack(x)
+        trajectory, eta = variables.unpack(x)
         multipliers[chosen] = row_multipliers[: chosen.sum()]
+        expected = multipliers > 0
         excess = problem.margins(trajectory) - problem.row_etas(eta) * sigmas
     return result(Status.FAILED)
 
@@ -87,36 +92,35 @@ def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, 
     return np.where(actuators & (sigmas == 0), 0.0, penalties), sigmas
 
 
-class _Qp:
-    """Variables: the whitened inputs that the chosen rows touch, slacks, eta - even_eta, and each mode's risk."""
+class _Variables:
+    """The whitened inputs that the chosen rows touch, then eta - even_eta, then each mode's risk."""
 
-    def __init__(
-        self, problem: Problem, chosen: Bools, at_best: Floats, sigmas: Floats, penalties: Floats
-    ) -> None:
-        self._problem = problem
-        condensed, budget = problem.system.condensed, problem.budget
+    def __init__(self, problem: Problem, chosen: Bools) -> None:
+        self._problem, self._chosen = problem, chosen
+        condensed = problem.system.condensed
         j, k, r = np.nonzero(chosen)
-        count, index = len(j), np.arange(len(j))
-        on_inputs = np.zeros((count, condensed.size))
+        on_inputs = np.zeros((len(j), condensed.size))
         values = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
-        on_inputs[index[:, None], condensed.columns[j]] = values[:, 0]
+        on_inputs[np.arange(len(j))[:, None], condensed.columns[j]] = values[:, 0]
         self._used = np.flatnonzero(on_inputs.any(axis=0))
-        soft = np.flatnonzero(penalties[chosen])
-        modes = len(condensed.best) if problem.allocates_risk else 0
-        self._first_eta = len(self._used) + len(soft)
+        self._on_inputs = on_inputs[:, self._used]
 
-        risk_matrix, risk_lower = _risk_rows(problem) if modes else (np.zeros((0, 0)), np.zeros(0))
-        self.matrix = np.zeros((count + len(risk_lower), self._first_eta + 2 * modes))
-        self.matrix[:count, : len(self._used)] = on_inputs[:, self._used]
-        self.matrix[soft, len(self._used) + np.arange(len(soft))] = 1.0
-        self.matrix[count:, self._first_eta :] = risk_matrix
+    def qp(self, at_best: Floats, sigmas: Floats, penalties: Floats, expected: Bools) -> Qp:
+        problem, chosen, first_eta = self._problem, self._chosen, len(self._used)
+        j, _, r = np.nonzero(chosen)
+        risk_matrix, risk_lower = _risk_rows(problem) if problem.allocates_risk else (np.zeros((0, 0)), np.zeros(0))
+        matrix = np.zeros((len(j) + len(risk_lower), first_eta + risk_matrix.shape[1]))
+        matrix[: len(j), :first_eta], matrix[len(j) :, first_eta:] = self._on_inputs, risk_matrix
         allocated = np.isnan(problem.fixed_etas[r])
-        if modes:
-            self.matrix[index, self._first_eta + j] = -sigmas[chosen] * allocated
-        etas = np.where(allocated, budget.even_eta, problem.fixed_etas[r])
-        self.lower = np.concatenate([etas * sigmas[chosen] - at_best[chosen], risk_lower])
-        self.diagonal = np.concatenate(
-            [np.ones(len(self._used)), penalties[chosen][soft], np.full(2 * modes, _RISK_WEIGHT)]
+        if problem.allocates_risk:
+            matrix[np.arange(len(j)), first_eta + j] = -sigmas[chosen] * allocated
+        etas = np.where(allocated, problem.budget.even_eta, problem.fixed_etas[r])
+        return Qp(
+            diagonal=np.repeat([1.0, _RISK_WEIGHT], [first_eta, risk_matrix.shape[1]]),
+            matrix=matrix,
+            lower=np.concatenate([etas * sigmas[chosen] - at_best[chosen], risk_lower]),
+            penalties=np.concatenate([penalties[chosen], np.zeros(len(risk_lower))]),
+            expected=np.concatenate([expected[chosen], np.zeros(len(risk_lower), dtype=bool)]),
         )
 
     def unpack(self, x: Floats) -> tuple[Floats, Floats]:
@@ -128,7 +132,7 @@ class _Qp:
         )
         eta = np.full(len(trajectory), budget.even_eta)
         if self._problem.allocates_risk:
-            eta = np.clip(eta + x[self._first_eta :][: len(eta)], 0.0, budget.max_eta)
+            eta = np.clip(eta + x[len(self._used) :][: len(eta)], 0.0, budget.max_eta)
         return trajectory, eta
 
 

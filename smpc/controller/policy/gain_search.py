@@ -6,7 +6,7 @@ import numpy as np
 
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import GainSet, weighted_gains
-from smpc.controller.policy.problem import Problem, Status
+from smpc.controller.policy.problem import Names, Problem, Status
 
 _TOLERANCE = 1e-2  # any causal gains are safe, so the search need not be exact
 _SMALLEST_STEP = 0.2
@@ -17,15 +17,16 @@ def search_gains(
 ) -> GainSet:
     """Returns the best iterate. It may be stopped after any round."""
     rows, backend = problem.rows, problem.settings.worker_backend
-    weights = previous.fitted_weights(problem) if previous else np.zeros(rows.constant.shape)
+    weights = previous.names.carry_rows(previous.row_weights, problem) if previous else np.zeros(rows.constant.shape)
     best_gains, best_rank = None, (True, np.inf)
+    expected = None
     for index in range(rounds):
         gains = weighted_gains(problem, weights)
         covariance = gains.covariance(problem.system)
         sigmas = rows.sigmas(covariance)
-        solution = solve_feedforward(problem, sigmas, backend, Slack.NONE, _TOLERANCE, keep_going)
+        solution = solve_feedforward(problem, sigmas, backend, Slack.NONE, _TOLERANCE, keep_going, expected)
         if solution.status in (Status.INFEASIBLE, Status.FAILED):
-            solution = solve_feedforward(problem, sigmas, backend, Slack.ALL, _TOLERANCE, keep_going)
+            solution = solve_feedforward(problem, sigmas, backend, Slack.ALL, _TOLERANCE, keep_going, expected)
         cost = solution.mean_cost + problem.system.variance_cost(covariance) if solution.usable else np.inf
         rank = (solution.status is not Status.FEASIBLE, cost)
         if best_gains is None or rank < best_rank:
@@ -33,6 +34,7 @@ def search_gains(
         if not solution.usable:
             weights = weights / 2
             break
+        expected = solution.multipliers > 0
         # A row costs lambda * eta * sigma, and d(sigma) = d(sigma^2) / (2 sigma).
         wanted = (
             solution.multipliers
@@ -45,4 +47,4 @@ def search_gains(
         if np.abs(change).max() < 1e-3 or not keep_going():
             break
     assert best_gains is not None
-    return GainSet.of(problem, best_gains, weights)
+    return GainSet(Names.of(problem), best_gains, weights)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints
+from smpc.controller.arrays import Floats
 from smpc.controller.policy.model import EGO, INPUTS, STATES
-from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.problem import Names, Problem
 from smpc.controller.policy.system import System
-from smpc.controller.policy.tree import ModeKey
 
 
 @dataclass(frozen=True)
@@ -70,42 +69,23 @@ def _riccati(system: System, dynamics: Floats, stages: Floats) -> Floats:
 class GainSet:
     """What the worker publishes: gains, and the names needed to fit them to a later problem."""
 
-    time_s: float  # of the snapshot
+    names: Names
     gains: Gains
-    keys: tuple[ModeKey, ...]
-    probability: Floats
-    layout: dict[str, slice]
-    row_labels: tuple[str, ...]
     row_weights: Floats  # (J, N + 1, R): the start of the next search
 
-    @classmethod
-    def of(cls, problem: Problem, gains: Gains, row_weights: Floats) -> "GainSet":
-        tree, labels = problem.tree, tuple(kind.label for kind in problem.rows.kinds)
-        return cls(problem.time_s, gains, tree.keys, tree.probability, tree.layout, labels, row_weights)
+    @property
+    def time_s(self) -> float:
+        """Of the snapshot."""
+        return self.names.time_s
 
     def fitted(self, problem: Problem) -> Gains:
         """Shifted in time, matched by identity and made causal on the new tree. An unknown vehicle gets no K."""
-        tree = problem.tree
-        source = tree.match(self.keys, self.probability)[tree.leaders]
-        old = self.gains.feedback[source, self._shifted_steps(problem)]
+        tree, names = problem.tree, self.names
+        source = tree.match(names.keys, names.probability)[tree.leaders]
+        old = self.gains.feedback[source, names.shifted_steps(problem)]
         feedback = zero_gains(problem.system).feedback
         feedback[..., :STATES] = old[..., :STATES]
         for name, place in tree.layout.items():
-            if (known := self.layout.get(name)) and known.stop - known.start == place.stop - place.start:
+            if (known := names.layout.get(name)) and known.stop - known.start == place.stop - place.start:
                 feedback[..., place] = old[..., known]
         return Gains(feedback * tree.feedback_mask)
-
-    def fitted_weights(self, problem: Problem) -> Floats:
-        weights = np.zeros(problem.rows.constant.shape)
-        old = self.row_weights[problem.tree.match(self.keys, self.probability)]
-        old = old[:, np.append(self._shifted_steps(problem), -1)]
-        known = {label: row for row, label in enumerate(self.row_labels)}
-        for row, kind in enumerate(problem.rows.kinds):
-            if kind.label in known:
-                weights[..., row] = old[..., known[kind.label]]
-        return weights * problem.rows.active
-
-    def _shifted_steps(self, problem: Problem) -> Ints:
-        steps = problem.settings.steps
-        shift = int(max(problem.time_s - self.time_s, 0.0) / problem.settings.step_s + 0.25)
-        return np.minimum(np.arange(steps) + shift, steps - 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, Ints
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows
@@ -55,6 +55,34 @@ class Problem:
         """(J, 1, R): zero for a real constraint."""
         weights = self.settings.weights.comfort_gap * self.rows.in_group(Group.COMFORT)
         return self.tree.probability[:, None, None] * weights
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the axes of a problem's arrays stand for, so that values can be carried over to a later problem."""
+
+    time_s: float
+    keys: tuple[ModeKey, ...]
+    probability: Floats
+    layout: dict[str, slice]
+    row_labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Names":
+        tree = problem.tree
+        return cls(problem.time_s, tree.keys, tree.probability, tree.layout, tuple(k.label for k in problem.rows.kinds))
+
+    def shifted_steps(self, later: Problem) -> Ints:
+        shift = int(max(later.time_s - self.time_s, 0.0) / later.settings.step_s + 0.25)
+        return np.minimum(np.arange(later.settings.steps) + shift, later.settings.steps - 1)
+
+    def carry_rows(self, values: Floats, later: Problem) -> Floats:
+        """A value per row; zero for a row that is new."""
+        known = {label: row for row, label in enumerate(self.row_labels)}
+        rows = np.array([known.get(kind.label, -1) for kind in later.rows.kinds])
+        old = values[later.tree.match(self.keys, self.probability)][:, np.append(self.shifted_steps(later), -1)]
+        carried: Floats = old[..., rows] * (later.rows.active & (rows >= 0))
+        return carried
 
 
 class Status(StrEnum):

@@ -17,7 +17,8 @@ class Group(Enum):
     SMOOTHNESS = 1e3
     COLLISION = 2e3
     ROAD = 2.5e3
-    STOPPING = 1e2
+    STOPPING = 3e2
+    FOLLOWER = 1e2  # its driver sees us, so it must not push us into what is ahead
     SPEED = 2e1
     COMFORT = 0.0  # no constraint at all: its violation is a term of the cost
 

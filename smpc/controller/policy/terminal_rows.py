@@ -20,7 +20,7 @@ class Beyond:
     """What lies after the horizon, per joint mode. Limits are on the arc length of our centre; +inf is none."""
 
     limit_m: Floats  # (J, T - N): at each later step
-    comfort_limit_m: Floats
+    comfort_limit_m: Floats  # (J, T): at every step, those of the horizon too
     fixed_limit_m: Floats  # (J,): a stop line or the route's end, for all time
     clear_after_s: Floats  # (J,): so long after the horizon, at constant speed ...
     clear_m: Floats  # ... we must have reached this, to pass before a crossing vehicle; -inf is none
@@ -38,7 +38,13 @@ def terminal_rows(beyond: Beyond, tree: Tree, settings: Settings) -> Rows:
         rows, slice(0, _CHORDS), beyond.limit_m, beyond.fixed_limit_m, settings.stop_decel_mps2, settings
     )
     if settings.smpc.weights.comfort_gap > 0:
-        _add_chords(rows, slice(_CHORDS, -1), beyond.comfort_limit_m, unbounded_m, gentle_mps2, settings)
+        later_m = beyond.comfort_limit_m[:, steps:]
+        _add_chords(rows, slice(_CHORDS, -1), later_m, unbounded_m, gentle_mps2, settings)
+        # Within the horizon the first of these rows is free, and holds the gap itself.
+        within_m = beyond.comfort_limit_m[:, 1:steps]
+        rows.active[:, 1:steps, _CHORDS] = np.isfinite(within_m)
+        rows.coefficients[:, 1:steps, _CHORDS, S] = -1.0
+        rows.constant[:, 1:steps, _CHORDS] = np.where(np.isfinite(within_m), within_m, 0.0)
 
     clearing = np.isfinite(beyond.clear_m)
     rows.coefficients[:, -1, -1, S], rows.coefficients[:, -1, -1, SPEED] = 1.0, beyond.clear_after_s

@@ -34,16 +34,16 @@ class LanePredictor:
         densities = np.diag([self._settings.along_noise**2, self._settings.across_noise**2])
         self._noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], densities)
 
-    def predict(self, observed_s: float, tracks: Sequence[Track], start_s: float) -> list[Forecast]:
+    def predict(self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float) -> list[Forecast]:
         """Forecasts from `start_s` on. The same observation may be given again at a later tick."""
         self._filters = {
             track.id: self._filters.get(track.id) or ModeFilter(self._settings) for track in tracks
         }
-        return [self._forecast(track, observed_s, max(start_s - observed_s, 0.0)) for track in tracks]
+        return [self._forecast(track, ego, observed_s, max(start_s - observed_s, 0.0)) for track in tracks]
 
-    def _forecast(self, track: Track, observed_s: float, age_s: float) -> Forecast:
+    def _forecast(self, track: Track, ego: Track, observed_s: float, age_s: float) -> Forecast:
         mode_filter, settings = self._filters[track.id], self._settings
-        options = manoeuvres(track, self._lanes, mode_filter.belief)
+        options = manoeuvres(track, ego, self._lanes, mode_filter.belief)
         priors = {option.key: option.prior for option in options}
         mode_filter.observe(observed_s, track, priors)
         times_s = age_s + self._times_s

@@ -15,11 +15,14 @@ BRAKE = "brake"
 _PRIORS = {"keep": 0.65, "turn": 0.25, BRAKE: 0.15, "change": 0.1}
 _MAX_HEADING_ERROR_RAD = 0.8
 _TURN_RAD = 0.5
-_LATERAL_ACCEL_MPS2 = 3.0
+_LATERAL_ACCEL_MPS2 = 2.7
 _HARDEST_YIELD_MPS2 = 5.0
 _ACCEL_FADES_S = 2.0
 _SETTLE_S = 3.0
-_SLOW_MPS = 3.0  # below it, a sideways move takes a distance rather than a time
+_SLOW_MPS = 5.5  # below it, a sideways move takes a distance rather than a time
+_BARRED_ODDS = 0.03
+_MISFIT_M_PER_RAD = 4.0
+_FORK_MISFIT_M = 1.0
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,14 @@ class Manoeuvre:
     key: str  # the lane it ends in, so that a lane change keeps its probability as it crosses the line
     name: str
     place: Placement
+    barred: bool = False  # we are in the gap, in plain view of its driver
 
     @property
     def prior(self) -> float:
-        return _PRIORS[self.name.split("-")[0]]
+        return _PRIORS[self.name.split("-")[0]] * (_BARRED_ODDS if self.barred else 1.0)
 
 
-def manoeuvres(track: Track, lanes: LaneMap, belief: dict[str, float]) -> list[Manoeuvre]:
+def manoeuvres(track: Track, ego: Track, lanes: LaneMap, belief: dict[str, float]) -> list[Manoeuvre]:
     """Keep or turn along each lane that the vehicle is on, change to a neighbour, or brake."""
     places = {name: _place(track, lane) for name, lane in lanes.items()}
     on = [place for place in places.values() if _is_on(place)]
@@ -50,12 +54,11 @@ def manoeuvres(track: Track, lanes: LaneMap, belief: dict[str, float]) -> list[M
             [track.x_m, track.y_m]
         )
         on = [Placement(Lane("", Curve(ahead_m), 3.5), 0.0, 0.0, 0.0)]
-    best = min(on, key=lambda place: abs(place.offset_m)).lane
-    beside = {side: places[name] for side, name in (("left", best.left), ("right", best.right)) if name}
-    own = sorted(
-        (place for place in on if place.lane.id not in (best.left, best.right)),
-        key=lambda place: -belief.get(f"follow:{place.lane.id}", 0.0),
-    )
+    best = min(on, key=_misfit)
+    beside = {side: places[name] for side, name in (("left", best.lane.left), ("right", best.lane.right)) if name}
+    forks = [place for place in on if place is not best and place not in beside.values()]
+    forks = [p for p in forks if _misfit(p) < _misfit(best) + _FORK_MISFIT_M and _can_still_take(p, track.speed_mps)]
+    own = sorted([best, *forks], key=lambda place: -belief.get(f"follow:{place.lane.id}", 0.0))
     found: dict[str, Manoeuvre] = {}
     ahead_m = np.linspace(0.0, 25.0 + 4.0 * abs(track.speed_mps), 5)
     ways: list[Floats] = []
@@ -74,13 +77,32 @@ def manoeuvres(track: Track, lanes: LaneMap, belief: dict[str, float]) -> list[M
         found[name] = Manoeuvre(f"follow:{place.lane.id}", name, place)
     found[BRAKE] = Manoeuvre(BRAKE, BRAKE, own[0])
     for side, place in beside.items():
-        found[f"change-{side}"] = Manoeuvre(f"follow:{place.lane.id}", f"change-{side}", place)
+        found[f"change-{side}"] = Manoeuvre(f"follow:{place.lane.id}", f"change-{side}", place, _bars(ego, track, place))
     return [found[name] for name in sorted(found)]
 
 
 def _place(track: Track, lane: Lane) -> Placement:
     s_m, offset_m = lane.curve.project(track.x_m, track.y_m)
     return Placement(lane, s_m, offset_m, wrap_angle(track.yaw_rad - float(lane.curve.heading_rad(s_m))))
+
+
+def _bars(ego: Track, track: Track, place: Placement) -> bool:
+    """Drivers overlook a car beside or behind them, but hardly one ahead. Observed motion still overrules this."""
+    s_m, offset_m = place.lane.curve.project(ego.x_m, ego.y_m, (place.s_m - 100, place.s_m + 100))
+    gap_m = s_m - place.s_m - (ego.length_m + track.length_m) / 2
+    wanted_m = 2.0 + 0.5 * track.speed_mps + 4.0 * max(track.speed_mps - ego.speed_mps, 0.0)
+    return s_m > place.s_m + 1 and gap_m < wanted_m and abs(offset_m) < (place.lane.width_m + ego.width_m) / 2
+
+
+def _misfit(place: Placement) -> float:
+    return abs(place.offset_m) + _MISFIT_M_PER_RAD * abs(place.heading_error_rad)
+
+
+def _can_still_take(place: Placement, speed_mps: float) -> bool:
+    """Whether hard braking would get it round the lane's next bend."""
+    ahead_m = np.arange(0.0, 30.0, 3.0)
+    squared = speed_mps**2 - 2 * _HARDEST_YIELD_MPS2 * ahead_m
+    return bool((squared * np.abs(place.lane.curve.curvature_per_m(place.s_m + ahead_m))).max() < 2 * _LATERAL_ACCEL_MPS2)
 
 
 def _is_on(place: Placement) -> bool:
@@ -138,11 +160,11 @@ def _slowed_for_bends(place: Placement, speed_mps: float, free_mps: Floats, time
     )
     if squared.min() >= free_mps[-1] ** 2:
         return free_mps
-    decel_mps2 = 2.0
+    decel_mps2 = 1.5
     caps_mps = np.sqrt(
         np.minimum.accumulate((squared + 2 * decel_mps2 * ahead_m)[::-1])[::-1] - 2 * decel_mps2 * ahead_m
     )
-    slowest_mps = speed_mps - 1.5 * decel_mps2 * times_s
+    slowest_mps = speed_mps - 2 * decel_mps2 * times_s
     speeds_mps = free_mps
     for _ in range(3):  # the cap depends on the distance, and the distance on the speed
         cap_mps = np.interp(_distances(speed_mps, speeds_mps, times_s), ahead_m, caps_mps)

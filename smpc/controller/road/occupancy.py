@@ -36,6 +36,7 @@ class Occupancy:
 
     low_m: Floats  # +inf where the path is free
     high_m: Floats  # -inf where the path is free
+    deep_low_m: Floats  # like low_m, for an overlap of more than the given depth
     s_m: Floats  # of the other's centre
     left_m: Floats  # of the other's centre, from the path
     alignment: Floats  # cosine of its heading relative to the path
@@ -45,13 +46,14 @@ class Occupancy:
         return np.isfinite(self.low_m)
 
 
-def occupancy(boxes: Boxes, path: Stations) -> Occupancy:
+def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
     points_m = path.position_m - path.position_m[0]
     centres_m = boxes.position_m - path.position_m[0]
     nearest = ((points_m**2).sum(axis=1) - 2 * centres_m @ points_m.T).argmin(axis=-1)
     dx_m, dy_m = np.moveaxis(centres_m - points_m[nearest], -1, 0)
     cos, sin = np.cos(path.yaw_rad)[nearest], np.sin(path.yaw_rad)[nearest]
     low_m, high_m = np.full(nearest.shape, np.inf), np.full(nearest.shape, -np.inf)
+    deep_low_m = low_m.copy()
 
     length_m, width_m = (np.broadcast_to(size, nearest.shape) for size in (boxes.length_m, boxes.width_m))
     reach_m = (np.hypot(length_m, width_m) + np.hypot(path.length_m, path.width_m)) / 2
@@ -64,10 +66,11 @@ def occupancy(boxes: Boxes, path: Stations) -> Occupancy:
             centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window
         )
         low_m[near] = _first_overlap(gaps_m, path.s_m[window], np.inf)
+        deep_low_m[near] = _first_overlap(gaps_m + depth_m, path.s_m[window], np.inf)
         high_m[near] = _first_overlap(gaps_m[:, ::-1], path.s_m[window][:, ::-1], -np.inf)
     s_m = path.s_m[nearest] + dx_m * cos + dy_m * sin
     return Occupancy(
-        low_m, high_m, s_m, dy_m * cos - dx_m * sin, np.cos(boxes.yaw_rad - path.yaw_rad[nearest])
+        low_m, high_m, deep_low_m, s_m, dy_m * cos - dx_m * sin, np.cos(boxes.yaw_rad - path.yaw_rad[nearest])
     )
 
 

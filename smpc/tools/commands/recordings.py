@@ -20,7 +20,7 @@ def decode(
     ] = False,
 ) -> None:
     """Print a recording as CSV."""
-    from smpc.tools.decode import write_ncom_packets, write_nav
+    from smpc.tools.decode import write_nav, write_ncom_packets
 
     note = write_ncom_packets(file, sys.stdout) if every_packet else write_nav(file, sys.stdout)
     if note:
