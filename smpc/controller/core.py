@@ -23,7 +23,7 @@ from smpc.controller.safety.health import Health
 from smpc.controller.safety.plan_watch import PlanWatch
 from smpc.controller.safety.supervisor import State, Supervisor
 from smpc.controller.settings import Settings
-from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
+from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
 _CREEP_MPS = 0.2
 _UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
@@ -63,21 +63,13 @@ class Core:
         self._shutting_down = False
 
     def step(
-        self,
-        now_s: float,
-        inputs: Inputs,
-        gain_set: GainSet | None,
-        keep_going: Callable[[], bool] = lambda: True,
+        self, now_s: float, inputs: Inputs, gain_set: GainSet | None, keep_going: Callable[[], bool] = lambda: True
     ) -> Tick:
         """`keep_going` is asked before each QP solve; once it says no, this tick's plan is late."""
         before, live = self._supervisor.state, not self._wiring.shadow
-        ego = self._estimator.update(
-            now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK)
-        )
+        ego = self._estimator.update(now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK))
         scene = scene_of(inputs.traffic, self._route.frame)
-        findings = self._health.check(
-            now_s, inputs, self._estimator, ego, sending=before is not State.DISENGAGED
-        )
+        findings = self._health.check(now_s, inputs, self._estimator, ego, sending=before is not State.DISENGAGED)
         self._shutting_down |= inputs.request is Request.SHUT_DOWN
         if self._shutting_down:
             findings[Fault.SHUTTING_DOWN] = ""
@@ -91,9 +83,7 @@ class Core:
 
         seen = self._estimator.measured
         measured = (seen.speed_mps, seen.yaw_rate_radps) if seen else (math.nan, math.nan)
-        return Tick(
-            now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent
-        )
+        return Tick(now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent)
 
     def _think(
         self,
@@ -112,11 +102,7 @@ class Core:
             self._driver.release()
             if not (resumes or self._wiring.shadow):
                 self._watch.reset()
-        if (
-            ego is None
-            or any(f in findings for f in _UNPLANNABLE)
-            or not (steering or state is State.DISENGAGED)
-        ):
+        if ego is None or any(f in findings for f in _UNPLANNABLE) or not (steering or state is State.DISENGAGED):
             return None, None
         try:
             intent = self._driver.plan(ego, scene, steering, gain_set, keep_going)
@@ -143,9 +129,12 @@ class Core:
                 return hold
             return Setpoint(DriveMode.DRIVE, *self._plan.command_at(ego.time_s))
         no_fix = Fault.NAV_LOST in findings or Fault.NAV_JUMP in findings
-        if Fault.OFF_ROUTE in findings or (
-            no_fix and (Fault.CAN_LOST in findings or not self._wiring.vehicle)
-        ):
+        if Fault.OFF_ROUTE in findings or (no_fix and (Fault.CAN_LOST in findings or not self._wiring.vehicle)):
             return self._fallback.blind(self._command)
-        stop_m = self._route.curve.length_m - self._settings.vehicle.length_m / 2
+        half_m = self._settings.vehicle.length_m / 2
+        # Once the feed is lost, a light that was green says nothing any more.
+        green = [] if Fault.TRAFFIC_LOST in findings else [n for n, p in scene.lights.items() if p is LightPhase.GREEN]
+        lines_m = (line.s_m for line in self._route.stop_lines if line.light not in green)
+        room_m = half_m + ego.speed_mps**2 / (2 * self._settings.limits.decel_mps2)
+        stop_m = min([self._route.curve.length_m, *(s_m for s_m in lines_m if s_m > ego.s_m + room_m)]) - half_m
         return self._fallback.command(ego, scene.coasted(ego.time_s), stop_m, self._command)

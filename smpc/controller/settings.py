@@ -25,9 +25,7 @@ class Vehicle(Strict):
     length_m: float = _number(4.5, 1, 20, "Length of the car's box.")
     width_m: float = _number(1.8, 0.5, 4, "Width of the car's box.")
     rear_axle_m: float = _number(1.4, 0, 10, "From the centre of the box back to the rear axle.")
-    rear_slip_rad_per_mps2: float = _number(
-        0.005, 0, 0.05, "Slip of the rear tyres per lateral acceleration."
-    )
+    rear_slip_rad_per_mps2: float = _number(0.005, 0, 0.05, "Slip of the rear tyres per lateral acceleration.")
     accel_lag_s: float = _number(0.4, 0, 2, "Time constant from commanded to real acceleration.")
     yaw_rate_lag_s: float = _number(0.15, 0, 1, "Time constant from commanded to real yaw rate.")
     delay_s: float = _number(0.04, 0, 0.5, "From the start of a tick until its command begins to act.")
@@ -56,9 +54,7 @@ class Noise(Strict):
     across_m: float = _number(0.1, 0, 2, "Model error across the road, per 0.2 s.")
     heading_rad: float = _number(0.01, 0, 0.5, "Model error in heading, per 0.2 s.")
     speed_mps: float = _number(0.1, 0, 2, "Model error in speed, per 0.2 s.")
-    full_at_mps: float = _number(
-        10.0, 0.1, 45, "Below this speed the errors shrink with it, to zero at rest."
-    )
+    full_at_mps: float = _number(10.0, 0.1, 45, "Below this speed the errors shrink with it, to zero at rest.")
 
 
 class Weights(Strict):
@@ -73,24 +69,18 @@ class Weights(Strict):
     lateral_accel: float = _number(1.0, 1e-3, 1e4, "Commanded yaw rate, less the reference's, times speed.")
     lateral_jerk: float = _number(0.1, 0, 1e4, "Lateral jerk, less the reference's.")
     terminal: float = _number(3.0, 1, 1e3, "Factor on the state weights at the last step.")
-    comfort_gap: float = _number(2.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
+    comfort_gap: float = _number(4.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
 
 
 class Smpc(Strict):
     policy: Policy = Field(default="proposed", description="The method; blind is for simulation only.")
-    epsilon: float = _number(
-        0.02, 1e-5, 0.4, "Allowed probability of violating each constraint at each step."
-    )
+    epsilon: float = _number(0.02, 1e-5, 0.4, "Allowed probability of violating each constraint at each step.")
     steps: int = _count(10, 2, 60, "Prediction steps.")
     step_s: float = _number(0.2, 0.1, 0.5, "Length of a prediction step.")
     shared_steps: int = _count(2, 1, 60, "Inputs that all modes share, at least.")
-    max_joint_modes: int = _count(
-        9, 1, 81, "Budget of joint modes. Other vehicles are avoided without branching."
-    )
+    max_joint_modes: int = _count(9, 1, 81, "Budget of joint modes. Other vehicles are avoided without branching.")
     clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
-    stop_decel_fraction: float = _number(
-        0.85, 0.1, 1, "Share of the braking limit counted on after the horizon."
-    )
+    stop_decel_fraction: float = _number(0.85, 0.1, 1, "Share of the braking limit counted on after the horizon.")
     backend: Backend = Field(default="daqp", description="QP solver of the 10 Hz loop.")
     worker_backend: Backend = Field(default="osqp", description="QP solver of the gain worker.")
     gain_rounds: int = _count(3, 1, 200, "Rounds of the gain search per snapshot.")
@@ -104,21 +94,15 @@ class Reference(Strict):
     decel_mps2: float = _number(1.5, 0.1, 9, "Braking of the reference, up to 90 % of the limit.")
     lateral_accel_mps2: float = _number(2.0, 0.1, 8, "Sets the speed in bends, up to 80 % of the limit.")
     lane_change_s: float = _number(4.0, 2, 12, "Duration of a lane change.")
-    headway_s: float = _number(
-        0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance."
-    )
+    headway_s: float = _number(0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance.")
 
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class Dilemma(Strict):
-    decision_m: float = _number(
-        28.25, 5, 200, "The follower decides when its centre is this far from the line."
-    )
-    stops_short_m: float = _number(
-        8.0, 0, 50, "If it brakes, its front bumper stops this far before the line."
-    )
+    decision_m: float = _number(28.25, 5, 200, "The follower decides when its centre is this far from the line.")
+    stops_short_m: float = _number(8.0, 0, 50, "If it brakes, its front bumper stops this far before the line.")
     noise: float = _number(0.06, 0.001, 2, "Standard deviation of its position and speed, per 0.1 s.")
     brake_probability: float = _number(0.5, 0.01, 0.99, "That it brakes, before it has decided.")
     red_probability: float = _number(0.5, 0.01, 1, "That the light turns red before we cross, if it brakes.")
@@ -133,12 +117,9 @@ class Prediction(Strict):
     lane_change_s: float = _number(4.5, 2, 12, "Duration of another driver's lane change.")
     switch_per_s: float = _number(0.2, 0.001, 5, "How often a driver chooses a manoeuvre anew.")
     keep_probability: dict[str, Probability] = Field(
-        default={},
-        description="By vehicle id, a fixed probability of keeping its lane; the rest is for changing it.",
+        default={}, description="By vehicle id, a fixed probability of keeping its lane; the rest is for changing it."
     )
-    dilemma: Dilemma | None = Field(
-        default=None, description="The paper's model of a follower at a yellow light."
-    )
+    dilemma: Dilemma | None = Field(default=None, description="The paper's model of a follower at a yellow light.")
 
 
 class Safety(Strict):
@@ -154,12 +135,8 @@ class Safety(Strict):
         default="least-violation", description="What to do when no plan meets the constraints."
     )
     least_violation_s: float = _number(2.0, 0.1, 10, "How long plans without a guarantee may be followed.")
-    last_plan_s: float = _number(
-        0.3, 0, 1, "How long the last plan is followed when solves fail or run late."
-    )
-    fallback_latches: bool = Field(
-        default=True, description="If false, driving resumes when the fault clears."
-    )
+    last_plan_s: float = _number(0.3, 0, 1, "How long the last plan is followed when solves fail or run late.")
+    fallback_latches: bool = Field(default=True, description="If false, driving resumes when the fault clears.")
     fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
     hold_decel_mps2: float = _number(1.0, 0.1, 5, "Braking commanded at rest.")
 

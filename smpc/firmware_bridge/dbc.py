@@ -7,6 +7,7 @@ from typing import cast
 
 import cantools
 from cantools.database.can import Database, Message
+from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.errors import BridgeError
@@ -31,7 +32,7 @@ def load_dbc(path: Path) -> Database:
     try:
         # Makers' files often have overlapping signals in messages that we never read.
         return cast(Database, cantools.database.load_string(text, database_format="dbc", strict=False))
-    except cantools.database.UnsupportedDatabaseFormatError as error:
+    except UnsupportedDatabaseFormatError as error:
         reason = str(error.e_dbc)
         raise BridgeError(
             f"{path}{_place(reason, text)}: not a valid DBC ({reason[:200]}). Look for a missing semicolon "

@@ -7,6 +7,7 @@ from smpc.controller.core import Tick
 from smpc.controller.inputs import Request, Wiring
 from smpc.controller.safety.supervisor import State
 from smpc.controller.service.config import Setup, load_vehicle
+from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.inline_worker import InlineWorker
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
@@ -18,6 +19,7 @@ from smpc.hil_tests.world import STEP_S
 _TICK_EVERY, _FRAME_EVERY = round(TICK_S / STEP_S), round(FRAME_S / STEP_S)
 
 
+@frozen_heap()
 def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None) -> Outcome:
     world, settings = rig.world, rig.world.scenario.controller
     stack = Stack(Setup(settings, world.route, world.other_lanes, Wiring(), load_vehicle("bench")))
@@ -39,9 +41,7 @@ def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None) -> 
                 records.append(TickRecord.of(tick, stack.sent, time.perf_counter() - started_s))
                 on_tick(tick)
             worker.submit(tick.snapshot)
-            driving = tick.state is State.ENGAGED or (
-                not settings.safety.fallback_latches and not rig.injection
-            )
+            driving = tick.state is State.ENGAGED or (not settings.safety.fallback_latches and not rig.injection)
         if world.step % _FRAME_EVERY == 1:
             rig.mabx.receive(stack.frame(now_s))
     return Outcome(rig, records, stack.last.refusal if stack.last else ())

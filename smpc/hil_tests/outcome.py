@@ -27,10 +27,7 @@ class Outcome:
         times_ms = [record.tick_ms for record in self.records] or [0.0]
         route = world.route
         errors_m = np.array(
-            [
-                s.offset_m - route.lane_offset_m(s.s_m, route.nearest_lane(s.s_m, s.offset_m))
-                for s in referee.samples
-            ]
+            [s.offset_m - route.lane_offset_m(s.s_m, route.nearest_lane(s.s_m, s.offset_m)) for s in referee.samples]
         )
         summary = {
             "collision": referee.collided_with is not None,
@@ -41,18 +38,12 @@ class Outcome:
             "min_gap_m": round(referee.min_gap_m, 3) if math.isfinite(referee.min_gap_m) else None,
             "ticks": len(self.records),
             "tick_ms": dict(
-                zip(
-                    ("p50", "p99", "max"),
-                    np.percentile(times_ms, [50, 99, 100]).round(2).tolist(),
-                    strict=True,
-                )
+                zip(("p50", "p99", "max"), np.percentile(times_ms, [50, 99, 100]).round(2).tolist(), strict=True)
             ),
             "duration_s": round(world.time_s, 2),
             "final_state": self.records[-1].state if self.records else "disengaged",
             "faults": list(dict.fromkeys(code for record in self.records for code in record.faults)),
-            "stopped_in_lane": referee.rest_since_s is not None
-            and referee.in_lane()
-            and not referee.in_junction(),
+            "stopped_in_lane": referee.rest_since_s is not None and referee.in_lane() and not referee.in_junction(),
             "lateral_error_m": {
                 "rms": round(float(np.sqrt(np.mean(errors_m**2))), 4),
                 "max": round(float(np.abs(errors_m).max()), 4),
@@ -64,10 +55,7 @@ class Outcome:
             **self.service,
         }
         if rig.injection:
-            summary["injected"] = {
-                "fault": rig.injection.name,
-                "at_s": rig.injected_s and round(rig.injected_s, 2),
-            }
+            summary["injected"] = {"fault": rig.injection.name, "at_s": rig.injected_s and round(rig.injected_s, 2)}
         return {**summary, "failures": (failures := self._failures(summary)), "passed": not failures}
 
     def _failures(self, summary: dict[str, Any]) -> list[str]:
@@ -79,8 +67,7 @@ class Outcome:
             "The car ran a red light.": "red" in summary["lights_crossed"].values(),
             "The goal was not reached.": not rig.injection and not summary["goal_reached"],
             "The moment for the fault never came.": rig.injection and rig.injected_s is None,
-            "The car did not stop within a lane.": rig.injected_s is not None
-            and not summary["stopped_in_lane"],
+            "The car did not stop within a lane.": rig.injected_s is not None and not summary["stopped_in_lane"],
             "The service missed deadlines.": summary.get("missed_deadlines"),
         }
         return [text for text, failed in checks.items() if failed]

@@ -32,7 +32,5 @@ def gap_m(first: Track, second: Track) -> float:
         for along, half_m in zip(zip(*points, strict=True), halves_m, strict=True):
             separated |= min(along) > half_m or max(along) < -half_m
         for x_m, y_m in points:
-            nearest_m = min(
-                nearest_m, math.hypot(max(abs(x_m) - halves_m[0], 0), max(abs(y_m) - halves_m[1], 0))
-            )
+            nearest_m = min(nearest_m, math.hypot(max(abs(x_m) - halves_m[0], 0), max(abs(y_m) - halves_m[1], 0)))
     return nearest_m if separated else 0.0

@@ -68,16 +68,12 @@ class Car:
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         """Towards a drive force per mass (negative brakes) and a front wheel angle."""
         # The tyre dynamics stiffen as 1 / speed; below 0.1 m/s the model turns kinematic.
-        count = math.ceil(
-            step_s / clamp(self.speed_mps / 300 if self.speed_mps > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S)
-        )
+        count = math.ceil(step_s / clamp(self.speed_mps / 300 if self.speed_mps > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S))
         dt, state = step_s / count, self._state
         share = -math.expm1(-dt / self._plant.accel_lag_s) if self._plant.accel_lag_s else 1.0
         for _ in range(count):
             self._drive_mps2 += share * (drive_mps2 - self._drive_mps2)
-            self.accel_mps2 = max(
-                self._drive_mps2 - self.resistance_mps2, -state[3] / dt
-            )  # brakes never reverse it
+            self.accel_mps2 = max(self._drive_mps2 - self.resistance_mps2, -state[3] / dt)  # brakes never reverse it
             steering_radps = (wheel_angle_rad - state[2]) / self._plant.steering_lag_s
             rates = self._dynamics(state, [steering_radps, self.accel_mps2], self._parameters)
             state[:] = [value + dt * rate for value, rate in zip(state, rates, strict=True)]

@@ -1,6 +1,5 @@
 """The unmodified service against the rig, on the wall clock. They meet only in bytes."""
 
-import gc
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import yaml
 
 from smpc.controller.files.text import InputError, write_text
 from smpc.controller.road.route_file import save_route
+from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.tick_record import TickRecord
 from smpc.firmware_bridge.messages import DriveMode, MabxState
 from smpc.hil_tests.outcome import Outcome
@@ -24,16 +24,13 @@ from smpc.hil_tests.world import STEP_S, World
 _ENGAGE_EVERY = 20
 
 
-def run_realtime(
-    rig: Rig, folder: Path | None = None, on_second: Callable[[], None] = lambda: None
-) -> Outcome:
+def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], None] = lambda: None) -> Outcome:
     """The service's configuration and log stay in `folder`, if one is given."""
     world = rig.world
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="smpc-")))
-        nav, bus, traffic = (
-            cleanup.enter_context(closing(wire)) for wire in (Pty(), PtyCan(), LoopbackSender())
-        )
+        nav, bus = cleanup.enter_context(closing(Pty())), cleanup.enter_context(closing(PtyCan()))
+        traffic = cleanup.enter_context(closing(LoopbackSender()))
         links = {
             "nav": {"port": nav.path, "latency_s": 0.0},
             "can": {"interface": "serial", "channel": bus.pty.path, "vehicle": "bench"},
@@ -42,9 +39,7 @@ def run_realtime(
         }
         folder = folder or scratch
         service = cleanup.enter_context(closing(ServiceProcess(folder, _write_world(world, folder) | links)))
-        gc.collect()
-        gc.freeze()  # a long collection here would look like silent sensors
-        cleanup.callback(gc.unfreeze)
+        cleanup.enter_context(frozen_heap())  # a long collection here would look like silent sensors
 
         zero_s, refusal, worst_late_s = time.monotonic() - world.time_s, [], 0.0
         while not rig.is_over(_is_driving(rig)):
@@ -86,8 +81,7 @@ def _write_world(world: World, folder: Path) -> dict[str, Any]:
     config: dict[str, Any] = {"version": 1, "route": "route.csv"}
     if world.lane_file.lanes:
         write_text(
-            folder / "lanes.yaml",
-            yaml.safe_dump(world.lane_file.model_dump(mode="json"), default_flow_style=None),
+            folder / "lanes.yaml", yaml.safe_dump(world.lane_file.model_dump(mode="json"), default_flow_style=None)
         )
         config["lanes"] = "lanes.yaml"
     controller = world.scenario.controller.model_dump(mode="json", exclude_defaults=True)
@@ -97,9 +91,7 @@ def _write_world(world: World, folder: Path) -> dict[str, Any]:
 def _records(events: list[dict[str, Any]], zero_s: float, end_s: float) -> list[TickRecord]:
     ticks = ({**event, "t": event["t"] - zero_s} for event in events if event["event"] == "tick")
     return [
-        TickRecord(**{f.name: tick[f.name] for f in fields(TickRecord)})
-        for tick in ticks
-        if 0 <= tick["t"] <= end_s
+        TickRecord(**{f.name: tick[f.name] for f in fields(TickRecord)}) for tick in ticks if 0 <= tick["t"] <= end_s
     ]
 
 

@@ -42,9 +42,7 @@ class Referee:
     def observe(self) -> None:
         world, car, ego = self._world, self._world.car, self._world.ego
         motion = car.accel_mps2, car.yaw_rate_radps, car.wheel_angle_rad
-        self.samples.append(
-            Sample(world.time_s, ego, tuple(world.others), world.s_m, world.offset_m, *motion)
-        )
+        self.samples.append(Sample(world.time_s, ego, tuple(world.others), world.s_m, world.offset_m, *motion))
         if (lane := world.route.nearest_lane(world.s_m, world.offset_m)) != self._lane or not self.in_lane():
             self._lane, self._changed_lane_s = lane, world.time_s
         if car.speed_mps > _AT_REST_MPS:
@@ -52,10 +50,7 @@ class Referee:
         elif self.rest_since_s is None:
             self.rest_since_s = world.time_s
         for other in world.others:
-            if (
-                math.hypot(other.x_m - ego.x_m, other.y_m - ego.y_m) - other.length_m - ego.length_m
-                > self.min_gap_m
-            ):
+            if math.hypot(other.x_m - ego.x_m, other.y_m - ego.y_m) - other.length_m - ego.length_m > self.min_gap_m:
                 continue
             self.min_gap_m = min(self.min_gap_m, gap := gap_m(ego, other))
             if gap == 0 and self.collided_with is None:
@@ -77,9 +72,7 @@ class Referee:
                 self.crossed.setdefault(line.light, phase)
             waiting |= phase is not LightPhase.GREEN and 0 <= line.s_m - front_m < _WAITS_WITHIN_M
         settled = all(other.speed_mps < _AT_REST_MPS for other in world.others)
-        return (
-            waiting and settled and self.rest_since_s is not None and world.time_s - self.rest_since_s > 1.0
-        )
+        return waiting and settled and self.rest_since_s is not None and world.time_s - self.rest_since_s > 1.0
 
     def _hit_from_behind(self, ego: Track, other: Track) -> bool:
         """The only collision that is not our fault, and not even that within three seconds of our cutting in."""
@@ -92,10 +85,7 @@ class Referee:
         world, route = self._world, self._world.route
         centre_m = route.lane_offset_m(world.s_m, route.nearest_lane(world.s_m, world.offset_m))
         window_m, half_m = (world.s_m - 15, world.s_m + 15), route.value("lane_width_m", world.s_m) / 2
-        return all(
-            abs(route.curve.project(*corner, window_m)[1] - centre_m) <= half_m
-            for corner in corners(world.ego)
-        )
+        return all(abs(route.curve.project(*corner, window_m)[1] - centre_m) <= half_m for corner in corners(world.ego))
 
     def in_goal_lane(self) -> bool:
         world, lane = self._world, self._world.scenario.goal.lane
@@ -105,7 +95,4 @@ class Referee:
 
     def in_junction(self) -> bool:
         world, half_m = self._world, self._world.ego.length_m / 2
-        return any(
-            start < world.s_m + half_m and world.s_m - half_m < end
-            for start, end in world.route.junctions_m()
-        )
+        return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m())

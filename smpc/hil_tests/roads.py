@@ -51,9 +51,7 @@ def build_route(road: Road, source: Path, cruise_mps: float | None) -> Route:
     if cruise_mps is not None:
         values["speed_mps"][:] = max(cruise_mps, COLUMNS["speed_mps"].low)
     if ((values["lane"] > values["lanes_left"]) | (values["lane"] < -values["lanes_right"])).any():
-        raise InputError(
-            f"{source}: road.rules ask for a lane that is not there. Set lanes_left or lanes_right."
-        )
+        raise InputError(f"{source}: road.rules ask for a lane that is not there. Set lanes_left or lanes_right.")
     lines = tuple(StopLine(light.s_m, name) for name, light in road.lights.items() if light.s_m is not None)
     return replace(route, values=values, stop_lines=route.stop_lines + lines)
 

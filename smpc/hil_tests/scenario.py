@@ -114,7 +114,7 @@ class Action(Strict):
     stop_at_m: float | None = None  # of its front bumper; a later action's speed releases it
     change_lane: Literal["left", "right"] | None = None
     duration_s: PositiveRange = (4.0, 4.0)
-    lights: dict[str, LightPhase] = {}
+    lights: dict[str, LightPhase] = Field(default={})
 
 
 class Behaviour(Strict):
@@ -132,9 +132,7 @@ class Vehicle(Strict):
     reaction_s: float = Field(default=0.8, ge=0, le=5)
     max_brake_mps2: float = Field(default=4.0, ge=0, le=10)  # for what is in its way; 0 never reacts
     headway_s: float = Field(default=1.0, ge=0, le=5)
-    process_noise: float = Field(
-        default=0.0, ge=0, le=2
-    )  # on position and speed, per 0.1 s; replaces the wander
+    process_noise: float = Field(default=0.0, ge=0, le=2)  # on position and speed, per 0.1 s; replaces the wander
     behaviours: dict[str, Behaviour] = Field(default={"keep": Behaviour()}, min_length=1)
     behaviour: str | None = None  # fixes the draw
 

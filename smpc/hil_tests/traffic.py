@@ -20,9 +20,7 @@ _OFFSET_WANDER_M = 0.08
 
 
 class OtherDriver:
-    def __init__(
-        self, name: str, spec: Vehicle, lanes: LaneMap, rng: np.random.Generator, start_s: float
-    ) -> None:
+    def __init__(self, name: str, spec: Vehicle, lanes: LaneMap, rng: np.random.Generator, start_s: float) -> None:
         weights = np.array([behaviour.weight for behaviour in spec.behaviours.values()])
         drawn = list(spec.behaviours)[rng.choice(len(weights), p=weights / weights.sum())]
         self.behaviour = spec.behaviour or drawn
@@ -44,9 +42,7 @@ class OtherDriver:
 
     def _drawn(self, action: Action) -> Action:
         ranges = {name: value for name, value in action if isinstance(value, tuple)}
-        return action.model_copy(
-            update={name: (self._rng.uniform(*span),) * 2 for name, span in ranges.items()}
-        )
+        return action.model_copy(update={name: (self._rng.uniform(*span),) * 2 for name, span in ranges.items()})
 
     def advance(self, time_s: float, ego_s_m: float, others: Sequence[Track]) -> None:
         """Until time zero it only holds its speed, so that the scenario starts as written."""
@@ -70,9 +66,7 @@ class OtherDriver:
         """The paper's double integrator: it does not regulate its speed, and noise moves it unless it is at rest."""
         self._accel_mps2 = wanted_mps2
         if self._speed_mps > 0:
-            position_m, speed_mps = (
-                self._spec.process_noise * math.sqrt(STEP_S / 0.1) * self._rng.normal(size=2)
-            )
+            position_m, speed_mps = self._spec.process_noise * math.sqrt(STEP_S / 0.1) * self._rng.normal(size=2)
             self._s_m += position_m
             self._speed_mps = self._wanted_mps = max(self._speed_mps + speed_mps, 0.0)
         self._wander_mps2 = 0.0
@@ -92,11 +86,7 @@ class OtherDriver:
                 self._stop_at_m = action.stop_at_m - self._spec.length_m / 2
             if action.change_lane:
                 end_m = self._change[1] + self._lane.width_m * (1 if action.change_lane == "left" else -1)
-                self._change = (
-                    self._lane_offset_m(self._s_m),
-                    end_m,
-                    action.duration_s[0] * max(self._speed_mps, 3.0),
-                )
+                self._change = (self._lane_offset_m(self._s_m), end_m, action.duration_s[0] * max(self._speed_mps, 3.0))
                 self._change_from_m = self._s_m
 
     def _own_mps2(self) -> float:
@@ -123,20 +113,13 @@ class OtherDriver:
                 or math.hypot(other.x_m - own.x_m, other.y_m - own.y_m) > _SEES_M
             ):
                 continue
-            s_m, offset_m = self._lane.curve.project(
-                other.x_m, other.y_m, (self._s_m - _SEES_M, self._s_m + _SEES_M)
-            )
+            s_m, offset_m = self._lane.curve.project(other.x_m, other.y_m, (self._s_m - _SEES_M, self._s_m + _SEES_M))
             turned_rad = other.yaw_rad - float(self._lane.curve.heading_rad(s_m))
             cos, sin = math.cos(turned_rad), math.sin(turned_rad)
             reach_m = spec.width_m / 2 + 0.3 + box_support(other.length_m, other.width_m, sin, cos)
             if s_m <= self._s_m or abs(offset_m - self._lane_offset_m(s_m)) > reach_m:
                 continue
-            gap_m = (
-                s_m
-                - self._s_m
-                - spec.length_m / 2
-                - float(box_support(other.length_m, other.width_m, cos, sin))
-            )
+            gap_m = s_m - self._s_m - spec.length_m / 2 - float(box_support(other.length_m, other.width_m, cos, sin))
             closing_mps = self._speed_mps - max(other.speed_mps * cos, 0.0)
             wanted_m = _STANDSTILL_GAP_M + max(self._speed_mps * (spec.headway_s + closing_mps / 3.5), 0.0)
             least_mps2 = min(least_mps2, 1.5 * (1 - (wanted_m / max(gap_m, 0.1)) ** 2))
@@ -149,9 +132,7 @@ class OtherDriver:
 
     def _offset_m(self, s_m: float) -> float:
         phase_rad, wavelength_m = self._wander
-        return self._lane_offset_m(s_m) + _OFFSET_WANDER_M * math.sin(
-            phase_rad + 2 * math.pi * s_m / wavelength_m
-        )
+        return self._lane_offset_m(s_m) + _OFFSET_WANDER_M * math.sin(phase_rad + 2 * math.pi * s_m / wavelength_m)
 
     def _track(self) -> Track:
         curve, s_m = self._lane.curve, self._s_m

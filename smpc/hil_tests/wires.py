@@ -49,9 +49,7 @@ class PtyCan:
         data = b""
         for frame in frames:
             flags = frame.extended * _EXTENDED | frame.remote * _REMOTE | frame.error * _ERROR
-            data += (
-                _HEADER.pack(_START, 0, len(frame.data), frame.can_id | flags) + frame.data + bytes([_END])
-            )
+            data += _HEADER.pack(_START, 0, len(frame.data), frame.can_id | flags) + frame.data + bytes([_END])
         self.pty.write(data)
 
     def receive(self) -> list[CanFrame]:

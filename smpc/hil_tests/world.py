@@ -26,9 +26,7 @@ class World:
         # Separate streams, so that changing one vehicle or the policy leaves every other draw as it was.
         own, self.sensor_rng, *others = np.random.default_rng(seed).spawn(2 + len(scenario.vehicles))
         self.start_s_m, self.start_mps = own.uniform(*scenario.ego.s_m), own.uniform(*scenario.ego.speed_mps)
-        self.route = build_route(
-            scenario.road, source, self.start_mps if scenario.ego.cruises_at_start_speed else None
-        )
+        self.route = build_route(scenario.road, source, self.start_mps if scenario.ego.cruises_at_start_speed else None)
         self.lane_file = build_lanes(scenario.road, source, self.route.frame)
         self.other_lanes = self.lane_file.in_frame(self.route.frame)
         self.lanes = lanes_of_route(self.route) | self.other_lanes
@@ -37,9 +35,7 @@ class World:
         self.s_m = self.start_s_m + self.time_s * self.start_mps
         self.offset_m = float(self.route.lane_offset_m(self.s_m, scenario.ego.lane))
         x_m, y_m = self.route.curve.position_m(self.s_m, self.offset_m).tolist()
-        self.car = Car(
-            scenario.plant, x_m, y_m, float(self.route.curve.heading_rad(self.s_m)), self.start_mps
-        )
+        self.car = Car(scenario.plant, x_m, y_m, float(self.route.curve.heading_rad(self.s_m)), self.start_mps)
         self.drivers = {
             name: traffic.OtherDriver(name, spec, self.lanes, rng, self.time_s)
             for (name, spec), rng in zip(scenario.vehicles.items(), others, strict=True)
@@ -55,16 +51,10 @@ class World:
                     )
         placed = {line.light for line in self.route.stop_lines if line.s_m <= length_m}
         switched = (
-            n
-            for v in scenario.vehicles.values()
-            for b in v.behaviours.values()
-            for a in b.actions
-            for n in a.lights
+            n for v in scenario.vehicles.values() for b in v.behaviours.values() for a in b.actions for n in a.lights
         )
         if missing := {*scenario.road.lights, *switched} - placed:
-            raise InputError(
-                f"{source}: the light '{min(missing)}' has no stop line. Give it an s_m on the route."
-            )
+            raise InputError(f"{source}: the light '{min(missing)}' has no stop line. Give it an s_m on the route.")
         if not 0 <= scenario.ego.s_m[0] <= scenario.ego.s_m[1] < (scenario.goal.s_m or length_m) <= length_m:
             raise InputError(f"{source}: need 0 <= ego.s_m < goal.s_m <= {length_m:.0f}, the route's length.")
         if f"route:{scenario.ego.lane}" not in self.lanes:
@@ -99,9 +89,7 @@ class World:
     def lights(self) -> dict[str, LightPhase]:
         phases = {}
         for name, light in self.scenario.road.lights.items():
-            phases[name] = max(
-                ((-math.inf, light.phase), *(c for c in light.changes if c[0] <= self.time_s))
-            )[1]
+            phases[name] = max(((-math.inf, light.phase), *(c for c in light.changes if c[0] <= self.time_s)))[1]
         for driver in self.drivers.values():
             phases |= driver.lights
         return phases

@@ -34,9 +34,7 @@ def _write(out: TextIO, header: str, rows: Iterable[Sequence[_Cell]]) -> None:
 def _text(cell: _Cell) -> _Cell:
     if not isinstance(cell, float):
         return cell
-    return f"{round(cell, 3 if abs(cell) > 1e8 else 11) + 0.0:.{3 if abs(cell) > 1e8 else 11}f}".rstrip(
-        "0"
-    ).rstrip(".")
+    return f"{round(cell, 3 if abs(cell) > 1e8 else 11) + 0.0:.{3 if abs(cell) > 1e8 else 11}f}".rstrip("0").rstrip(".")
 
 
 def write_nav(path: Path, out: TextIO) -> str:
@@ -47,12 +45,7 @@ def write_nav(path: Path, out: TextIO) -> str:
         for packet in read_packets(path, decoder):
             if fix := packet.fix():
                 motion = fix.lat_deg, fix.lon_deg, fix.heading_deg, fix.speed_mps, fix.yaw_rate_radps
-                yield (
-                    fix.time_s,
-                    *motion,
-                    None if fix.quality is None else fix.quality.label,
-                    fix.position_accuracy_m,
-                )
+                yield (fix.time_s, *motion, None if fix.quality is None else fix.quality.label, fix.position_accuracy_m)
             elif packet.nav_status < LOCKED:
                 unusable[packet.nav_status] += 1
 
@@ -63,9 +56,7 @@ def write_nav(path: Path, out: TextIO) -> str:
 
 def write_ncom_packets(path: Path, out: TextIO) -> str:
     decoder = NcomDecoder()
-    _write(
-        out, _PACKET_HEADER, (_packet_row(*numbered) for numbered in enumerate(read_packets(path, decoder)))
-    )
+    _write(out, _PACKET_HEADER, (_packet_row(*numbered) for numbered in enumerate(read_packets(path, decoder))))
     return _damage(decoder)
 
 

@@ -30,9 +30,7 @@ def save_figure(figure: Any, path: Path) -> None:
     try:
         figure.savefig(path)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write the picture ({error.strerror}). Choose another --out."
-        ) from None
+        raise InputError(f"{path}: cannot write the picture ({error.strerror}). Choose another --out.") from None
 
 
 def draw_drive(outcome: Outcome, title: str, path: Path) -> None:
@@ -55,9 +53,7 @@ def _draw_map(ax: Any, outcome: Outcome, points_m: Any) -> None:
     world, samples = outcome.rig.world, outcome.rig.referee.samples
     for lane in world.lanes.values():
         left_m, right_m = (lane.curve.position_m(lane.curve.s_m, side * lane.width_m / 2) for side in (1, -1))
-        ax.fill(
-            *np.vstack([left_m, right_m[::-1]]).T, facecolor="#e9e9e6", edgecolor="#bdbdb8", linewidth=0.6
-        )
+        ax.fill(*np.vstack([left_m, right_m[::-1]]).T, facecolor="#e9e9e6", edgecolor="#bdbdb8", linewidth=0.6)
     for line in world.route.stop_lines:
         ends_m = world.route.curve.position_m(np.full(2, line.s_m), np.array(world.route.edges_m(line.s_m)))
         ax.plot(*ends_m.T, color="#c2364b", linewidth=2)
@@ -73,13 +69,7 @@ def _draw_map(ax: Any, outcome: Outcome, points_m: Any) -> None:
             if np.ptp(points_m, axis=0).max() < 250:
                 ax.text(track.x_m, track.y_m, f"{sample.time_s:.0f}", clip_on=True, **tag)
     low_m, high_m = points_m.min(axis=0) - 14, points_m.max(axis=0) + 14
-    ax.set(
-        xlim=(low_m[0], high_m[0]),
-        ylim=(low_m[1], high_m[1]),
-        aspect="equal",
-        xlabel="east, m",
-        ylabel="north, m",
-    )
+    ax.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]), aspect="equal", xlabel="east, m", ylabel="north, m")
     ax.set_title("Seen from above; the number on a car is the time in seconds", fontsize=9)
     ax.legend(loc="lower left", ncols=3, frameon=False)
 
@@ -89,9 +79,7 @@ def _draw_signals(axes: dict[str, Any], outcome: Outcome) -> None:
     times_s, ticks_s = [sample.time_s for sample in samples], [record.t for record in records]
     axes["speed"].plot(times_s, [sample.ego.speed_mps for sample in samples], color=COLOURS[0])
     for index in range(min(len(samples[0].others), _NAMED_VEHICLES)):
-        axes["speed"].plot(
-            times_s, [s.others[index].speed_mps for s in samples], color=COLOURS[index + 1], linewidth=1
-        )
+        axes["speed"].plot(times_s, [s.others[index].speed_mps for s in samples], color=COLOURS[index + 1], linewidth=1)
     axes["offset"].plot(times_s, [sample.offset_m for sample in samples], color=COLOURS[0])
     for key, name in (("accel", "accel_mps2"), ("yaw", "yaw_rate_radps")):
         commands = [getattr(record, name) for record in records]
@@ -116,8 +104,8 @@ def _draw_signals(axes: dict[str, Any], outcome: Outcome) -> None:
         for shaded, colour in (("no-guarantee", "#f0c040"), ("fallback", "#c2364b")):
             where = [shaded in (record.state, *record.faults) for record in records]
             if any(where):
-                ax.fill_between(ticks_s, 0, 1, where=where, step="post", color=colour, alpha=0.2, linewidth=0,
-                                transform=ax.get_xaxis_transform(), label=shaded if key == "tick" else None)  # fmt: skip
+                style = {"color": colour, "alpha": 0.2, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+                ax.fill_between(ticks_s, 0, 1, where, step="post", label=shaded if key == "tick" else None, **style)
     if axes["tick"].get_legend_handles_labels()[0]:
         axes["tick"].legend(frameon=False)
 
@@ -126,17 +114,11 @@ def _draw_modes(ax: Any, outcome: Outcome) -> None:
     records = outcome.records
     for index, vehicle in enumerate(list(outcome.rig.world.drivers)[:2]):
         series = [record.probabilities.get(vehicle, {}) for record in records]
-        names = sorted(
-            {name for modes in series for name, p in modes.items() if p > 0.3}, key=lambda n: n != "keep"
-        )
+        names = sorted({name for modes in series for name, p in modes.items() if p > 0.3}, key=lambda n: n != "keep")
         for name, style in zip(names, ("-", "--", ":", "-."), strict=False):
             values = [modes.get(name, np.nan) for modes in series]
             ax.plot(
-                [r.t for r in records],
-                values,
-                style,
-                color=COLOURS[index + 1],
-                label=f"{vehicle.lstrip('_')}: {name}",
+                [r.t for r in records], values, style, color=COLOURS[index + 1], label=f"{vehicle.lstrip('_')}: {name}"
             )
     ax.set_ylim(0, 1)
     if ax.get_legend_handles_labels()[0]:

@@ -29,9 +29,7 @@ def read_packets(path: Path, decoder: NcomDecoder) -> Iterator[NcomPacket]:
         if not found and decoder.skipped_bytes > _GIVE_UP_BYTES:
             break
     if not found:
-        raise InputError(
-            f"{path}: no NCOM packet found. Give a raw .ncom recording, and check its baud rate."
-        )
+        raise InputError(f"{path}: no NCOM packet found. Give a raw .ncom recording, and check its baud rate.")
 
 
 def read_fixes(path: Path) -> Iterator[NavFix]:

@@ -42,9 +42,7 @@ class Shadow:
             "states": dict(Counter(record.state for record in self.records)),
             "feasible_pct": round(100 * sum(planned) / max(len(planned), 1), 2),
             "yaw_rate_correlation": round(float(np.corrcoef(rates)[0, 1]), 4) if comparable else None,
-            "faults": {
-                code: {"ticks": count, "first": self.first_seen[code]} for code, count in counts.items()
-            },
+            "faults": {code: {"ticks": count, "first": self.first_seen[code]} for code, count in counts.items()},
         }
 
 

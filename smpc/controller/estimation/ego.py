@@ -73,9 +73,7 @@ class EgoEstimator:
         if observed is None:
             self._reckoned_m += abs(self.measured.speed_mps) * max(now_s - self.measured.time_s, 0.0)
             self.measured = self._carry(self.measured, now_s, can)
-        return self._on_route(
-            self._carry(self.measured, now_s + self._settings.vehicle.delay_s, None), driving
-        )
+        return self._on_route(self._carry(self.measured, now_s + self._settings.vehicle.delay_s, None), driving)
 
     def _can_motion(self, now_s: float, signals: VehicleSignals) -> tuple[float, float] | None:
         speed, yaw_rate = signals.speed_mps, signals.yaw_rate_radps
@@ -86,9 +84,7 @@ class EgoEstimator:
     def _observe(self, fixes: list[TimedFix], can: tuple[float, float] | None) -> Motion | None:
         """Moves the fix from the unit's output point to the centre of the box."""
         (time_s, fix), vehicle = fixes[-1], self._settings.vehicle
-        rates = [
-            f.yaw_rate_radps for t, f in fixes if time_s - t < _AVERAGED_S and f.yaw_rate_radps is not None
-        ]
+        rates = [f.yaw_rate_radps for t, f in fixes if time_s - t < _AVERAGED_S and f.yaw_rate_radps is not None]
         if fix.heading_deg is None or (can is None and (fix.speed_mps is None or not rates)):
             return None
         speed_mps, yaw_rate_radps = can or (0.0, 0.0)
@@ -109,16 +105,12 @@ class EgoEstimator:
             self.jump_m = None
             return True
         apart_m = math.hypot(observed.x_m - expected.x_m, observed.y_m - expected.y_m)
-        turned = (
-            abs(wrap_angle(observed.yaw_rad - expected.yaw_rad)) > _JUMP_RAD + _DRIFT * self._reckoned_m / 10
-        )
+        turned = abs(wrap_angle(observed.yaw_rad - expected.yaw_rad)) > _JUMP_RAD + _DRIFT * self._reckoned_m / 10
         if self.jump_m is None and (turned or apart_m > _JUMP_M + _DRIFT * self._reckoned_m):
             self.jump_m = apart_m
         return self.jump_m is None
 
-    def _adopt(
-        self, observed: Motion, expected: Motion | None, fix: NavFix, can: tuple[float, float] | None
-    ) -> None:
+    def _adopt(self, observed: Motion, expected: Motion | None, fix: NavFix, can: tuple[float, float] | None) -> None:
         before, accel_mps2 = self.measured, 0.0
         if before and expected and 0 < (elapsed_s := observed.time_s - before.time_s) < 1:
             accel_mps2 = expected.accel_mps2
@@ -128,24 +120,16 @@ class EgoEstimator:
             self._calibrate(observed, fix, can, elapsed_s)
         self.measured, self._reckoned_m = replace(observed, accel_mps2=accel_mps2), 0.0
 
-    def _calibrate(
-        self, seen: Motion, fix: NavFix, can: tuple[float, float] | None, elapsed_s: float
-    ) -> None:
+    def _calibrate(self, seen: Motion, fix: NavFix, can: tuple[float, float] | None, elapsed_s: float) -> None:
         vehicle, share = self._settings.vehicle, elapsed_s / _CALIBRATION_S
         if fix.lateral_speed_mps is not None and seen.speed_mps > 2:
             arm_m = vehicle.slip_arm_m(seen.speed_mps) + vehicle.nav_forward_m
-            unexplained_rad = clamp(
-                (fix.lateral_speed_mps - arm_m * seen.yaw_rate_radps) / seen.speed_mps, -0.05, 0.05
-            )
+            unexplained_rad = clamp((fix.lateral_speed_mps - arm_m * seen.yaw_rate_radps) / seen.speed_mps, -0.05, 0.05)
             self._slip_bias_rad += 4 * share * (unexplained_rad - self._slip_bias_rad)
         if can is not None:
-            self._gyro_bias_radps = clamp(
-                self._gyro_bias_radps + share * (can[1] - seen.yaw_rate_radps), -0.03, 0.03
-            )
+            self._gyro_bias_radps = clamp(self._gyro_bias_radps + share * (can[1] - seen.yaw_rate_radps), -0.03, 0.03)
             if can[0] > 3:
-                self._speed_scale = clamp(
-                    self._speed_scale + share * (seen.speed_mps / can[0] - 1), 0.95, 1.05
-                )
+                self._speed_scale = clamp(self._speed_scale + share * (seen.speed_mps / can[0] - 1), 0.95, 1.05)
 
     def _command_at(self, time_s: float) -> Setpoint | None:
         command = next((command for start_s, command in reversed(self._commands) if start_s <= time_s), None)
@@ -186,9 +170,7 @@ class EgoEstimator:
         if place is None or (lost and not driving):
             place = curve.project(motion.x_m, motion.y_m, yaw_rad=motion.yaw_rad)
         self._s_m = place[0]
-        heading_error_rad = wrap_angle(
-            motion.yaw_rad + self._slip_bias_rad - float(curve.heading_rad(place[0]))
-        )
+        heading_error_rad = wrap_angle(motion.yaw_rad + self._slip_bias_rad - float(curve.heading_rad(place[0])))
         return EgoState(**vars(motion), s_m=place[0], offset_m=place[1], heading_error_rad=heading_error_rad)
 
 

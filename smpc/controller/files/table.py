@@ -42,9 +42,7 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         cells = self.columns.get(name, [""] * len(self.lines))
-        return [
-            cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells
-        ]
+        return [cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells]
 
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
@@ -62,9 +60,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
             raise InputError(
                 f"{path}:{line}: more cells than the header has. With decimal commas, separate cells by semicolons."
             )
-    columns = {
-        name: [row[i] if i < len(row) else "" for _, row in rows] for i, name in enumerate(names) if name
-    }
+    columns = {name: [row[i] if i < len(row) else "" for _, row in rows] for i, name in enumerate(names) if name}
     return Table(path, start + 1, [line for line, _ in rows], columns)
 
 
@@ -77,9 +73,7 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
                 if repeated := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"{path}:{index + 1}: the column {repeated[0]} stands twice. Keep one.")
                 return index, separator, names
-    raise InputError(
-        f"{path}: no header row with {' and '.join(required)} in the first {_TITLE_ROWS} lines. Add one."
-    )
+    raise InputError(f"{path}: no header row with {' and '.join(required)} in the first {_TITLE_ROWS} lines. Add one.")
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 6) -> str:
@@ -93,7 +87,5 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: 
 
 def _cell(value: object, decimals: int) -> object:
     if isinstance(value, float):
-        return (
-            np.format_float_positional(round(value, decimals) + 0.0, trim="0") if math.isfinite(value) else ""
-        )
+        return np.format_float_positional(round(value, decimals) + 0.0, trim="0") if math.isfinite(value) else ""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

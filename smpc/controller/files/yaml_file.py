@@ -60,9 +60,7 @@ class _Document:
         self._nodes += 1
         where = f"{self._source}:{node.start_mark.line + 1}"
         if len(place) > MAX_DEPTH or self._nodes > MAX_NODES:
-            raise InputError(
-                f"{where}: more than {MAX_DEPTH} levels or {MAX_NODES} values. Simplify the file."
-            )
+            raise InputError(f"{where}: more than {MAX_DEPTH} levels or {MAX_NODES} values. Simplify the file.")
         self.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else _scalar(node.value)
@@ -99,9 +97,7 @@ def _validate(
         return model.model_validate(values)
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, and a newer version explains every other error.
-        errors = sorted(
-            failure.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden")
-        )
+        errors = sorted(failure.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden"))
         place = errors[0]["loc"]
         known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in lines), None)
         where = f"{source}:{lines[known]}" if known else source
@@ -143,9 +139,7 @@ def _explain(model: type[BaseModel], error: Mapping[str, Any]) -> str:
     if error["type"] == "extra_forbidden":
         keys = _keys_at(model, place[:-1])
         nearest = get_close_matches(str(place[-1]).lower(), keys, n=1, cutoff=0.5)
-        return "unknown key. " + (
-            f"Did you mean '{nearest[0]}'?" if nearest else f"Known: {', '.join(keys)}."
-        )
+        return "unknown key. " + (f"Did you mean '{nearest[0]}'?" if nearest else f"Known: {', '.join(keys)}.")
     if error["type"] == "missing":
         return "this key is required. Add it."
     if place == ("version",):

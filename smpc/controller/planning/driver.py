@@ -10,6 +10,7 @@ from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
+from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
@@ -39,6 +40,7 @@ class Driver:
         self._predictor = LanePredictor(settings, lanes_of_route(route) | lanes)
         self._selector = LaneSelector(settings, route)
         self._references = ReferencePlanner(settings, route)
+        self._lights = Lights(settings, route)
         self._planner = SmpcPlanner(settings, route)
         self._lane: int | None = None
         self._feasible = True
@@ -49,21 +51,19 @@ class Driver:
         self._selector.reset()
 
     def plan(
-        self,
-        ego: EgoState,
-        scene: Scene,
-        steering: bool,
-        gain_set: GainSet | None,
-        keep_going: Callable[[], bool],
+        self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, keep_going: Callable[[], bool]
     ) -> Intent:
         if self._settings.smpc.policy == "blind":
             scene = Scene(scene.observed_s, (), scene.lights)
+        stop = self._lights.stop(ego, scene)
         tracks = [track for track in scene.tracks if self._within_reach(ego, track)]
         size = self._settings.vehicle
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s)
+        if stop.forecast:
+            forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         choice = self._choose_lane(ego, scene, steering)
-        stop_m = min(self._route.curve.length_m, choice.lane_ends_m) - self._settings.vehicle.length_m / 2
+        stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
         reference = self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps)
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, keep_going)
@@ -77,9 +77,7 @@ class Driver:
         top_mps = max(ego.speed_mps, 0.0) + settings.limits.accel_mps2 * horizon_s
         stop_s = top_mps / settings.stop_decel_mps2 + settings.vehicle.accel_lag_s
         own_m = top_mps * (horizon_s + stop_s / 2) + settings.vehicle.length_m
-        other_m = (abs(track.speed_mps) + _OTHERS_ACCEL_MPS2 * horizon_s) * (
-            horizon_s + stop_s
-        ) + track.length_m
+        other_m = (abs(track.speed_mps) + _OTHERS_ACCEL_MPS2 * horizon_s) * (horizon_s + stop_s) + track.length_m
         return math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < own_m + other_m
 
     def _choose_lane(self, ego: EgoState, scene: Scene, steering: bool) -> LaneChoice:
@@ -93,11 +91,7 @@ class Driver:
             self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)
         if choice.lane != self._lane:
-            slip_rad = (
-                self._settings.vehicle.slip_arm_m(ego.speed_mps)
-                * ego.yaw_rate_radps
-                / max(ego.speed_mps, 1.0)
-            )
+            slip_rad = self._settings.vehicle.slip_arm_m(ego.speed_mps) * ego.yaw_rate_radps / max(ego.speed_mps, 1.0)
             slope = math.tan(clamp(ego.heading_error_rad + slip_rad, -0.5, 0.5))
             self._references.move(choice.lane, ego.s_m, ego.offset_m, slope, ego.speed_mps)
             self._lane = choice.lane

@@ -68,18 +68,14 @@ class LaneSelector:
         # Stop early enough to pull out from rest.
         return math.floor(ahead_m[gone.argmax()]) - 20.0 if gone.any() else math.inf
 
-    def _blocker_speed(
-        self, ego: EgoState, tracks: Sequence[Track], lane: int, strictness: float
-    ) -> float | None:
+    def _blocker_speed(self, ego: EgoState, tracks: Sequence[Track], lane: int, strictness: float) -> float | None:
         """The speed of the nearest vehicle that leaves too short a gap in that lane."""
         route, blockers = self._route, []
         width_m = float(route.value("lane_width_m", ego.s_m))
         for track in tracks:
             if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) > _RANGE_M:
                 continue
-            s_m, offset_m = route.curve.project(
-                track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M)
-            )
+            s_m, offset_m = route.curve.project(track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))
             if abs(offset_m - lane * width_m) > (width_m + track.width_m) / 2 - 0.2:
                 continue
             speed_mps = track.speed_mps * math.cos(track.yaw_rad - route.curve.heading_rad(s_m))

@@ -20,6 +20,7 @@ _GO_MARGIN_M = 2.0  # to spare, before we newly decide to pass first
 _HOLD_MARGIN_M = 0.5
 _REACHABLE_M = 1.5
 _COMFORT_GAP_M = 1.5
+_WAITING_GAP_M = 2.5
 _BESIDE_SPARE_M = 0.5
 
 
@@ -55,19 +56,23 @@ class Passing:
         self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
         ahead_m = max(reference.s_m[-1] - state[S], state[SPEED] * self._times_s[-1]) + 25
         stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
-        self._taken = occupancy(self._inflated(), stations, 2 * _OWN_VARIANCE_M2**0.5)
+        self._taken = occupancy(
+            self._inflated(state[HEADING] + route.curve.heading_rad(state[S])), stations, 2 * _OWN_VARIANCE_M2**0.5
+        )
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         self._classify(route)
         self._speeds_mps, self._s_m = self._profiles()
         self._overlaps(held)
 
-    def _inflated(self) -> Boxes:
+    def _inflated(self, yaw_rad: float) -> Boxes:
         """By the clearance and two sigmas at the end of the horizon, so that the QP can hold what is chosen."""
         boxes, spread = self._obstacles.boxes, self._obstacles.covariance_m2[:, -1]
         cos, sin = np.cos(boxes.yaw_rad[:, self._steps]), np.sin(boxes.yaw_rad[:, self._steps])
         along = spread[:, 0, 0] * cos**2 + 2 * spread[:, 0, 1] * cos * sin + spread[:, 1, 1] * sin**2
         variances = np.array([along, spread[:, 0, 0] + spread[:, 1, 1] - along])[..., None]
         grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
+        # Crossing traffic keeps its full berth, or we would creep up to it as its uncertainty shrinks.
+        grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, 1.0)
         extra_m = 2 * (self._settings.smpc.clearance_m + 2 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown)
         return replace(boxes, length_m=boxes.length_m + extra_m[0], width_m=boxes.width_m + extra_m[1])
 
@@ -86,13 +91,9 @@ class Passing:
         roomy = (rooms_m - self._obstacles.boxes.width_m / 2).min(axis=1) > needed_m
 
         in_line = self._same_way & taken.blocked[:, 0]
-        alongside = (taken.low_m[:, 0] + self._settings.smpc.clearance_m < s_m) & (
-            s_m < taken.high_m[:, 0] - 1.0
-        )
+        alongside = (taken.low_m[:, 0] + self._settings.smpc.clearance_m < s_m) & (s_m < taken.high_m[:, 0] - 1.0)
         in_line &= ~(alongside & roomy)
-        self._forced = np.where(
-            in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE
-        )
+        self._forced = np.where(in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE)
         behind = self._same_way & (taken.s_m[:, 0] < s_m - self._settings.vehicle.length_m)
         self.followers = [name for name, index in self._obstacles.first.items() if behind[index]]
         self._open = taken.blocked.any(axis=1) & ~in_line & ~(self._same_way & roomy)
@@ -102,19 +103,13 @@ class Passing:
         speed_mps, lag_s, step_s = self._state[SPEED], self._settings.vehicle.accel_lag_s, self._times_s[1]
         after_s = np.maximum(self._times_s - lag_s, 0.0)
         drifted_mps = self._state[ACCEL] * np.minimum(self._times_s, lag_s)
-        cruise_mps = np.interp(after_s, self._times_s, self._reference.speed_mps) + drifted_mps * np.exp(
-            -after_s
-        )
-        rates, floors = np.meshgrid(
-            self._settings.stop_decel_mps2 * np.array([0.3, 0.6, 1.0]), [0.7, 0.4, 0.0]
-        )
+        cruise_mps = np.interp(after_s, self._times_s, self._reference.speed_mps) + drifted_mps * np.exp(-after_s)
+        rates, floors = np.meshgrid(self._settings.stop_decel_mps2 * np.array([0.3, 0.6, 1.0]), [0.7, 0.4, 0.0])
         braking = np.maximum(
             speed_mps + drifted_mps - rates.reshape(-1, 1) * after_s, floors.reshape(-1, 1) * speed_mps
         )
         slower_mps = np.minimum(np.vstack([np.full_like(after_s, speed_mps), braking]), cruise_mps)
-        speeds_mps = np.maximum(
-            np.vstack([cruise_mps + np.minimum(0.3 * after_s, 0.4), cruise_mps, slower_mps]), 0.0
-        )
+        speeds_mps = np.maximum(np.vstack([cruise_mps + np.minimum(0.3 * after_s, 0.4), cruise_mps, slower_mps]), 0.0)
         covered_m = step_s * (np.cumsum(speeds_mps, axis=1) - (speeds_mps + speeds_mps[:, :1]) / 2)
         return speeds_mps, self._state[S] + covered_m
 
@@ -122,9 +117,7 @@ class Passing:
         """(P, M): by how much each profile fails to stay after, or before, each obstacle."""
         taken = self._taken
         # A driver who follows us will react, so one is not outrun beyond the horizon.
-        high_m = np.where(
-            self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m
-        )
+        high_m = np.where(self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m)
         self._high_m = high_m
         going = np.array([held.get(name) == Side.BEFORE for name in self._obstacles.names], dtype=bool)
         after_m = (self._s_m[:, None] - taken.low_m).max(axis=-1) + np.where(going, _HOLD_MARGIN_M, 0.0)
@@ -154,16 +147,11 @@ class Passing:
         may_go = self._open & (self._same_way | (self._before_m[0] < _REACHABLE_M + _GO_MARGIN_M))
         if (change := may_go[slots] & (order.sides == Side.AFTER)).any():
             other = np.where(self._same_way, Side.BESIDE, Side.BEFORE)[slots]
-            return Order(
-                np.where(change, other, order.sides), np.where(change.any(axis=1), 0, order.profiles)
-            )
+            return Order(np.where(change, other, order.sides), np.where(change.any(axis=1), 0, order.profiles))
         return None
 
     def held(self, order: Order, slots: Ints, probability: Floats) -> HeldSides:
-        names, rising = (
-            self._obstacles.names,
-            np.argsort(probability),
-        )  # the likeliest joint mode has the last word
+        names, rising = (self._obstacles.names, np.argsort(probability))  # the likeliest joint mode has the last word
         pairs = zip(slots[rising].ravel().tolist(), order.sides[rising].ravel().tolist(), strict=True)
         return {names[slot]: side for slot, side in pairs}
 
@@ -171,9 +159,7 @@ class Passing:
         """(J, N + 1, slots, 8): the guess, moved along the path to the chosen side of each obstacle."""
         horizon, sides = slice(0, self._steps + 1), order.sides[..., None]
         highest_m = np.minimum.accumulate(self._taken.low_m[:, ::-1], axis=1)[:, ::-1]
-        highest_m = np.where(
-            sides == Side.AFTER, np.maximum(highest_m[slots, horizon], self._state[S]), np.inf
-        )
+        highest_m = np.where(sides == Side.AFTER, np.maximum(highest_m[slots, horizon], self._state[S]), np.inf)
         lowest_m = np.maximum.accumulate(self._high_m[:, horizon], axis=1)
         lowest_m = np.where(sides == Side.BEFORE, lowest_m[slots], -np.inf)
         anchors = np.repeat(guess[:, :, None], slots.shape[1], axis=2)
@@ -188,24 +174,27 @@ class Passing:
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
         # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
         after = (order.sides == Side.AFTER)[..., None]
-        low_m, hard_m = np.where(after, taken.low_m[slots], np.inf), np.where(after, taken.deep_low_m[slots], np.inf)
+        low_m, hard_m = (np.where(after, taken.low_m[slots], np.inf), np.where(after, taken.deep_low_m[slots], np.inf))
         speeds_mps = np.maximum(np.gradient(taken.s_m, settings.smpc.step_s, axis=1), 0.0)
-        gaps_m = _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps * self._same_way[:, None]
+        gaps_m = np.where(
+            self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
+        )
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - settings.vehicle.length_m / 2
         # The set asks us to be able to stop, never to back up.
-        here_m = self._state[S] + 0.1 + settings.vehicle.accel_lag_s**2 * settings.stop_decel_mps2 / 2
+        here_m = self._state[S] + min(self._state[SPEED], 0.1) + 1e-3
+        here_m += settings.vehicle.accel_lag_s**2 * settings.stop_decel_mps2 / 2
 
         crossing = (order.sides == Side.BEFORE) & ~self._same_way[slots]
-        high_m = np.where(crossing[..., None], taken.high_m[slots, later], -np.inf).max(
-            axis=1, initial=-np.inf
-        )
+        high_m = np.where(crossing[..., None], taken.high_m[slots, later], -np.inf).max(axis=1, initial=-np.inf)
         s_m, modes = self._s_m[order.profiles, later], np.arange(len(slots))
         tightest = (high_m - s_m).argmax(axis=1)
         after_s = tightest * settings.smpc.step_s
         gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
         return Beyond(
             limit_m=np.maximum(hard_m[..., later].min(axis=1, initial=np.inf), here_m),
-            comfort_limit_m=np.maximum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), self._state[S]),
+            comfort_limit_m=np.maximum(
+                (low_m - gaps_m[slots]).min(axis=1, initial=np.inf), self._state[S] - _WAITING_GAP_M
+            ),
             fixed_limit_m=np.maximum(np.minimum(stops_m, stop_m), here_m),
             clear_after_s=after_s,
             clear_m=high_m[modes, tightest] - gained_m,

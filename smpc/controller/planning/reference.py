@@ -5,17 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.policy.model import (
-    ACCEL,
-    ACCEL_CMD,
-    EGO,
-    HEADING,
-    OFFSET,
-    SPEED,
-    YAW_RATE,
-    YAW_RATE_CMD,
-    S,
-)
+from smpc.controller.policy.model import ACCEL, ACCEL_CMD, EGO, HEADING, OFFSET, SPEED, YAW_RATE, YAW_RATE_CMD, S
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.occupancy import STATION_M, Stations
 from smpc.controller.settings import Settings, Vehicle
@@ -34,9 +24,7 @@ class Path:
     speed_mps: Floats  # the most that limits and bends allow
 
     @classmethod
-    def along(
-        cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle
-    ) -> "Path":
+    def along(cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle) -> "Path":
         """The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
         stretch = np.maximum(1 - offset_m * curve.curvature_per_m(s_m), 0.2)
         slope = np.gradient(offset_m, s_m)
@@ -71,7 +59,7 @@ class Reference:
         path, count = self.path, s_m.shape[-1]
         target = np.empty((*s_m.shape, EGO))
         target[..., S], target[..., SPEED] = s_m, self.speed_mps[:count]
-        target[..., ACCEL_CMD] = target[..., ACCEL] = self.accel_mps2[:count]
+        target[..., ACCEL_CMD] = target[..., ACCEL] = self.accel_mps2[:count] * (settings.smpc.weights.speed > 0)
         target[..., OFFSET] = np.interp(s_m, path.s_m, path.offset_m)
         target[..., HEADING] = np.interp(s_m, path.s_m, path.heading_rad)
         target[..., YAW_RATE] = speed_mps * np.interp(s_m, path.s_m, path.turn_per_m)

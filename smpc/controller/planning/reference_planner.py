@@ -23,9 +23,7 @@ _PREVIEW_S = 1.0
 
 def _move_model() -> tuple[Floats, Floats, Floats]:
     """Offset, slope and bend at each point of a unit-length move, from a third derivative held between points."""
-    since = np.subtract.outer(
-        np.linspace(0, 1, _MOVE_POINTS + 1), np.arange(_MOVE_POINTS + 1) / _MOVE_POINTS
-    ).clip(0)
+    since = np.subtract.outer(np.linspace(0, 1, _MOVE_POINTS + 1), np.arange(_MOVE_POINTS + 1) / _MOVE_POINTS).clip(0)
     offset, slope, bend = (-np.diff(since**power / math.factorial(power), axis=1) for power in (3, 2, 1))
     return offset, slope, bend
 
@@ -67,9 +65,7 @@ class ReferencePlanner:
         curvature = route.curve.curvature_per_m(s_m + along_m[1:-1])
         room = np.maximum(0.8 * settings.limits.curvature_per_m, np.abs(curvature) + 0.01)
         ends = np.array([-start_m - slope * length_m, -slope * length_m, 0.0])
-        rows = np.vstack(
-            [self._offset_map[-1], self._slope_map[-1], self._bend_map[-1], self._bend_map[1:-1]]
-        )
+        rows = np.vstack([self._offset_map[-1], self._slope_map[-1], self._bend_map[-1], self._bend_map[1:-1]])
         rows *= 100  # brings the variables near 1
         lower = np.concatenate([ends, (-room - curvature) * length_m**2])
         upper = np.concatenate([ends, (room - curvature) * length_m**2])
@@ -87,12 +83,8 @@ class ReferencePlanner:
         path, step_s = self._path, self._settings.smpc.step_s
         points = np.empty((self._settings.lookahead_steps + 1, 3))
         for point in points:
-            allowed_mps = min(
-                float(np.interp(s_m + speed_mps * _PREVIEW_S, path.s_m, path.speed_mps)), cap_mps
-            )
-            accel_mps2 = clamp(
-                (allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2
-            )
+            allowed_mps = min(float(np.interp(s_m + speed_mps * _PREVIEW_S, path.s_m, path.speed_mps)), cap_mps)
+            accel_mps2 = clamp((allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2)
             accel_mps2 = min(accel_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
             accel_mps2 = max(accel_mps2, -self._settings.stop_decel_mps2, -speed_mps / step_s)
             point[:] = s_m, speed_mps, accel_mps2
@@ -112,16 +104,12 @@ class ReferencePlanner:
         grid_m = np.arange(math.floor(s_m) - 10.0, s_m + self._window_m, 0.5)
         offset_m = route.lane_offset_m(grid_m, self._lane)
         # Lane widths and counts change in steps; spread each over 20 m.
-        offset_m = np.convolve(
-            np.pad(offset_m, 20, mode="edge"), np.hanning(41) / np.hanning(41).sum(), "valid"
-        )
+        offset_m = np.convolve(np.pad(offset_m, 20, mode="edge"), np.hanning(41) / np.hanning(41).sum(), "valid")
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
         bends = np.abs(Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m)
-        squared = self._smooth_speed(
-            grid_m, np.minimum(legal_mps**2, self._lateral_mps2 / np.maximum(bends, 1e-6))
-        )
+        squared = self._smooth_speed(grid_m, np.minimum(legal_mps**2, self._lateral_mps2 / np.maximum(bends, 1e-6)))
         return Path.along(grid_m, offset_m, np.sqrt(squared), route.curve, vehicle)
 
     @staticmethod
@@ -143,8 +131,4 @@ class ReferencePlanner:
         lower = np.concatenate([np.zeros(_SPEED_POINTS), np.full(_SPEED_POINTS - 1, -down * spacing_m)])
         upper = np.concatenate([highest, np.full(_SPEED_POINTS - 1, up * spacing_m)])
         smooth = solve_osqp(self._speed_hessian, -highest, self._speed_rows, lower, upper, 1e-3).x
-        return (
-            envelope
-            if smooth is None
-            else np.clip(np.interp(grid_m, coarse_m, smooth), envelope / 2, envelope)
-        )
+        return envelope if smooth is None else np.clip(np.interp(grid_m, coarse_m, smooth), envelope / 2, envelope)

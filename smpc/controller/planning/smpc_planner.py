@@ -120,9 +120,7 @@ class SmpcPlanner:
     ) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""
         own = reference.trajectory(self._settings)
-        apart_m = obstacles.boxes.position_m[:, : len(own)] - self._route.curve.position_m(
-            own[:, S], own[:, OFFSET]
-        )
+        apart_m = obstacles.boxes.position_m[:, : len(own)] - self._route.curve.position_m(own[:, S], own[:, OFFSET])
         distances_m = np.linalg.norm(apart_m, axis=-1).min(axis=1)
         ranks = np.where(passing.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
         ranks[np.isfinite(obstacles.stop_at_m)] = 0.0

@@ -47,7 +47,13 @@ def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
     if not movable.any():
         return QpResult(np.zeros(len(root)), multipliers, infeasible=False)
     norms = norms[movable]
-    unit = Qp(root, scaled[movable] / norms[:, None], qp.lower[movable] / norms, qp.penalties[movable] * norms**2, qp.expected[movable])
+    unit = Qp(
+        root,
+        scaled[movable] / norms[:, None],
+        qp.lower[movable] / norms,
+        qp.penalties[movable] * norms**2,
+        qp.expected[movable],
+    )
     x, unit_multipliers, infeasible = _daqp(unit) if backend == "daqp" else _osqp(unit, accuracy)
     if x is None or not np.isfinite(x).all():
         return QpResult(None, multipliers, infeasible)

@@ -72,13 +72,9 @@ def _best_normals(
     margins_m -= box_support(length_m, width_m, from_other.real, from_other.imag)
     margins_m -= box_support(vehicle.length_m, vehicle.width_m, from_own.real, from_own.imag)
     spread = obstacles.covariance_m2[slots].swapaxes(1, 2)[..., None]
-    variances_m2 = (
-        spread[..., 0, 0, :] * cos**2 + 2 * spread[..., 0, 1, :] * cos * sin + spread[..., 1, 1, :] * sin**2
-    )
+    variances_m2 = spread[..., 0, 0, :] * cos**2 + 2 * spread[..., 0, 1, :] * cos * sin + spread[..., 1, 1, :] * sin**2
 
     best = (margins_m - 2 * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)).argmax(axis=-1)
     chosen = np.arange(best.size) * normals.shape[-1] + best.ravel()
-    normal, margin_m, variance_m2 = (
-        a.ravel()[chosen].reshape(best.shape) for a in (normals, margins_m, variances_m2)
-    )
+    normal, margin_m, variance_m2 = (a.ravel()[chosen].reshape(best.shape) for a in (normals, margins_m, variances_m2))
     return normal, margin_m, variance_m2

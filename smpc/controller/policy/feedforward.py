@@ -57,9 +57,7 @@ def solve_feedforward(
         violated = rows.active & ~(excess >= -tolerance)  # NaN counts as violated
         if not (violated & ~solved).any():
             hard = violated & (penalties == 0)
-            overspent = problem.tree.probability @ budget.tail_bound(eta) > budget.total * (
-                1 + 10 * tolerance
-            )
+            overspent = problem.tree.probability @ budget.tail_bound(eta) > budget.total * (1 + 10 * tolerance)
             if hard.any() or overspent:
                 return result(Status.FAILED)
             return result(Status.FEASIBLE if slack is Slack.NONE else Status.RELAXED)
@@ -127,9 +125,7 @@ class _Variables:
         condensed, budget = self._problem.system.condensed, self._problem.budget
         whitened = np.zeros(condensed.size)
         whitened[self._used] = x[: len(self._used)]
-        trajectory = (
-            condensed.best + (condensed.response @ whitened[condensed.columns][:, None, :, None])[..., 0]
-        )
+        trajectory = condensed.best + (condensed.response @ whitened[condensed.columns][:, None, :, None])[..., 0]
         eta = np.full(len(trajectory), budget.even_eta)
         if self._problem.allocates_risk:
             eta = np.clip(eta + x[len(self._used) :][: len(eta)], 0.0, budget.max_eta)

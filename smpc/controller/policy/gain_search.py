@@ -37,10 +37,7 @@ def search_gains(
         expected = solution.multipliers > 0
         # A row costs lambda * eta * sigma, and d(sigma) = d(sigma^2) / (2 sigma).
         wanted = (
-            solution.multipliers
-            * problem.row_etas(solution.eta)
-            * (sigmas > 1e-6)
-            / (2 * np.maximum(sigmas, 1e-2))
+            solution.multipliers * problem.row_etas(solution.eta) * (sigmas > 1e-6) / (2 * np.maximum(sigmas, 1e-2))
         )
         change = max(1 / (index + 3), _SMALLEST_STEP) * (wanted - weights)
         weights = weights + change

@@ -58,9 +58,7 @@ def _riccati(system: System, dynamics: Floats, stages: Floats) -> Floats:
     for k in reversed(range(steps)):
         form = stages[:, k] + dynamics[:, k].mT @ to_go @ dynamics[:, k]
         node = (together[k] @ form[:, :INPUTS].reshape(count, -1)).reshape(count, INPUTS, -1)
-        feedback[:, k] = lift[:, :INPUTS] = (
-            -np.linalg.solve(node[..., :INPUTS], node[..., INPUTS:]) * mask[:, k]
-        )
+        feedback[:, k] = lift[:, :INPUTS] = -np.linalg.solve(node[..., :INPUTS], node[..., INPUTS:]) * mask[:, k]
         to_go = lift.mT @ form @ lift
     return feedback
 

@@ -117,7 +117,4 @@ class Solution:
         found = np.argwhere(self.multipliers > 1e-6)
         found = found[np.argsort(-self.multipliers[tuple(found.T)], kind="stable")[:most]]
         kinds, keys = problem.rows.kinds, problem.tree.keys
-        return [
-            Binding(kinds[r].label, keys[j], k, float(self.multipliers[j, k, r]))
-            for j, k, r in found.tolist()
-        ]
+        return [Binding(kinds[r].label, keys[j], k, float(self.multipliers[j, k, r])) for j, k, r in found.tolist()]

@@ -41,9 +41,7 @@ class Rows:
     @classmethod
     def blank(cls, kinds: Sequence[Kind], modes: int, steps: int, size: int) -> "Rows":
         shape = (modes, steps + 1, len(kinds))
-        return cls(
-            tuple(kinds), np.zeros((*shape, size)), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape)
-        )
+        return cls(tuple(kinds), np.zeros((*shape, size)), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -58,6 +56,4 @@ class Rows:
 
     def sigmas(self, covariance: Floats) -> Floats:
         variance = np.einsum("jkrn,jkrn->jkr", self.coefficients @ covariance, self.coefficients)
-        return np.sqrt(np.maximum(variance + self.outside_variance, 0.0)) * [
-            kind.chance for kind in self.kinds
-        ]
+        return np.sqrt(np.maximum(variance + self.outside_variance, 0.0)) * [kind.chance for kind in self.kinds]

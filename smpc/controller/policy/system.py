@@ -78,9 +78,7 @@ class System:
             affine[:, k + 1, INPUTS:, -1] += self.drift[:, k]
         free, linear = affine[..., -1].copy(), affine[..., :-1]
         affine[..., -1] -= self.target
-        forms = affine.reshape(count, -1, width + 1).mT @ (self.weights @ affine).reshape(
-            count, -1, width + 1
-        )
+        forms = affine.reshape(count, -1, width + 1).mT @ (self.weights @ affine).reshape(count, -1, width + 1)
         forms[:, :-1, -1] -= self.progress_weight / 2 * linear[:, :, S].sum(axis=1)
         forms *= self.tree.probability[:, None, None]
 
@@ -109,14 +107,10 @@ def build_system(tree: Tree, guess: Floats, target: Floats, curve: Curve, settin
     own = np.arange(STATES)
     noise[..., own, own] = noise_variances(guess[:, :-1, SPEED], smpc.noise, smpc.step_s)
     for forecast, chosen, place in zip(tree.branched, tree.choices.T, tree.layout.values(), strict=True):
-        dynamics[..., INPUTS:][..., place, place] = np.stack([mode.transition for mode in forecast.modes])[
-            chosen
-        ]
+        dynamics[..., INPUTS:][..., place, place] = np.stack([mode.transition for mode in forecast.modes])[chosen]
         noise[..., place, place] = np.stack([mode.noise for mode in forecast.modes])[chosen]
     speed_mps = np.maximum(tree.probability @ guess[..., SPEED], _SLOW_MPS)
-    return System(
-        tree, guess, dynamics, drift, noise, _weights(speed_mps, settings), target, smpc.weights.progress
-    )
+    return System(tree, guess, dynamics, drift, noise, _weights(speed_mps, settings), target, smpc.weights.progress)
 
 
 def _weights(speed_mps: Floats, settings: Settings) -> Floats:

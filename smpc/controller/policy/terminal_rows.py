@@ -12,7 +12,7 @@ from smpc.controller.settings import Settings
 
 _CHORDS = 8
 _COMFORT_CHORDS = 4
-_COMFORT_SHARE = 0.6  # of the braking limit
+_COMFORT_SHARE = 0.45  # of the braking limit
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,7 @@ def terminal_rows(beyond: Beyond, tree: Tree, settings: Settings) -> Rows:
     rows = Rows.blank(kinds, count, steps, INPUTS + tree.z_size)
     gentle_mps2 = _COMFORT_SHARE * settings.limits.decel_mps2
     unbounded_m = np.full(count, np.inf)
-    _add_chords(
-        rows, slice(0, _CHORDS), beyond.limit_m, beyond.fixed_limit_m, settings.stop_decel_mps2, settings
-    )
+    _add_chords(rows, slice(0, _CHORDS), beyond.limit_m, beyond.fixed_limit_m, settings.stop_decel_mps2, settings)
     if settings.smpc.weights.comfort_gap > 0:
         later_m = beyond.comfort_limit_m[:, steps:]
         _add_chords(rows, slice(_CHORDS, -1), later_m, unbounded_m, gentle_mps2, settings)
@@ -66,18 +64,13 @@ def _add_chords(
     braking_s = np.minimum(np.arange(limit_m.shape[1]) * settings.smpc.step_s, start_mps / decel_mps2)
     covered_m = start_mps * braking_s - decel_mps2 * braking_s**2 / 2
     bounds_m = np.minimum(
-        (limit_m[:, None] - covered_m).min(axis=-1),
-        fixed_limit_m[:, None] - start_mps.T**2 / (2 * decel_mps2),
+        (limit_m[:, None] - covered_m).min(axis=-1), fixed_limit_m[:, None] - start_mps.T**2 / (2 * decel_mps2)
     )
     bounded = np.isfinite(bounds_m[:, :1])
     bounds_m = np.where(bounded, bounds_m, 0.0)
     slopes_s = np.diff(bounds_m) / np.diff(knots_mps)
     coefficients = rows.coefficients[:, -1, part]
-    coefficients[..., S], coefficients[..., SPEED], coefficients[..., ACCEL] = (
-        -1.0,
-        slopes_s,
-        slopes_s * lag_s,
-    )
+    coefficients[..., S], coefficients[..., SPEED], coefficients[..., ACCEL] = (-1.0, slopes_s, slopes_s * lag_s)
     rows.constant[:, -1, part] = bounds_m[:, :-1] - slopes_s * knots_mps[:-1]
     repeated = np.abs(np.diff(slopes_s, prepend=1.0)) < 1e-9  # g is flat behind a faster leader
     rows.active[:, -1, part] = bounded & ~repeated

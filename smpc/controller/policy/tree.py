@@ -39,9 +39,7 @@ class Tree:
     @cached_property
     def keys(self) -> tuple[ModeKey, ...]:
         return tuple(
-            tuple(
-                (forecast.id, forecast.modes[m].name) for forecast, m in zip(self.branched, row, strict=True)
-            )
+            tuple((forecast.id, forecast.modes[m].name) for forecast, m in zip(self.branched, row, strict=True))
             for row in self.choices.tolist()
         )
 
@@ -82,9 +80,7 @@ class Tree:
     def shared(self, values: Floats) -> Floats:
         """(J, N, n) values, averaged over each node by probability."""
         weights = self.together * self.probability
-        averaged: Floats = (weights / weights.sum(axis=-1, keepdims=True) @ values.swapaxes(0, 1)).swapaxes(
-            0, 1
-        )
+        averaged: Floats = (weights / weights.sum(axis=-1, keepdims=True) @ values.swapaxes(0, 1)).swapaxes(0, 1)
         return averaged
 
     def match(self, keys: Sequence[ModeKey], probability: Floats) -> Ints:

@@ -36,9 +36,7 @@ class LanePredictor:
 
     def predict(self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float) -> list[Forecast]:
         """Forecasts from `start_s` on. The same observation may be given again at a later tick."""
-        self._filters = {
-            track.id: self._filters.get(track.id) or ModeFilter(self._settings) for track in tracks
-        }
+        self._filters = {track.id: self._filters.get(track.id) or ModeFilter(self._settings) for track in tracks}
         return [self._forecast(track, ego, observed_s, max(start_s - observed_s, 0.0)) for track in tracks]
 
     def _forecast(self, track: Track, ego: Track, observed_s: float, age_s: float) -> Forecast:
@@ -61,9 +59,7 @@ class LanePredictor:
         measurement_std = np.repeat([position_m, settings.speed_noise_mps], 2)
         noise = np.tile(self._noise, (self._steps, 1, 1))
         noise *= clamp(abs(track.speed_mps) / _FULL_NOISE_MPS, _NOISE_AT_REST, 1.0) ** 2
-        noise[0] += (
-            self._transition * measurement_std**2 @ self._transition.T
-        )  # today's error shows a step later
+        noise[0] += self._transition * measurement_std**2 @ self._transition.T  # today's error shows a step later
         modes = [self._mode(o.name, probabilities[o.key], *motions[o.key], noise) for o in options]
         return Forecast(track.id, track.length_m, track.width_m, tuple(modes), measurement_std)
 

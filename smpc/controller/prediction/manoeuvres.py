@@ -23,6 +23,7 @@ _SLOW_MPS = 5.5  # below it, a sideways move takes a distance rather than a time
 _BARRED_ODDS = 0.03
 _MISFIT_M_PER_RAD = 4.0
 _FORK_MISFIT_M = 1.0
+_FORK_FADE_M = 0.3
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,11 @@ class Manoeuvre:
     key: str  # the lane it ends in, so that a lane change keeps its probability as it crosses the line
     name: str
     place: Placement
-    barred: bool = False  # we are in the gap, in plain view of its driver
+    odds: float = 1.0  # how ready a driver in this place is to choose it anew
 
     @property
     def prior(self) -> float:
-        return _PRIORS[self.name.split("-")[0]] * (_BARRED_ODDS if self.barred else 1.0)
+        return _PRIORS[self.name.split("-")[0]] * self.odds
 
 
 def manoeuvres(track: Track, ego: Track, lanes: LaneMap, belief: dict[str, float]) -> list[Manoeuvre]:
@@ -50,9 +51,7 @@ def manoeuvres(track: Track, ego: Track, lanes: LaneMap, belief: dict[str, float
     places = {name: _place(track, lane) for name, lane in lanes.items()}
     on = [place for place in places.values() if _is_on(place)]
     if not on:
-        ahead_m = np.outer([0.0, 1.0], unit_vectors(np.array(track.yaw_rad))) + np.array(
-            [track.x_m, track.y_m]
-        )
+        ahead_m = np.outer([0.0, 1.0], unit_vectors(np.array(track.yaw_rad))) + np.array([track.x_m, track.y_m])
         on = [Placement(Lane("", Curve(ahead_m), 3.5), 0.0, 0.0, 0.0)]
     best = min(on, key=_misfit)
     beside = {side: places[name] for side, name in (("left", best.lane.left), ("right", best.lane.right)) if name}
@@ -68,16 +67,16 @@ def manoeuvres(track: Track, ego: Track, lanes: LaneMap, belief: dict[str, float
             continue
         ways.append(way)
         turn_rad = np.diff(place.lane.curve.heading_rad(place.s_m + ahead_m[[0, -1]]))[0]
-        name = (
-            "keep"
-            if len(own) == 1 or abs(turn_rad) < _TURN_RAD
-            else f"turn-{'left' if turn_rad > 0 else 'right'}"
-        )
+        name = "keep" if len(own) == 1 or abs(turn_rad) < _TURN_RAD else f"turn-{'left' if turn_rad > 0 else 'right'}"
         name += f"-{len(found)}" if name in found else ""
-        found[name] = Manoeuvre(f"follow:{place.lane.id}", name, place)
+        found[name] = Manoeuvre(
+            f"follow:{place.lane.id}", name, place, math.exp(-(((_misfit(place) - _misfit(best)) / _FORK_FADE_M) ** 2))
+        )
     found[BRAKE] = Manoeuvre(BRAKE, BRAKE, own[0])
     for side, place in beside.items():
-        found[f"change-{side}"] = Manoeuvre(f"follow:{place.lane.id}", f"change-{side}", place, _bars(ego, track, place))
+        found[f"change-{side}"] = Manoeuvre(
+            f"follow:{place.lane.id}", f"change-{side}", place, _BARRED_ODDS if _bars(ego, track, place) else 1.0
+        )
     return [found[name] for name in sorted(found)]
 
 
@@ -102,14 +101,13 @@ def _can_still_take(place: Placement, speed_mps: float) -> bool:
     """Whether hard braking would get it round the lane's next bend."""
     ahead_m = np.arange(0.0, 30.0, 3.0)
     squared = speed_mps**2 - 2 * _HARDEST_YIELD_MPS2 * ahead_m
-    return bool((squared * np.abs(place.lane.curve.curvature_per_m(place.s_m + ahead_m))).max() < 2 * _LATERAL_ACCEL_MPS2)
+    return bool(
+        (squared * np.abs(place.lane.curve.curvature_per_m(place.s_m + ahead_m))).max() < 2 * _LATERAL_ACCEL_MPS2
+    )
 
 
 def _is_on(place: Placement) -> bool:
-    inside = (
-        abs(place.offset_m) < place.lane.width_m / 2 + 0.2
-        and -50 < place.s_m < place.lane.curve.length_m + 50
-    )
+    inside = abs(place.offset_m) < place.lane.width_m / 2 + 0.2 and -50 < place.s_m < place.lane.curve.length_m + 50
     return inside and abs(place.heading_error_rad) < _MAX_HEADING_ERROR_RAD
 
 
@@ -155,9 +153,7 @@ def _braking_mps2(place: Placement, track: Track, accel_mps2: float, settings: P
 
 def _slowed_for_bends(place: Placement, speed_mps: float, free_mps: Floats, times_s: Floats) -> Floats:
     ahead_m = np.linspace(0.0, free_mps[-1] * times_s[-1] + 1.0, 60)
-    squared = _LATERAL_ACCEL_MPS2 / np.maximum(
-        np.abs(place.lane.curve.curvature_per_m(place.s_m + ahead_m)), 1e-4
-    )
+    squared = _LATERAL_ACCEL_MPS2 / np.maximum(np.abs(place.lane.curve.curvature_per_m(place.s_m + ahead_m)), 1e-4)
     if squared.min() >= free_mps[-1] ** 2:
         return free_mps
     decel_mps2 = 1.5

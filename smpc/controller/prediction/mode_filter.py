@@ -43,9 +43,7 @@ class ModeFilter:
         }
         if elapsed_s > 0 and self.belief:
             share = -math.expm1(-elapsed_s / 0.5)
-            self.accel_mps2 += share * (
-                clamp((track.speed_mps - self._speed_mps) / elapsed_s, -9, 4) - self.accel_mps2
-            )
+            self.accel_mps2 += share * (clamp((track.speed_mps - self._speed_mps) / elapsed_s, -9, 4) - self.accel_mps2)
             for key, likelihood in self._likelihoods(time_s, elapsed_s, track, list(priors)).items():
                 weights[key] *= likelihood
         total = sum(weights.values())
@@ -53,9 +51,7 @@ class ModeFilter:
         if elapsed_s > 0:
             self.observed_s, self._speed_mps = time_s, track.speed_mps
 
-    def _likelihoods(
-        self, time_s: float, elapsed_s: float, track: Track, keys: list[str]
-    ) -> dict[str, float]:
+    def _likelihoods(self, time_s: float, elapsed_s: float, track: Track, keys: list[str]) -> dict[str, float]:
         if not self._expectations:
             return {}
         past, settings = self._expectations[0], self._settings
@@ -72,10 +68,7 @@ class ModeFilter:
                 ) ** 2 / across
         # Windows overlap, so each counts only for its new part. A new manoeuvre has no evidence against it.
         least = min(squared.values(), default=0.0)
-        return {
-            key: math.exp(-0.5 * min(value - least, 60.0) * elapsed_s / span_s)
-            for key, value in squared.items()
-        }
+        return {key: math.exp(-0.5 * min(value - least, 60.0) * elapsed_s / span_s) for key, value in squared.items()}
 
     def expect(self, times_s: Floats, means: dict[str, Floats]) -> None:
         if not self._expectations or self._expectations[-1].observed_s < self.observed_s:
@@ -85,7 +78,4 @@ class ModeFilter:
         """The belief, allowing for a manoeuvre that is about to begin and so cannot have shown yet."""
         switched = -math.expm1(-self._settings.switch_per_s * _COMMIT_S)
         total, believed = sum(priors.values()), sum(self.belief.values())
-        return {
-            key: (1 - switched) * self.belief[key] / believed + switched * priors[key] / total
-            for key in priors
-        }
+        return {key: (1 - switched) * self.belief[key] / believed + switched * priors[key] / total for key in priors}

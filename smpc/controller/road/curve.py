@@ -24,7 +24,7 @@ class Curve:
         self._heading_rad = np.interp(self.s_m, middles_m, np.unwrap(np.arctan2(chords[:, 1], chords[:, 0])))
         self.curvatures_per_m: Floats = np.gradient(self._heading_rad, self.s_m)
         far_m = 1e6
-        before, after = points_m[[0, -1]] + [[-far_m], [far_m]] * unit_vectors(self._heading_rad[[0, -1]])
+        before, after = points_m[[0, -1]] + np.array([[-far_m], [far_m]]) * unit_vectors(self._heading_rad[[0, -1]])
         self._long_s_m = np.concatenate([[-far_m], self.s_m, [self.length_m + far_m]])
         self._x_m, self._y_m = np.vstack([before, points_m, after]).T.copy()
 
@@ -44,11 +44,7 @@ class Curve:
         return position
 
     def project(
-        self,
-        x_m: float,
-        y_m: float,
-        window_m: tuple[float, float] | None = None,
-        yaw_rad: float | None = None,
+        self, x_m: float, y_m: float, window_m: tuple[float, float] | None = None, yaw_rad: float | None = None
     ) -> tuple[float, float]:
         """Arc length and offset of the nearest point.
 

@@ -71,9 +71,7 @@ class LaneFile(Strict):
         for name, lane in self.lanes.items():
             for neighbour in (lane.left, lane.right):
                 if neighbour is not None and neighbour not in self.lanes:
-                    raise ValueError(
-                        f"lane '{name}' has the neighbour '{neighbour}', which is not in the file"
-                    )
+                    raise ValueError(f"lane '{name}' has the neighbour '{neighbour}', which is not in the file")
         return self
 
     def in_frame(self, frame: LocalFrame) -> LaneMap:
@@ -81,7 +79,5 @@ class LaneFile(Strict):
         lanes = {}
         for name, spec in self.lanes.items():
             points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
-            lanes[name] = Lane(
-                name, Curve(resample(points_m)), spec.width_m, spec.left, spec.right, spec.yield_at_m
-            )
+            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.left, spec.right, spec.yield_at_m)
         return lanes

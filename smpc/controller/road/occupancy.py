@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, box_support
+from smpc.controller.arrays import Bools, Floats, Ints, box_support
 
 STATION_M = 1.0
 
@@ -62,9 +62,7 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
         half = int(reach_m[near].max() / STATION_M) + 2
         window = np.clip(nearest[near][:, None] + np.arange(-half, half + 1), 0, len(path.s_m) - 1)
         sizes = length_m[near][:, None], width_m[near][:, None]
-        gaps_m = _gaps(
-            centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window
-        )
+        gaps_m = _gaps(centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window)
         low_m[near] = _first_overlap(gaps_m, path.s_m[window], np.inf)
         deep_low_m[near] = _first_overlap(gaps_m + depth_m, path.s_m[window], np.inf)
         high_m[near] = _first_overlap(gaps_m[:, ::-1], path.s_m[window][:, ::-1], -np.inf)
@@ -74,9 +72,7 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
     )
 
 
-def _gaps(
-    apart_m: Floats, yaw_rad: Floats, sizes: tuple[Floats, Floats], path: Stations, window: Floats
-) -> Floats:
+def _gaps(apart_m: Floats, yaw_rad: Floats, sizes: tuple[Floats, Floats], path: Stations, window: Ints) -> Floats:
     """The widest gap over the four separating axes; negative where the boxes overlap."""
     x_m, y_m = apart_m[..., 0], apart_m[..., 1]
     own_cos, own_sin = np.cos(path.yaw_rad)[window], np.sin(path.yaw_rad)[window]

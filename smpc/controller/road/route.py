@@ -57,9 +57,7 @@ class Route:
 
     def lane_offset_m(self, s_m: Any, lane: int) -> Any:
         """Of that lane's centre, or of the nearest lane that exists there."""
-        existing = np.minimum(
-            np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m)
-        )
+        existing = np.minimum(np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m))
         return existing * self.value("lane_width_m", s_m)
 
     def nearest_lane(self, s_m: float, offset_m: float) -> int:

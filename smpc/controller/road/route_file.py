@@ -43,9 +43,7 @@ def load_route(path: Path) -> Route:
             f"is {_MAX_SPACING_M:g} m. Check it, or make the route with 'smpc route'."
         )
     if not MIN_LENGTH_M <= (length_m := steps_m[1:].sum()) <= MAX_LENGTH_M:
-        raise InputError(
-            f"{path}: the route is {length_m:.0f} m long. Give {MIN_LENGTH_M:g} to {MAX_LENGTH_M:g} m."
-        )
+        raise InputError(f"{path}: the route is {length_m:.0f} m long. Give {MIN_LENGTH_M:g} to {MAX_LENGTH_M:g} m.")
     curve = Curve(points_m[keep])
     if (kinks := np.flatnonzero(np.abs(curve.curvatures_per_m) > _MAX_CURVATURE_PER_M)).size:
         raise InputError(
@@ -69,9 +67,7 @@ def _check_header(table: Table) -> None:
         # Users may add columns of their own, but a misspelt one must not silently take its default.
         absent = [known for known in _HEADER if known not in table.columns]
         if name not in _HEADER and (nearest := get_close_matches(name, absent, n=1, cutoff=0.7)):
-            raise InputError(
-                f"{table.path}:{table.header_line}: unknown column {name}. Did you mean {nearest[0]}?"
-            )
+            raise InputError(f"{table.path}:{table.header_line}: unknown column {name}. Did you mean {nearest[0]}?")
     if len(table.lines) < 3:
         raise InputError(f"{table.path}: a route needs at least 3 points. Make one with 'smpc route'.")
 
@@ -98,9 +94,7 @@ def _rules(table: Table) -> dict[str, Floats]:
     values = {}
     for name, column in COLUMNS.items():
         # Only a whole column may be left out: one empty speed must not become the default.
-        values[name] = table.numbers(
-            name, column.low, column.high, None if name in table.columns else column.default
-        )
+        values[name] = table.numbers(name, column.low, column.high, None if name in table.columns else column.default)
         if column.whole and (wrong := np.flatnonzero(values[name] % 1)).size:
             raise InputError(f"{table.path}:{table.lines[wrong[0]]}: {name} must be a whole number.")
     absent = (values["lane"] > values["lanes_left"]) | (values["lane"] < -values["lanes_right"])

@@ -30,12 +30,8 @@ def smooth(points_m: Floats, length_m: float) -> Floats:
         return points_m
     weight = (length_m / SPACING_M) ** 6
     difference = sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], shape=(count - 3, count))
-    kkt = sparse.bmat(
-        [[sparse.eye(count), difference.T], [difference, -sparse.eye(count - 3) / weight]], "csc"
-    )
+    kkt = sparse.bmat([[sparse.eye(count), difference.T], [difference, -sparse.eye(count - 3) / weight]], "csc")
     solver = qdldl.Solver(kkt)
     # Solving for the correction keeps large coordinates out of the arithmetic.
-    corrections = [
-        solver.solve(np.concatenate([np.zeros(count), -(difference @ axis)])) for axis in points_m.T
-    ]
+    corrections = [solver.solve(np.concatenate([np.zeros(count), -(difference @ axis)])) for axis in points_m.T]
     return points_m + np.column_stack(corrections)[:count]

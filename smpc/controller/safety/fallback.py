@@ -38,15 +38,11 @@ class Fallback:
         """With no idea where we are: brake, and ease the yaw rate to zero."""
         self.wants_rest = True
         yaw_rate_radps = last.yaw_rate_radps * math.exp(-TICK_S / _EASING_S)
-        return Setpoint(
-            DriveMode.FALLBACK, min(last.accel_mps2, -self._settings.stop_decel_mps2), yaw_rate_radps
-        )
+        return Setpoint(DriveMode.FALLBACK, min(last.accel_mps2, -self._settings.stop_decel_mps2), yaw_rate_radps)
 
     def command(self, ego: EgoState, tracks: list[Track], stop_m: float, last: Setpoint) -> Setpoint:
         """`stop_m` is the furthest that our centre should go."""
-        tracks = [
-            track for track in tracks if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < _RANGE_M
-        ]
+        tracks = [track for track in tracks if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < _RANGE_M]
         if self._lane is None:
             self._lane = self._pick_lane(ego, tracks)
         error_m = ego.offset_m - float(self._route.lane_offset_m(ego.s_m, self._lane))
@@ -58,11 +54,7 @@ class Fallback:
         return Setpoint(
             DriveMode.FALLBACK,
             clamp(accel_mps2, last.accel_mps2 - accel_step, last.accel_mps2 + accel_step),
-            clamp(
-                self._yaw_rate_radps(ego, error_m),
-                last.yaw_rate_radps - yaw_step,
-                last.yaw_rate_radps + yaw_step,
-            ),
+            clamp(self._yaw_rate_radps(ego, error_m), last.yaw_rate_radps - yaw_step, last.yaw_rate_radps + yaw_step),
         )
 
     def _pick_lane(self, ego: EgoState, tracks: list[Track]) -> int:
@@ -73,9 +65,7 @@ class Fallback:
         aside_m = ego.speed_mps * math.sin(ego.heading_error_rad + slip_rad) * _LOOK_ASIDE_S
         coming = route.nearest_lane(ego.s_m, ego.offset_m + aside_m)
         for track in tracks:
-            s_m, offset_m = route.curve.project(
-                track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M)
-            )
+            s_m, offset_m = route.curve.project(track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))
             if route.nearest_lane(s_m, offset_m) == coming and abs(s_m - ego.s_m) < track.length_m + 3:
                 return present
         return coming
@@ -107,8 +97,7 @@ class Fallback:
             accels_mps2.append(clamp(_CLEARING_MPS - ego.speed_mps, 0.0, _CLEARING_MPS2))
             speeds_mps.append(
                 np.minimum(
-                    rolling_mps,
-                    np.interp(roll_s + lag_s, _TIMES_S, rolling_mps) - mild_mps2 * (after_s - roll_s),
+                    rolling_mps, np.interp(roll_s + lag_s, _TIMES_S, rolling_mps) - mild_mps2 * (after_s - roll_s)
                 )
             )
         speeds = np.maximum(speeds_mps, 0.0)
@@ -136,15 +125,9 @@ class Fallback:
         settling_m = max(2 * _SETTLING_S * ego.speed_mps, 2 * _SHORTEST_SETTLING_M)
         offsets_m = ego.offset_m + error_m * np.expm1(-np.maximum(grid_m - ego.s_m, 0.0) / settling_m)
         path = Stations(
-            grid_m,
-            curve.position_m(grid_m, offsets_m),
-            curve.heading_rad(grid_m),
-            vehicle.length_m,
-            vehicle.width_m,
+            grid_m, curve.position_m(grid_m, offsets_m), curve.heading_rad(grid_m), vehicle.length_m, vehicle.width_m
         )
-        table = np.array([(t.x_m, t.y_m, t.yaw_rad, t.speed_mps, t.length_m, t.width_m) for t in tracks])[
-            :, None
-        ]
+        table = np.array([(t.x_m, t.y_m, t.yaw_rad, t.speed_mps, t.length_m, t.width_m) for t in tracks])[:, None]
         times_s = _TIMES_S[:_COASTED_STEPS]
         position_m = table[..., :2] + (table[..., 3] * times_s)[..., None] * unit_vectors(table[..., 2])
         yaw_rad = np.repeat(table[..., 2], len(times_s), axis=1)
@@ -153,8 +136,5 @@ class Fallback:
         ahead = taken.s_m[:, :1] > ego.s_m
         own_m = s_m[:, None, :_COASTED_STEPS]
         meets = (own_m > taken.low_m) & np.where(same_way, ahead, own_m < taken.high_m)
-        at_rest = ((s_m[:, None, -1:] > taken.low_m[:, -1:]) & same_way & ahead & (table[..., 3] < 0.5))[
-            ..., 0
-        ]
-        conflicts: Bools = (meets.any(axis=-1) | at_rest).any(axis=-1)
-        return conflicts
+        at_rest = ((s_m[:, None, -1:] > taken.low_m[:, -1:]) & same_way & ahead & (table[..., 3] < 0.5))[..., 0]
+        return np.asarray((meets.any(axis=-1) | at_rest).any(axis=-1))

@@ -68,27 +68,16 @@ class Health:
         if fix.position_accuracy_m > safety.position_accuracy_m:
             return f"accurate to {fix.position_accuracy_m:.2f} m, need {safety.position_accuracy_m:g} m"
         if (fix.heading_accuracy_rad or 0.0) > _HEADING_ACCURACY_RAD:
-            return (
-                f"heading accurate to {fix.heading_accuracy_rad:.3f} rad, need {_HEADING_ACCURACY_RAD:g} rad"
-            )
+            return f"heading accurate to {fix.heading_accuracy_rad:.3f} rad, need {_HEADING_ACCURACY_RAD:g} rad"
         return None
 
     def _speed_mismatch(self, inputs: Inputs) -> str | None:
         can, timed = inputs.vehicle.speed_mps, inputs.fixes[-1] if inputs.fixes else None
-        if (
-            can is None
-            or timed is None
-            or timed.fix.speed_mps is None
-            or abs(can.arrival_s - timed.time_s) > 0.15
-        ):
+        if can is None or timed is None or timed.fix.speed_mps is None or abs(can.arrival_s - timed.time_s) > 0.15:
             return None
         apart = abs(abs(can.value) - abs(timed.fix.speed_mps)) > _MISMATCH_MPS + 0.03 * abs(can.value)
         self._mismatches = self._mismatches + 1 if apart else 0
-        return (
-            f"{can.value:.1f} and {timed.fix.speed_mps:.1f} m/s"
-            if self._mismatches >= _MISMATCH_TICKS
-            else None
-        )
+        return f"{can.value:.1f} and {timed.fix.speed_mps:.1f} m/s" if self._mismatches >= _MISMATCH_TICKS else None
 
     def _off_route(self, ego: EgoState) -> str | None:
         right_m, left_m = self._route.edges_m(ego.s_m)
@@ -123,9 +112,7 @@ class Health:
         return {
             Fault.ECHO_LOST: "it receives none" if status.echo_counter is None else None,
             Fault.MABX_MISMATCH: self._disagreement(status),
-            Fault.MABX_RELEASED: None
-            if status.state in expected
-            else f"it reports {status.state.name.lower()}",
+            Fault.MABX_RELEASED: None if status.state in expected else f"it reports {status.state.name.lower()}",
         }
 
     def _disagreement(self, status: MabxStatus) -> str | None:

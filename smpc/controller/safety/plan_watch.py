@@ -20,9 +20,7 @@ class PlanWatch:
     def check(self, status: Status, has_gains: bool, detail: str) -> Findings:
         safety, smpc = self._settings.safety, self._settings.smpc
         found: Findings = {}
-        self._without_gains_s = (
-            0.0 if has_gains or smpc.policy == "open-loop" else self._without_gains_s + TICK_S
-        )
+        self._without_gains_s = 0.0 if has_gains or smpc.policy == "open-loop" else self._without_gains_s + TICK_S
         if self._without_gains_s > smpc.gain_max_age_s:
             found[Fault.GAINS_STALE] = f"for {self._without_gains_s:.1f} s"
         if status is Status.FEASIBLE:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from smpc.controller.inputs import Request
 from smpc.controller.safety.faults import Fault, Findings, Response
 
-_HARMLESS_IN_SHADOW = (Fault.NAV_DEGRADED,)  # a drive without RTK is still worth shadowing
+_HARMLESS_IN_SHADOW = (Fault.NAV_DEGRADED, Fault.CAN_LOST)  # a drive without them is still worth shadowing
 
 
 class State(StrEnum):

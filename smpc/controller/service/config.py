@@ -25,17 +25,13 @@ from smpc.firmware_bridge.vehicle.profile import VehicleProfile
 class NavLink(Strict):
     port: str = Field(description="The RT3000's serial port.")
     baud: int = Field(default=115_200, ge=4800, le=4_000_000, description="Its baud rate.")
-    latency_s: float = Field(
-        default=0.008, ge=0, le=0.1, description="From a fix until its last byte arrives."
-    )
+    latency_s: float = Field(default=0.008, ge=0, le=0.1, description="From a fix until its last byte arrives.")
 
 
 class CanLink(Strict):
     interface: str = Field(default="socketcan", description="A python-can interface.")
     channel: str = Field(default="can0", description="Its channel.")
-    bitrate: int = Field(
-        default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link."
-    )
+    bitrate: int = Field(default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link.")
 
 
 class VehicleBus(CanLink):
@@ -50,9 +46,7 @@ class MabxLink(Strict):
 class TrafficLink(Strict):
     address: IPv4Address = Field(default=IPv4Address("127.0.0.1"), description="Our address to listen on.")
     port: int = Field(default=47100, ge=1, le=65535, description="Our UDP port.")
-    sender: IPv4Address = Field(
-        default=IPv4Address("127.0.0.1"), description="The only address that is heard."
-    )
+    sender: IPv4Address = Field(default=IPv4Address("127.0.0.1"), description="The only address that is heard.")
 
 
 class Logging(Strict):
@@ -90,9 +84,7 @@ def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[Ser
         if given.can is None:
             raise InputError(f"{path}: can: driving needs the car's bus. Add it, or run with --shadow.")
         if "traffic" not in given.model_fields_set:
-            raise InputError(
-                f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track."
-            )
+            raise InputError(f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track.")
     if given.controller.smpc.policy == "blind":
         raise InputError(f"{path}: controller.smpc.policy: blind is for 'smpc sim' only. Choose another.")
     route = load_route(folder / given.route)

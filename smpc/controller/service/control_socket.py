@@ -39,9 +39,7 @@ class ControlServer:
         try:
             if path.is_socket():
                 if _is_served(path):
-                    raise InputError(
-                        f"{path}: another smpc service is running. Stop it, or set control_socket."
-                    )
+                    raise InputError(f"{path}: another smpc service is running. Stop it, or set control_socket.")
                 path.unlink()
             self._socket.bind(str(path))
         except (OSError, InputError) as error:
@@ -94,9 +92,7 @@ class ControlClient:
         try:
             self._socket.sendto(json.dumps(call).encode(), socket.MSG_DONTWAIT, str(self._path))
         except PermissionError:
-            raise InputError(
-                f"{self._path}: permission denied. Join the group that owns the socket."
-            ) from None
+            raise InputError(f"{self._path}: permission denied. Join the group that owns the socket.") from None
         except OSError:
             raise InputError(f"{self._path}: no service answers here. Start it, or give --socket.") from None
 
@@ -111,9 +107,7 @@ class ControlClient:
     def ask(self, command: str, text: str = "") -> dict[str, Any]:
         self.send(command, text)
         if (answer := self.receive(2 * _CALL_LIFE_S)) is None:
-            raise InputError(
-                f"{self._path}: the service does not answer. It may be hung: take over, and restart it."
-            )
+            raise InputError(f"{self._path}: the service does not answer. It may be hung: take over, and restart it.")
         return answer
 
     def close(self) -> None:

@@ -18,16 +18,10 @@ class EventLog:
         self.dropped = 0
         self._queue: deque[tuple[str, str, dict[str, Any]]] = deque()
         self._closed = threading.Event()
-        renderer: Any = (
-            structlog.dev.ConsoleRenderer() if stream.isatty() else structlog.processors.JSONRenderer()
-        )
+        renderer: Any = structlog.dev.ConsoleRenderer() if stream.isatty() else structlog.processors.JSONRenderer()
         self._logger = structlog.wrap_logger(
             structlog.WriteLogger(stream),
-            processors=[
-                structlog.processors.add_log_level,
-                structlog.processors.TimeStamper("iso"),
-                renderer,
-            ],
+            processors=[structlog.processors.add_log_level, structlog.processors.TimeStamper("iso"), renderer],
         )
         self._thread = threading.Thread(target=self._drain, name="event-log", daemon=True)
         self._thread.start()

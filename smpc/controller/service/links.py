@@ -20,9 +20,7 @@ class Links:
         self._mabx = None if shadow else open_can(config.mabx.can) if config.mabx.can else self._vehicle
         self._traffic = None
         if link := config.traffic:
-            self._traffic = cleanup.enter_context(
-                closing(UdpPort(str(link.address), link.port, str(link.sender)))
-            )
+            self._traffic = cleanup.enter_context(closing(UdpPort(str(link.address), link.port, str(link.sender))))
 
     def read_into(self, stack: Stack, now_s: float) -> None:
         if data := self._nav.read(now_s):

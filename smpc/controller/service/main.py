@@ -14,6 +14,7 @@ from smpc import __version__
 from smpc.controller.service.config import load_config
 from smpc.controller.service.control_socket import ControlServer, default_socket
 from smpc.controller.service.event_log import EventLog
+from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.links import Links
 from smpc.controller.service.scheduler import run_schedule
 from smpc.controller.service.service import Service
@@ -36,16 +37,13 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool) -> None:
         log = cleanup.enter_context(closing(EventLog(sys.stderr)))
         worker = cleanup.enter_context(closing(GainWorker(time.monotonic)))
         log_ticks = shadow if config.log.ticks is None else config.log.ticks
-        service = Service(
-            stack, links, worker, control, log, time.monotonic, shadow=shadow, log_ticks=log_ticks
-        )
+        service = Service(stack, links, worker, control, log, time.monotonic, shadow=shadow, log_ticks=log_ticks)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: service.shut_down())
 
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.disable()  # the service collects between ticks; freezing keeps that short
-        gc.collect()
-        gc.freeze()
+        cleanup.enter_context(frozen_heap())
         log.add("info", "ready", version=__version__, shadow=shadow, control_socket=str(socket_path))
         run_schedule(service, service.timing, time.monotonic, time.sleep)
         log.add("info", "stopped", **{key: value for key, value in service.status().items() if key != "tick"})

@@ -25,9 +25,7 @@ class Timing:
     worst_frame_gap_s: float = 0.0
 
 
-def run_schedule(
-    jobs: Jobs, timing: Timing, clock: Callable[[], float], sleep: Callable[[float], None]
-) -> None:
+def run_schedule(jobs: Jobs, timing: Timing, clock: Callable[[], float], sleep: Callable[[float], None]) -> None:
     """After a stall each job runs once and rejoins its grid; nothing is made up in a burst."""
     start_s = clock()
     ticks = frames = 0

@@ -62,11 +62,7 @@ class Service:
             elif call.command == "status":
                 self._control.reply(call, {"ok": True, **self.status()})
             else:
-                reason = (
-                    "The service runs in shadow."
-                    if self._shadow
-                    else f"Unknown command {call.command[:40]!r}."
-                )
+                reason = "The service runs in shadow." if self._shadow else f"Unknown command {call.command[:40]!r}."
                 self._control.reply(call, {"ok": False, "reasons": [reason], **self.status()})
 
     def tick(self, now_s: float) -> None:
@@ -96,9 +92,7 @@ class Service:
         known = before.findings if before else {}
         for fault, measured in tick.findings.items():
             if fault not in known:
-                self._log.add(
-                    "warning", "fault", t=tick.time_s, code=fault.code, text=fault.explain(measured)
-                )
+                self._log.add("warning", "fault", t=tick.time_s, code=fault.code, text=fault.explain(measured))
         for fault in known:
             if fault not in tick.findings:
                 self._log.add("info", "fault cleared", t=tick.time_s, code=fault.code)
@@ -110,18 +104,14 @@ class Service:
             call = self._waiting.popleft()
             ok = tick.state is (State.ENGAGED if call.command == Request.ENGAGE else State.DISENGAGED)
             self._log.add("info", call.command, t=tick.time_s, ok=ok)
-            self._control.reply(
-                call, {"ok": ok, "reasons": [] if ok else list(tick.refusal), **self.status()}
-            )
+            self._control.reply(call, {"ok": ok, "reasons": [] if ok else list(tick.refusal), **self.status()})
 
     def status(self) -> dict[str, Any]:
         tick = self._stack.last
         return {
             "state": tick.state.value if tick else State.DISENGAGED.value,
             "shadow": self._shadow,
-            "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()}
-            if tick
-            else {},
+            "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
             "tick": vars(self._record) if self._record else None,
             **vars(self.timing),
             "gain_sets_adopted": self._adopted,

@@ -72,9 +72,7 @@ class Stack:
         """Of several within one tick, the one that gives us least authority counts."""
         self._request = max(self._request, request, key=_PRECEDENCE.index)
 
-    def tick(
-        self, now_s: float, gain_set: GainSet | None, keep_going: Callable[[], bool] = lambda: True
-    ) -> Tick:
+    def tick(self, now_s: float, gain_set: GainSet | None, keep_going: Callable[[], bool] = lambda: True) -> Tick:
         inputs = Inputs(
             fixes=tuple(self._fixes),
             vehicle=self.vehicle.take() if self.vehicle else VehicleSignals(),

@@ -58,9 +58,7 @@ class TickRecord:
             plan=tick.status.value if tick.status else None,
             gains=intent.plan.gain_source if intent else None,
             joint_modes=len(intent.plan.solution.eta) if intent else 0,
-            probabilities={
-                f.id: {mode.name: round(mode.probability, 4) for mode in f.modes} for f in forecasts
-            },
+            probabilities={f.id: {mode.name: round(mode.probability, 4) for mode in f.modes} for f in forecasts},
             faults=[fault.code for fault in tick.findings],
             tick_ms=round(1e3 * tick_s, 3),
         )

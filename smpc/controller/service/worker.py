@@ -37,9 +37,7 @@ class _Thread:
                 self.wake.clear()
                 if problem := self.job:
                     self.busy_since_s = self._clock()
-                    self.latest = self._search(
-                        problem, self.latest, problem.settings.gain_rounds, self._in_time
-                    )
+                    self.latest = self._search(problem, self.latest, problem.settings.gain_rounds, self._in_time)
                     self.busy_since_s = None
         except Exception as error:
             self.error = f"{type(error).__name__}: {error}"

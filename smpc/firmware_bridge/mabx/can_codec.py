@@ -3,14 +3,7 @@
 from cantools.database.can import Database
 
 from smpc.firmware_bridge.dbc import ProtectedReceiver, ProtectedSender
-from smpc.firmware_bridge.messages import (
-    PROTOCOL_VERSION,
-    CanFrame,
-    MabxLimits,
-    MabxState,
-    MabxStatus,
-    Setpoint,
-)
+from smpc.firmware_bridge.messages import PROTOCOL_VERSION, CanFrame, MabxLimits, MabxState, MabxStatus, Setpoint
 
 NO_ECHO = 15
 

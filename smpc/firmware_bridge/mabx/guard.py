@@ -47,9 +47,7 @@ class OutputGuard:
             if self._last.mode is DriveMode.IDLE:
                 return Guarded(IDLE, rejected=True)  # a bad command never takes the car from its driver
             accel_mps2 = min(self._last.accel_mps2, -self._limits.stop_decel_mps2)
-            request = Setpoint(
-                DriveMode.FALLBACK, accel_mps2, self._last.yaw_rate_radps * (1 - self._period_s)
-            )
+            request = Setpoint(DriveMode.FALLBACK, accel_mps2, self._last.yaw_rate_radps * (1 - self._period_s))
         self._last = self._bounded(self._slewed(request))
         return Guarded(self._last, rejected=not usable)
 

@@ -147,9 +147,7 @@ class NcomDecoder:
             step_ms = (time_ms - self._last_ms + _STATUS_LIFE_MS) % _MINUTE_MS - _STATUS_LIFE_MS
             self._clock_ms += step_ms
             if self._minute is not None:
-                self._minute += (
-                    self._last_ms + step_ms
-                ) // _MINUTE_MS  # channel 0 follows some packets later
+                self._minute += (self._last_ms + step_ms) // _MINUTE_MS  # channel 0 follows some packets later
             if step_ms > _STATUS_LIFE_MS:
                 self._status = NcomStatus()  # the mode and accuracies from before an outage say nothing now
         self._last_ms = time_ms
@@ -171,7 +169,5 @@ def _is_packet(raw: bytes) -> bool:
 
 
 def _triple(raw: bytes, offset: int, unit: float) -> Triple | None:
-    a, b, c = (
-        int.from_bytes(raw[i : i + 3], "little", signed=True) for i in (offset, offset + 3, offset + 6)
-    )
+    a, b, c = (int.from_bytes(raw[i : i + 3], "little", signed=True) for i in (offset, offset + 3, offset + 6))
     return None if _NO_VALUE in (a, b, c) else (a * unit, b * unit, c * unit)

@@ -36,13 +36,10 @@ class CanPort:
             remedy = "Check the adapter, and the interface and channel in the configuration."
             if interface == "socketcan":
                 remedy = f"Bring it up: ip link set {channel} up type can bitrate {bitrate} restart-ms 100"
-            raise BridgeError(
-                f"cannot open the CAN channel {channel} ({interface}): {error}. {remedy}"
-            ) from None
-        try:
-            self._fds = [fd] if (fd := self._bus.fileno()) >= 0 else []
-        except NotImplementedError:
-            self._fds = []
+            raise BridgeError(f"cannot open the CAN channel {channel} ({interface}): {error}. {remedy}") from None
+        self._fds: list[int] = []
+        with contextlib.suppress(NotImplementedError):
+            self._fds = [fd for fd in [self._bus.fileno()] if fd >= 0]
 
     def read(self) -> list[CanFrame]:
         frames = []

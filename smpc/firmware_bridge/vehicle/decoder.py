@@ -10,14 +10,7 @@ from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.dbc import decode_numbers
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame, Reading, VehicleSignals
-from smpc.firmware_bridge.vehicle.profile import (
-    SI_PER_UNIT,
-    Measurement,
-    Protection,
-    Source,
-    Switch,
-    VehicleProfile,
-)
+from smpc.firmware_bridge.vehicle.profile import SI_PER_UNIT, Measurement, Protection, Source, Switch, VehicleProfile
 
 _CHECKSUMS: dict[str, Callable[[bytes, int], bool]] = {"e2e": e2e.is_intact}
 

@@ -7,15 +7,7 @@ from smpc import config
 from smpc.controller.arrays import clamp
 from smpc.firmware_bridge.dbc import ProtectedReceiver, ProtectedSender, load_dbc
 from smpc.firmware_bridge.mabx.can_codec import NO_ECHO
-from smpc.firmware_bridge.messages import (
-    IDLE,
-    PROTOCOL_VERSION,
-    CanFrame,
-    DriveMode,
-    MabxLimits,
-    MabxState,
-    Setpoint,
-)
+from smpc.firmware_bridge.messages import IDLE, PROTOCOL_VERSION, CanFrame, DriveMode, MabxLimits, MabxState, Setpoint
 from smpc.hil_tests.world import STEP_S, World
 
 SAFE_STOP_MPS2 = 2.5
@@ -52,9 +44,7 @@ class Mabx:
             return
         setpoint = Setpoint(DriveMode(int(values["Mode"])), values["Accel"], values["YawRate"])
         # Only a step up from idle, on a live link, takes control: a PC that returns from a stall does not.
-        rises = (
-            self.requested.mode is DriveMode.IDLE and setpoint.mode is not DriveMode.IDLE and self._is_alive
-        )
+        rises = self.requested.mode is DriveMode.IDLE and setpoint.mode is not DriveMode.IDLE and self._is_alive
         if self.state is MabxState.STANDBY and rises:
             self.state = MabxState.ACTIVE
             self._delayed.clear()
@@ -73,9 +63,7 @@ class Mabx:
         """Drive force and wheel angle; None while the driver has the car."""
         if overriding:
             self.state = MabxState.OVERRIDE
-        elif self.state is MabxState.OVERRIDE and (
-            self.requested.mode is DriveMode.IDLE or not self._is_alive
-        ):
+        elif self.state is MabxState.OVERRIDE and (self.requested.mode is DriveMode.IDLE or not self._is_alive):
             self.state = MabxState.STANDBY
         elif self.state is MabxState.ACTIVE and not self._is_alive:
             self.state = MabxState.SAFE_STOP
@@ -87,9 +75,7 @@ class Mabx:
         elif self.state is MabxState.ACTIVE:
             self._delayed.append(self.requested)
             mode, accel_mps2, yaw_rate_radps = self._delayed[0]
-            most = min(
-                self.limits.curvature_per_m * speed_mps, self.limits.lateral_accel_mps2 / max(speed_mps, 0.1)
-            )
+            most = min(self.limits.curvature_per_m * speed_mps, self.limits.lateral_accel_mps2 / max(speed_mps, 0.1))
             accel_mps2 = clamp(accel_mps2, -self.limits.decel_mps2, self.limits.accel_mps2)
             self.applied = Setpoint(mode, accel_mps2, clamp(yaw_rate_radps, -most, most))
             if speed_mps > 0.2:  # at rest the wheels stay where they are

@@ -22,9 +22,7 @@ class NavCondition:
 
 
 def _s24(values: list[float], unit: float) -> bytes:
-    return b"".join(
-        max(min(round(v / unit), 8388607), -8388607).to_bytes(3, "little", signed=True) for v in values
-    )
+    return b"".join(max(min(round(v / unit), 8388607), -8388607).to_bytes(3, "little", signed=True) for v in values)
 
 
 class Rt3000:
@@ -45,9 +43,7 @@ class Rt3000:
         )
         lat_deg, lon_deg = frame.to_geodetic(x_m, y_m)
         heading_rad = math.remainder(math.pi / 2 - car.yaw_rad + frame.convergence_rad(lon_deg), math.tau)
-        forward_mps = (
-            car.speed_mps * math.cos(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_left_m + noise[2]
-        )
+        forward_mps = car.speed_mps * math.cos(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_left_m + noise[2]
         right_mps = -car.speed_mps * math.sin(car.slip_rad) - car.yaw_rate_radps * ahead_m + noise[3]
         north_mps = forward_mps * math.cos(heading_rad) - right_mps * math.sin(heading_rad)
         east_mps = forward_mps * math.sin(heading_rad) + right_mps * math.cos(heading_rad)
@@ -56,9 +52,7 @@ class Rt3000:
         body = struct.pack("<H", time_ms)
         body += _s24([car.accel_mps2, -car.speed_mps * car.yaw_rate_radps, -9.81], 1e-4)
         body += _s24([0.0, 0.0, -car.yaw_rate_radps + noise[5]], 1e-5) + bytes([condition.nav_status])
-        body += bytes([sum(body) & 0xFF]) + struct.pack(
-            "<ddf", math.radians(lat_deg), math.radians(lon_deg), 5.0
-        )
+        body += bytes([sum(body) & 0xFF]) + struct.pack("<ddf", math.radians(lat_deg), math.radians(lon_deg), 5.0)
         body += _s24([north_mps, east_mps, 0.0], 1e-4) + _s24([heading_rad + noise[4], 0.0, 0.0], 1e-6)
         body += bytes([sum(body) & 0xFF]) + self._status(_START_MINUTE + minutes)
         self._count += 1

@@ -17,9 +17,7 @@ class Tracker:
     def datagram(self) -> bytes:
         world, tracks = self._world, []
         for track in world.others:
-            dx, dy, dyaw, dv = (
-                world.sensor_rng.normal(size=4) * _NOISE * world.scenario.plant.sensor_noise
-            ).tolist()
+            dx, dy, dyaw, dv = (world.sensor_rng.normal(size=4) * _NOISE * world.scenario.plant.sensor_noise).tolist()
             tracks.append(
                 replace(
                     track,

@@ -10,12 +10,8 @@ import typer
 
 from smpc.controller.files.text import InputError
 
-Json = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
-]
-Overrides = Annotated[
-    list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")
-]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 
 
@@ -25,9 +21,7 @@ def make_folder(folder: Path | None) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"{folder}: cannot make the folder ({error.strerror}). Choose another --out."
-            ) from None
+            raise InputError(f"{folder}: cannot make the folder ({error.strerror}). Choose another --out.") from None
 
 
 def finish(result: dict[str, Any], as_json: bool, lines: dict[str, str], passed: bool = True) -> None:

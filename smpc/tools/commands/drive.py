@@ -22,15 +22,9 @@ class Policy(StrEnum):
     BLIND = "blind"
 
 
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, a YAML file or a route.")
-]
-Seed = Annotated[
-    int, typer.Option(min=0, help="Draws the start, the other drivers' behaviour and the noise.")
-]
-PolicyOption = Annotated[
-    Policy | None, typer.Option(help="The method. [default: the scenario's, or proposed]")
-]
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, a YAML file or a route.")]
+Seed = Annotated[int, typer.Option(min=0, help="Draws the start, the other drivers' behaviour and the noise.")]
+PolicyOption = Annotated[Policy | None, typer.Option(help="The method. [default: the scenario's, or proposed]")]
 FaultOption = Annotated[str | None, typer.Option(metavar="NAME", help="A fault to inject in mid-manoeuvre.")]
 
 
@@ -69,7 +63,7 @@ def hil(
     from smpc.hil_tests.realtime import run_realtime
 
     rig = _rig(scenario, policy, seed, fault, overrides)
-    if rig.world.scenario.controller.smpc.policy == Policy.BLIND:
+    if rig.world.scenario.controller.smpc.policy == "blind":
         raise InputError("the policy blind is for 'smpc sim' only. Choose another.")
     make_folder(out)
     with progress(f"Driving {scenario} in real time", 1.0) as advance:
@@ -77,17 +71,13 @@ def hil(
     _report(outcome, scenario, seed, out, as_json)
 
 
-def _rig(
-    name: str, policy: Policy | None, seed: int, fault: str | None, overrides: list[str] | None
-) -> "Rig":
+def _rig(name: str, policy: Policy | None, seed: int, fault: str | None, overrides: list[str] | None) -> "Rig":
     from smpc.hil_tests.faults import find_fault
     from smpc.hil_tests.rig import Rig
     from smpc.hil_tests.scenario import load_scenario
     from smpc.hil_tests.world import World
 
-    scenario, source = load_scenario(
-        name, [*(overrides or []), *([f"smpc.policy={policy}"] if policy else [])]
-    )
+    scenario, source = load_scenario(name, [*(overrides or []), *([f"smpc.policy={policy}"] if policy else [])])
     return Rig(World(scenario, source, seed), find_fault(fault))
 
 
@@ -117,9 +107,7 @@ def _lines(summary: dict[str, Any]) -> dict[str, str]:
         lines["Others"] = ", ".join(f"{name}: {drawn}" for name, drawn in summary["behaviours"].items())
         lines["Closest gap"] = f"{gap_m:.2f} m between outlines"
     lines["Feasible"] = f"{summary['feasible_pct'] or 0:.1f} % of planned ticks"
-    lines["Tick"] = (
-        f"median {tick_ms['p50']:.1f} ms, p99 {tick_ms['p99']:.1f} ms, worst {tick_ms['max']:.1f} ms"
-    )
+    lines["Tick"] = f"median {tick_ms['p50']:.1f} ms, p99 {tick_ms['p99']:.1f} ms, worst {tick_ms['max']:.1f} ms"
     if summary.get("missed_deadlines") is not None:
         lines["Service"] = (
             f"{summary['missed_deadlines']} missed deadlines, {summary['gain_sets_adopted']} gain sets adopted"

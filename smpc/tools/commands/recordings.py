@@ -15,9 +15,7 @@ app = typer.Typer()
 @app.command()
 def decode(
     file: Annotated[Path, typer.Argument(help="An NCOM recording.")],
-    every_packet: Annotated[
-        bool, typer.Option("--all", help="Every NCOM packet and field, as sent.")
-    ] = False,
+    every_packet: Annotated[bool, typer.Option("--all", help="Every NCOM packet and field, as sent.")] = False,
 ) -> None:
     """Print a recording as CSV."""
     from smpc.tools.decode import write_nav, write_ncom_packets

@@ -10,9 +10,7 @@ from smpc.tools.commands.common import Json, Overrides, finish
 
 app = typer.Typer()
 
-Socket = Annotated[
-    Path | None, typer.Option("--socket", metavar="PATH", help="The service's control socket.")
-]
+Socket = Annotated[Path | None, typer.Option("--socket", metavar="PATH", help="The service's control socket.")]
 Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and log, but transmit nothing.")]
 
 
@@ -29,9 +27,7 @@ def run(
 
 
 @app.command("check-config")
-def check_config(
-    file: Path, shadow: Shadow = False, overrides: Overrides = None, as_json: Json = False
-) -> None:
+def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a configuration and every file that it names, without opening a device."""
     from smpc.controller.service.config import load_config
 
@@ -65,12 +61,7 @@ def _call(command: str, socket: Path | None, as_json: bool) -> None:
     with closing(ControlClient(socket or default_socket())) as client:
         answer = client.ask(command)
     reasons = {f"Refused {index}": reason for index, reason in enumerate(answer.get("reasons", []), 1)}
-    finish(
-        answer,
-        as_json,
-        {"State": answer["state"], **reasons} if reasons else status_lines(answer),
-        answer["ok"],
-    )
+    finish(answer, as_json, {"State": answer["state"], **reasons} if reasons else status_lines(answer), answer["ok"])
 
 
 def status_lines(answer: dict[str, Any]) -> dict[str, str]:
@@ -80,12 +71,8 @@ def status_lines(answer: dict[str, Any]) -> dict[str, str]:
             f"{tick['measured_speed_mps']:.1f} m/s, {tick['s_m']:.1f} m along, {tick['offset_m']:+.2f} m left"
         )
         lines["Command"] = f"{tick['accel_mps2']:+.2f} m/s2, {tick['yaw_rate_radps']:+.3f} rad/s"
-        lines["Plan"] = (
-            f"{tick['plan'] or 'none'}, {tick['joint_modes']} joint modes, {tick['tick_ms']:.1f} ms"
-        )
-    lines["Ticks"] = (
-        f"{answer['ticks']}, {answer['missed_deadlines']} missed, {answer['gain_sets_adopted']} gain sets"
-    )
+        lines["Plan"] = f"{tick['plan'] or 'none'}, {tick['joint_modes']} joint modes, {tick['tick_ms']:.1f} ms"
+    lines["Ticks"] = f"{answer['ticks']}, {answer['missed_deadlines']} missed, {answer['gain_sets_adopted']} gain sets"
     if counters := [f"{name} {count}" for name, count in answer["counters"].items() if count]:
         lines["Errors"] = ", ".join(counters)
-    return lines | answer["faults"]
+    return {**lines, **answer["faults"]}

@@ -1,0 +1,36 @@
+import math
+
+import numpy as np
+import pytest
+from support import rig_of, settings_with, straight_route
+
+from smpc.controller.planning.reference_planner import ReferencePlanner
+from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, YAW_RATE, advance
+
+
+def test_a_lane_change_ends_in_the_lane_within_the_limits_and_obeys_the_model():
+    settings, route = settings_with("smpc.steps=30"), straight_route(lanes_left=1, speed_mps=10)
+    planner = ReferencePlanner(settings, route)
+    planner.move(1, 50.0, 0.0, 0.0, 10.0)
+    points = planner.plan(50.0, 10.0, math.inf).trajectory(settings)
+    lateral_mps2 = points[:, SPEED] * points[:, YAW_RATE]
+    assert points[[0, -1], OFFSET] == pytest.approx((0, 3.5), abs=0.01)
+    assert np.abs(lateral_mps2).max() < 1.5
+    assert np.abs(np.diff(lateral_mps2)).max() / 0.2 < settings.limits.lateral_jerk_mps3
+    assert np.abs(advance(points[:-1], route.curve, settings.vehicle, 0.2) - points[1:, INPUTS:]).max() < 0.03
+
+
+def test_the_reference_slows_for_a_bend():
+    settings = settings_with("smpc.steps=60")
+    route = rig_of("left-turn").world.route
+    points = ReferencePlanner(settings, route).plan(30.0, 8.5, math.inf).trajectory(settings)
+    assert np.abs(points[:, SPEED] * points[:, YAW_RATE]).max() == pytest.approx(2.0, abs=0.3)
+    assert np.abs(np.diff(points[:, SPEED])).max() / 0.2 < 1.8
+
+
+@pytest.mark.parametrize("speed_mps", [0.0, 6.0])
+def test_the_reference_comes_to_rest_short_of_a_stop(speed_mps):
+    reference = ReferencePlanner(settings_with("smpc.steps=60"), straight_route()).plan(50.0, speed_mps, 75.0)
+    assert reference.speed_mps[-1] == pytest.approx(0, abs=0.01)
+    assert 73 < reference.s_m.max() < 74.3
+    assert reference.speed_mps.min() >= 0

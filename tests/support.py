@@ -1,0 +1,69 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+
+from smpc.controller.files.yaml_file import build_model
+from smpc.controller.road.curve import Curve
+from smpc.controller.road.geodesy import LocalFrame
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
+from smpc.hil_tests.faults import find_fault
+from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.rig import Rig
+from smpc.hil_tests.scenario import load_scenario
+from smpc.hil_tests.world import World
+
+
+def smpc(*arguments):
+    command = [sys.executable, "-m", "smpc", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
+
+
+def smpc_json(*arguments):
+    done = smpc(*arguments, "--json")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads(done.stdout)
+
+
+def assert_refused(done, *words):
+    assert done.returncode == 2, done.stdout + done.stderr
+    assert done.stdout == ""
+    assert len(done.stderr.strip().splitlines()) == 1, done.stderr
+    for word in words:
+        assert word in done.stderr
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def settings_with(*overrides):
+    return build_model(Settings, {}, overrides)
+
+
+def straight_route(length_m=400.0, **values):
+    x_m = np.arange(0.0, length_m + 0.1, 0.5)
+    columns = {name: np.full(len(x_m), float(value)) for name, value in values.items()}
+    return Route(LocalFrame(45.0, 5.0), Curve(np.column_stack([x_m, 0 * x_m])), columns)
+
+
+def circle(radius_m, arc_rad=3.0):
+    angles = np.arange(0.0, arc_rad, 0.25 / radius_m)
+    return Curve(radius_m * np.column_stack([np.sin(angles), 1 - np.cos(angles)]))
+
+
+def car(name, x_m, y_m=0.0, speed_mps=8.0, yaw_rad=0.0):
+    return Track(name, x_m, y_m, yaw_rad, speed_mps, 4.5, 1.8)
+
+
+def rig_of(scenario, *overrides, seed=0, fault=None):
+    return Rig(World(*load_scenario(str(scenario), overrides), seed), find_fault(fault))
+
+
+def drive(scenario, *overrides, seed=0, fault=None):
+    return run_lockstep(rig_of(scenario, *overrides, seed=seed, fault=fault))
