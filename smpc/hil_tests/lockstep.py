@@ -8,10 +8,10 @@ from smpc.controller.inputs import Request, Wiring
 from smpc.controller.safety.supervisor import State
 from smpc.controller.service.config import Setup, load_vehicle
 from smpc.controller.service.heap import frozen_heap
-from smpc.controller.service.inline_worker import InlineWorker
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import FRAME_S, TICK_S
+from smpc.hil_tests.inline_worker import InlineWorker
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.world import STEP_S

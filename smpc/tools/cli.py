@@ -7,7 +7,7 @@ import typer
 
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
-from smpc.tools.commands import drive, recordings, service
+from smpc.tools.commands import bench, drive, recordings, service
 
 app = typer.Typer(
     help="Real-time stochastic MPC for a test vehicle. Exit status: 0 passed, 1 ran but failed, 2 bad input.",
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for commands in (drive.app, service.app, recordings.app):
     app.add_typer(commands)
+app.add_typer(bench.app, name="bench")
 
 
 @app.callback(invoke_without_command=True)

@@ -13,11 +13,11 @@ from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Wiring
 from smpc.controller.road.route import Route
 from smpc.controller.service.config import Setup
-from smpc.controller.service.inline_worker import InlineWorker
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import IDLE
+from smpc.hil_tests.inline_worker import InlineWorker
 from smpc.tools.recordings import read_fixes, timed_nav_bytes
 
 COMPARED_ABOVE_MPS = 3.0

@@ -49,6 +49,19 @@ class Reference:
     speed_mps: Floats
     accel_mps2: Floats
 
+    @classmethod
+    def through(cls, states: Floats, curve: Curve, settings: Settings) -> "Reference":
+        """From (N + 1, 4) given states. After them it holds the last offset and speed."""
+        step_s, later = settings.smpc.step_s, settings.lookahead_steps + 1 - len(states)
+        tail = np.tile(states[-1] * [1, 1, 0, 1], (later, 1))
+        tail[:, 0] += tail[:, 3] * step_s * np.arange(1, later + 1)
+        s_m, offset_m, heading_rad, speed_mps = np.vstack([states, tail]).T
+        yaw_rates_radps = np.gradient(heading_rad + curve.heading_rad(s_m), step_s)
+        turn_per_m = np.where(speed_mps > 0.1, yaw_rates_radps / np.maximum(speed_mps, 0.1), curve.curvature_per_m(s_m))
+        moved = np.diff(s_m, prepend=-np.inf) > 1e-6
+        path = Path(*(values[moved] for values in (s_m, offset_m, heading_rad, turn_per_m, speed_mps)))
+        return cls(path, s_m, speed_mps, np.diff(speed_mps, append=speed_mps[-1]) / step_s)
+
     def trajectory(self, settings: Settings) -> Floats:
         """(N + 1, 8)"""
         count = settings.smpc.steps + 1

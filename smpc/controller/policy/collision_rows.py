@@ -47,9 +47,9 @@ def collision_rows(
     rows.constant[:] = margin_m - settings.smpc.clearance_m - per_s * s_m - on_road.imag * offset_m
     rows.active[:, 1:] = True
     rows.outside_variance[:] = obstacles.sensor_variance_m2[slots][:, None]
+    rows.normal[..., 0], rows.normal[..., 1] = normal.real, normal.imag
     for slot, place in enumerate(tree.layout.values()):
-        rows.coefficients[:, :, slot, INPUTS + place.start] = -normal[:, :, slot].real
-        rows.coefficients[:, :, slot, INPUTS + place.start + 1] = -normal[:, :, slot].imag
+        rows.coefficients[:, :, slot, INPUTS + place.start :][..., :2] = -rows.normal[:, :, slot]
     rows.outside_variance[:, :, len(tree.branched) :] += variance_m2[:, :, len(tree.branched) :]
     return rows
 

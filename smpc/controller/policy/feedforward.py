@@ -106,7 +106,7 @@ class _Variables:
     def qp(self, at_best: Floats, sigmas: Floats, penalties: Floats, expected: Bools) -> Qp:
         problem, chosen, first_eta = self._problem, self._chosen, len(self._used)
         j, _, r = np.nonzero(chosen)
-        risk_matrix, risk_lower = _risk_rows(problem) if problem.allocates_risk else (np.zeros((0, 0)), np.zeros(0))
+        risk_matrix, risk_lower = risk_rows(problem) if problem.allocates_risk else (np.zeros((0, 0)), np.zeros(0))
         matrix = np.zeros((len(j) + len(risk_lower), first_eta + risk_matrix.shape[1]))
         matrix[: len(j), :first_eta], matrix[len(j) :, first_eta:] = self._on_inputs, risk_matrix
         allocated = np.isnan(problem.fixed_etas[r])
@@ -125,14 +125,14 @@ class _Variables:
         condensed, budget = self._problem.system.condensed, self._problem.budget
         whitened = np.zeros(condensed.size)
         whitened[self._used] = x[: len(self._used)]
-        trajectory = condensed.best + (condensed.response @ whitened[condensed.columns][:, None, :, None])[..., 0]
+        trajectory = condensed.trajectory(whitened)
         eta = np.full(len(trajectory), budget.even_eta)
         if self._problem.allocates_risk:
             eta = np.clip(eta + x[len(self._used) :][: len(eta)], 0.0, budget.max_eta)
         return trajectory, eta
 
 
-def _risk_rows(problem: Problem) -> tuple[Floats, Floats]:
+def risk_rows(problem: Problem) -> tuple[Floats, Floats]:
     """q_j >= p_j (1 - Psi(eta_j)) / budget by chords, sum q_j <= 1, and 0 <= eta_j <= max_eta.
 
     Both variables count from their values at the even level.

@@ -13,18 +13,36 @@ from smpc.controller.policy.system import System
 @dataclass(frozen=True)
 class Gains:
     feedback: Floats  # F: (J, N, 2, z)
+    disturbance: Floats | None = None  # the paper's M, (J, N, N, 2, 6), on our own noise of earlier steps
 
     def covariance(self, system: System) -> Floats:
         """Of y = (inputs, z) in closed loop: (J, N + 1, y, y)."""
         count, steps, _, size = self.feedback.shape
         lift = np.zeros((count, steps + 1, INPUTS + size, size))
         lift[:, :-1, :INPUTS], lift[:, :, INPUTS:] = self.feedback, np.eye(size)
+        if self.disturbance is not None:
+            return _covariance_with_memory(system, lift, self.disturbance)
         closed = system.dynamics @ lift[:, :-1]
         states = np.zeros((count, steps + 1, size, size))
         for k in range(steps):
             states[:, k + 1] = closed[:, k] @ states[:, k] @ closed[:, k].mT + system.noise[:, k]
         covariance: Floats = lift @ states @ lift.mT
         return covariance
+
+
+def _covariance_with_memory(system: System, lift: Floats, disturbance: Floats) -> Floats:
+    """z no longer sums up the past, so follow the response to each step's noise."""
+    count, steps, size, _ = system.dynamics.shape
+    covariance = np.zeros((count, steps + 1, INPUTS + size, INPUTS + size))
+    response = np.zeros((count, steps, size, size))
+    for k in range(steps + 1):
+        whole = lift[:, k, None] @ response
+        if k < steps:
+            whole[..., :INPUTS, :STATES] += disturbance[:, k]
+            response = system.dynamics[:, k, None] @ whole
+            response[:, k] = np.eye(size)
+        covariance[:, k] = (whole @ system.noise @ whole.mT).sum(axis=1)
+    return covariance
 
 
 def zero_gains(system: System) -> Gains:
@@ -80,10 +98,14 @@ class GainSet:
         """Shifted in time, matched by identity and made causal on the new tree. An unknown vehicle gets no K."""
         tree, names = problem.tree, self.names
         source = tree.match(names.keys, names.probability)[tree.leaders]
-        old = self.gains.feedback[source, names.shifted_steps(problem)]
+        steps = names.shifted_steps(problem)
+        old = self.gains.feedback[source, steps]
         feedback = zero_gains(problem.system).feedback
         feedback[..., :STATES] = old[..., :STATES]
         for name, place in tree.layout.items():
             if (known := names.layout.get(name)) and known.stop - known.start == place.stop - place.start:
                 feedback[..., place] = old[..., known]
-        return Gains(feedback * tree.feedback_mask)
+        disturbance = self.gains.disturbance
+        if disturbance is not None:
+            disturbance = disturbance[source, steps][:, :, steps] * np.tri(len(steps), k=-1)[..., None, None]
+        return Gains(feedback * tree.feedback_mask, disturbance)

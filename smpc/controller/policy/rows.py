@@ -37,11 +37,13 @@ class Rows:
     constant: Floats  # (J, N + 1, R)
     active: Bools
     outside_variance: Floats  # what no feedback can see
+    normal: Floats  # (J, N + 1, R, 2): of a collision row's half-plane, pointing from the other vehicle to us
 
     @classmethod
     def blank(cls, kinds: Sequence[Kind], modes: int, steps: int, size: int) -> "Rows":
         shape = (modes, steps + 1, len(kinds))
-        return cls(tuple(kinds), np.zeros((*shape, size)), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
+        coefficients, normal = np.zeros((*shape, size)), np.zeros((*shape, 2))
+        return cls(tuple(kinds), coefficients, np.zeros(shape), np.zeros(shape, bool), np.zeros(shape), normal)
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -49,7 +51,9 @@ class Rows:
             return np.concatenate([getattr(part, name) for part in parts], axis=2)
 
         kinds = tuple(kind for part in parts for kind in part.kinds)
-        return cls(kinds, join("coefficients"), join("constant"), join("active"), join("outside_variance"))
+        return cls(
+            kinds, join("coefficients"), join("constant"), join("active"), join("outside_variance"), join("normal")
+        )
 
     def in_group(self, group: Group) -> Bools:
         return np.array([kind.group is group for kind in self.kinds])

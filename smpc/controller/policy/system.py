@@ -43,6 +43,9 @@ class Condensed:
     def size(self) -> int:
         return int(self.columns.max()) + 1
 
+    def trajectory(self, whitened: Floats) -> Floats:
+        return self.best + (self.response @ whitened[self.columns][:, None, :, None])[..., 0]
+
 
 @dataclass(frozen=True, eq=False)
 class System:

@@ -87,6 +87,8 @@ def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[Ser
             raise InputError(f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track.")
     if given.controller.smpc.policy == "blind":
         raise InputError(f"{path}: controller.smpc.policy: blind is for 'smpc sim' only. Choose another.")
+    if given.controller.smpc.gain_source == "socp":
+        raise InputError(f"{path}: controller.smpc.gain_source: socp is too slow for real time. Use it in 'smpc sim'.")
     route = load_route(folder / given.route)
     lanes = load_model(LaneFile, folder / given.lanes).in_frame(route.frame) if given.lanes else {}
     vehicle = None

@@ -34,6 +34,11 @@ def finish(result: dict[str, Any], as_json: bool, lines: dict[str, str], passed:
         raise typer.Exit(1)
 
 
+def columns(lines: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

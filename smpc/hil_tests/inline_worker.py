@@ -3,6 +3,7 @@
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.socp.solve import socp_gains
 
 
 class InlineWorker:
@@ -11,4 +12,5 @@ class InlineWorker:
 
     def submit(self, problem: Problem | None) -> None:
         if problem is not None:
-            self.latest = search_gains(problem, self.latest, problem.settings.gain_rounds)
+            search = socp_gains if problem.settings.gain_source == "socp" else search_gains
+            self.latest = search(problem, self.latest, problem.settings.gain_rounds)

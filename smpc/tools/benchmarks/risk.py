@@ -1,0 +1,126 @@
+"""Is the stated risk kept, and is it used? Checked by sampling, on problems from closed-loop drives."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smpc.controller.core import Tick
+from smpc.controller.policy.export import export_policy
+from smpc.controller.policy.feedforward import solve_feedforward
+from smpc.controller.policy.gain_search import search_gains
+from smpc.controller.policy.gains import Gains, zero_gains
+from smpc.controller.policy.problem import Problem, Status
+from smpc.hil_tests.lockstep import run_lockstep
+from smpc.tools.benchmarks.runner import Progress, on_all_cores, rig_for
+from smpc.tools.benchmarks.sampling import sample_violations
+
+EPSILONS = (0.001, 0.01, 0.02, 0.1)
+GAINS = ("fresh", "stale", "zero")
+SCENARIOS = ("left-turn", "lane-change")
+STALE_TICKS = 8
+SIGMAS = 4.0  # of sampling error; the worst of some thousand rows is compared
+_PROBLEMS_PER_DRIVE = 3
+_EXPECTED_VIOLATIONS = 400
+_BINDS = 0.1  # cost saved per standard deviation
+# With no comfort gap the car drives up to its constraints, which is where the guarantee is tested.
+_AT_THE_LIMIT = "smpc.weights.comfort_gap=0"
+
+
+class Check(NamedTuple):
+    gains: str
+    worst_rate: float
+    spent: float | None  # None where no chance constraint binds
+    samples: int
+
+
+def samples_for(epsilon: float) -> int:
+    return max(round(_EXPECTED_VIOLATIONS / epsilon), 50_000)
+
+
+def allowed_rate(epsilon: float, samples: int) -> float:
+    return epsilon + SIGMAS * math.sqrt(epsilon * (1 - epsilon) / samples)
+
+
+def check_policy(problem: Problem, gains: Gains, name: str, samples: int, rng: np.random.Generator) -> Check | None:
+    """None if the problem is infeasible with these gains: then nothing is promised."""
+    sigmas = problem.rows.sigmas(gains.covariance(problem.system))
+    solution = solve_feedforward(problem, sigmas, problem.settings.backend)
+    if solution.status is not Status.FEASIBLE:
+        return None
+    violations = sample_violations(export_policy(problem, solution, gains), problem, samples, rng)
+    # A mode at eta = 0 cannot take more risk, and a row with a fixed eta takes no part in the sharing.
+    pulls = (solution.multipliers * sigmas * np.isnan(problem.fixed_etas)).sum(axis=(1, 2))
+    binds = pulls[solution.eta > 1e-6].sum() > _BINDS
+    return Check(name, violations.worst_rate, violations.spent if binds else None, samples)
+
+
+def _one_drive(job: tuple[float, str, int, Sequence[str]]) -> list[Check | None]:
+    epsilon, scenario, seed, overrides = job
+    problems: list[Problem] = []
+    pressed: list[int] = []
+
+    def keep(tick: Tick) -> None:
+        if tick.intent:
+            plan = tick.intent.plan
+            chance = [kind.chance for kind in plan.problem.rows.kinds]
+            if len(problems) >= STALE_TICKS and plan.solution.multipliers[:, 1:, chance].sum() > 1:
+                pressed.append(len(problems))
+            problems.append(plan.problem)
+
+    run_lockstep(rig_for(scenario, seed, [*overrides, _AT_THE_LIMIT, f"smpc.epsilon={epsilon}"]), keep)
+    rng, checks = np.random.default_rng(seed), []
+    for index in rng.permutation(pressed)[:_PROBLEMS_PER_DRIVE].tolist():
+        problem = problems[index]
+        fresh, stale = (search_gains(problems[index - age], None, 15).fitted(problem) for age in (0, STALE_TICKS))
+        for name, gains in zip(GAINS, (fresh, stale, zero_gains(problem.system)), strict=True):
+            checks.append(check_policy(problem, gains, name, samples_for(epsilon), rng))
+    return checks
+
+
+def bench_risk(runs: int, first_seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
+    jobs = [
+        (e, scenario, first_seed + run, overrides) for e in EPSILONS for scenario in SCENARIOS for run in range(runs)
+    ]
+    results = on_all_cores(_one_drive, jobs, advance)
+    rows = []
+    for epsilon in EPSILONS:
+        tried = [check for job, checks in zip(jobs, results, strict=True) if job[0] == epsilon for check in checks]
+        for gains in GAINS:
+            checks = [check for check in tried if check and check.gains == gains]
+            rows.append(_row(epsilon, gains, checks, len(tried) // len(GAINS)))
+    return {"rows": [row for row in rows if row["problems"]], "passed": all(row["passed"] for row in rows)}
+
+
+def _row(epsilon: float, gains: str, checks: list[Check], tried: int) -> dict[str, Any]:
+    samples = samples_for(epsilon)
+    worst = max((check.worst_rate for check in checks), default=math.inf)
+    spent = [check.spent / epsilon for check in checks if check.spent is not None]
+    # Open-loop variance may leave no problem feasible; with feedback, a check of nothing is a failure.
+    kept = worst <= allowed_rate(epsilon, samples) if checks else gains == "zero"
+    return {
+        "epsilon": epsilon,
+        "gains": gains,
+        "problems": len(checks),
+        "infeasible": tried - len(checks),
+        "samples": samples,
+        "worst_violation_rate": worst,
+        "allowed_rate": allowed_rate(epsilon, samples),
+        "binding_problems": len(spent),
+        "least_share_spent": min(spent, default=None),
+        "median_share_spent": float(np.median(spent)) if spent else None,
+        "passed": kept and min(spent, default=1.0) > 0.5,
+    }
+
+
+def risk_lines(result: dict[str, Any]) -> list[list[str]]:
+    lines = [
+        ["eps", "gains", "problems", "samples", "worst rate", "allowed", "binding", "spent/eps: least", "median", ""]
+    ]
+    for row in result["rows"]:
+        spent = ["-" if (share := row[f"{n}_share_spent"]) is None else f"{share:.2f}" for n in ("least", "median")]
+        rates = [f"{row[name]:.5f}" for name in ("worst_violation_rate", "allowed_rate")]
+        counts = [str(row[name]) for name in ("epsilon", "gains", "problems", "samples")]
+        lines.append([*counts, *rates, str(row["binding_problems"]), *spent, "ok" if row["passed"] else "FAILED"])
+    return lines

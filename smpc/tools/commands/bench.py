@@ -1,0 +1,92 @@
+"""`bench`: the published measurements."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from smpc.tools.commands.common import Json, Out, Overrides, columns, make_folder, progress
+
+app = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
+
+Runs = Annotated[int, typer.Option(min=1, max=10_000, help="Seeds per case.")]
+FirstSeed = Annotated[int, typer.Option("--seed", min=0, help="The first seed.")]
+Bench = Callable[[int, int, Sequence[str], Callable[[float], None]], dict[str, Any]]
+Lines = Callable[[dict[str, Any]], list[list[str]]]
+
+
+def _measure(
+    name: str, bench: Bench, runs: int, seed: int, overrides: list[str] | None, out: Path | None
+) -> dict[str, Any]:
+    from smpc.controller.files.text import write_text
+
+    make_folder(out)
+    with progress(f"bench {name}", 1.0) as advance:
+        result = bench(runs, seed, overrides or [], advance)
+    if out is not None:
+        write_text(out / f"{name}.json", json.dumps(result, indent=1) + "\n")
+    return result
+
+
+def _plain_lines(result: dict[str, Any]) -> list[list[str]]:
+    def text(value: object) -> str:
+        return "-" if value is None else f"{round(value, 2):g}" if isinstance(value, float) else str(value)
+
+    rows = result["rows"]
+    return [[name.replace("_", " ") for name in rows[0]], *([text(value) for value in row.values()] for row in rows)]
+
+
+def _show(result: dict[str, Any], as_json: bool, lines: Lines = _plain_lines, note: str = "") -> None:
+    verdict = "passed" if result["passed"] else "FAILED"
+    typer.echo(json.dumps(result) if as_json else f"{columns(lines(result))}\n{note}{verdict}")
+    if not result["passed"]:
+        raise typer.Exit(1)
+
+
+@app.command()
+def table(
+    runs: Runs = 50, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """The paper's table. Passes if `proposed` has no collision."""
+    from smpc.tools.benchmarks.table import bench_table, table_lines
+
+    note = "Means with 95 % intervals. *The paper's rows come from another simulator (CARLA), with other traffic.\n"
+    _show(_measure("table", bench_table, runs, seed, overrides, out), as_json, table_lines, note)
+
+
+@app.command()
+def risk(
+    runs: Runs = 4, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """Sample solved policies. Passes if the stated risk is kept, and more than half of it is used."""
+    from smpc.tools.benchmarks.risk import bench_risk, risk_lines
+
+    _show(_measure("risk", bench_risk, runs, seed, overrides, out), as_json, risk_lines)
+
+
+@app.command("traffic-light")
+def traffic_light(
+    runs: Runs = 50, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """The tailgater at a yellow light. With --out, also the paper's plots."""
+    from smpc.tools.benchmarks.traffic_light import bench_traffic_light, draw_traffic_light
+
+    result = _measure("traffic-light", bench_traffic_light, runs, seed, overrides, out)
+    if out is not None:
+        draw_traffic_light(seed, overrides or [], out / "traffic-light.png")
+    _show(result, as_json)
+
+
+@app.command()
+def field(
+    runs: Runs = 10, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """The paper's road test. With --out, also the paper's plots."""
+    from smpc.tools.benchmarks.field import bench_field, draw_field
+
+    result = _measure("field", bench_field, runs, seed, overrides, out)
+    if out is not None:
+        draw_field(seed, overrides or [], out / "field.png")
+    _show(result, as_json)
