@@ -16,6 +16,8 @@ demo: setup
 
 # Real-time tests run alone, after the rest.
 test: lint
+	$(BIN)/pytest --quiet tests/safety/test_supervisor.py tests/bridge/test_mabx_link.py --cov-branch --cov-fail-under=100 \
+		--cov=smpc.controller.safety.supervisor --cov=smpc.firmware_bridge.mabx.guard --cov-report=term-missing
 	$(BIN)/pytest --quiet --numprocesses 2 -m "not realtime"
 	$(BIN)/pytest --quiet -m realtime
 

@@ -12,11 +12,10 @@ from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
-from smpc.hil_tests.faults import find_fault
+from smpc.hil_tests.faults.campaign import case_rig
+from smpc.hil_tests.faults.catalogue import find_case
+from smpc.hil_tests.harness import BenchConfig
 from smpc.hil_tests.lockstep import run_lockstep
-from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.scenario import load_scenario
-from smpc.hil_tests.world import World
 
 
 def smpc(*arguments):
@@ -62,7 +61,7 @@ def car(name, x_m, y_m=0.0, speed_mps=8.0, yaw_rad=0.0):
 
 
 def rig_of(scenario, *overrides, seed=0, fault=None):
-    return Rig(World(*load_scenario(str(scenario), overrides), seed), find_fault(fault))
+    return case_rig(str(scenario), find_case(fault), BenchConfig(version=1), seed, overrides)
 
 
 def drive(scenario, *overrides, seed=0, fault=None):

@@ -4,14 +4,13 @@ It is given the time and the inputs, and touches no clock, device, file or rando
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from smpc.controller.estimation.ego import AT_REST_MPS, EgoEstimator, EgoState
 from smpc.controller.estimation.others import Scene, scene_of
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent
-from smpc.controller.planning.smpc_planner import Plan
+from smpc.controller.planning.smpc_planner import Plan, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
 from smpc.controller.policy.problem import Problem, Status
@@ -62,10 +61,7 @@ class Core:
         self._command = IDLE
         self._shutting_down = False
 
-    def step(
-        self, now_s: float, inputs: Inputs, gain_set: GainSet | None, keep_going: Callable[[], bool] = lambda: True
-    ) -> Tick:
-        """`keep_going` is asked before each QP solve; once it says no, this tick's plan is late."""
+    def step(self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None) -> Tick:
         before, live = self._supervisor.state, not self._wiring.shadow
         ego = self._estimator.update(now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK))
         scene = scene_of(inputs.traffic, self._route.frame)
@@ -74,7 +70,7 @@ class Core:
         if self._shutting_down:
             findings[Fault.SHUTTING_DOWN] = ""
 
-        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, keep_going)
+        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, solver)
         at_rest = ego is not None and abs(ego.speed_mps) < AT_REST_MPS and self._fallback.wants_rest
         state = self._supervisor.step(findings, inputs.request, at_rest)
         self._command = self._act(state, ego, scene, findings)
@@ -92,7 +88,7 @@ class Core:
         findings: Findings,
         request: Request | None,
         gain_set: GainSet | None,
-        keep_going: Callable[[], bool],
+        solver: Solver | None,
     ) -> tuple[Status | None, Intent | None]:
         """Plans while disengaged too: engaging needs a feasible plan, and finds the gains warm."""
         state, safety = self._supervisor.state, self._settings.safety
@@ -105,7 +101,7 @@ class Core:
         if ego is None or any(f in findings for f in _UNPLANNABLE) or not (steering or state is State.DISENGAGED):
             return None, None
         try:
-            intent = self._driver.plan(ego, scene, steering, gain_set, keep_going)
+            intent = self._driver.plan(ego, scene, steering, gain_set, solver)
             status, detail = intent.plan.solution.status, intent.plan.obstacle()
         except Exception as error:  # whatever went wrong, the car still needs a command
             intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"

@@ -59,11 +59,11 @@ class ProtectedSender:
 
     def __init__(self, message: Message) -> None:
         self._message = message
-        self._counter = -1
+        self.counter = -1
 
     def frame(self, values: dict[str, float]) -> CanFrame:
-        self._counter = (self._counter + 1) % e2e.COUNTER_MODULO
-        data = self._message.encode({"Crc": 0, "Counter": self._counter, **values})
+        self.counter = (self.counter + 1) % e2e.COUNTER_MODULO
+        data = self._message.encode({"Crc": 0, "Counter": self.counter, **values})
         return CanFrame(self._message.frame_id, e2e.protect(data, self._message.frame_id))
 
 

@@ -30,14 +30,15 @@ def is_intact(data: bytes, data_id: int) -> bool:
 
 
 class CounterCheck:
-    """Accepts a frame whose counter has moved on by a few steps; after a longer gap, the next one."""
+    """Accepts a frame whose counter has moved on by a few steps; after a silence, by any number."""
 
     def __init__(self, modulo: int = COUNTER_MODULO) -> None:
         self._modulo = modulo
         self._last: int | None = None
 
-    def accepts(self, counter: int) -> bool:
+    def accepts(self, counter: int, after_silence: bool = False) -> bool:
         if counter >= self._modulo:
             return False
         last, self._last = self._last, counter
-        return last is None or 0 < (counter - last) % self._modulo <= max(1, self._modulo // 4)
+        most = self._modulo if after_silence else max(1, self._modulo // 4)
+        return last is None or 0 < (counter - last) % self._modulo <= most

@@ -36,6 +36,7 @@ class NavFix:
     quality: FixQuality | None
     position_accuracy_m: float | None
     heading_accuracy_rad: float | None
+    heading_age_s: float = 0.0  # NMEA sends the heading in a sentence of its own
 
 
 class CanFrame(NamedTuple):

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
+from typing import NoReturn
 
 from smpc.controller.core import Tick
+from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Request, Wiring
-from smpc.controller.safety.supervisor import State
-from smpc.controller.service.config import Setup, load_vehicle
+from smpc.controller.service.config import NavFormat, Setup, load_vehicle
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
@@ -19,29 +20,58 @@ from smpc.hil_tests.world import STEP_S
 _TICK_EVERY, _FRAME_EVERY = round(TICK_S / STEP_S), round(FRAME_S / STEP_S)
 
 
-@frozen_heap()
-def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None) -> Outcome:
-    world, settings = rig.world, rig.world.scenario.controller
-    stack = Stack(Setup(settings, world.route, world.other_lanes, Wiring(), load_vehicle("bench")))
-    worker, records, driving = InlineWorker(), [], True
-    while not rig.is_over(driving):
-        outputs, now_s = rig.step(), world.time_s
-        stack.on_nav(now_s, outputs.nav)
-        for frame in outputs.can:
-            stack.on_vehicle_frame(now_s, frame)
-            stack.on_mabx_frame(now_s, frame)
+class Lockstep:
+    def __init__(self, rig: Rig) -> None:
+        world, settings = rig.world, rig.world.scenario.controller
+        nav_format: NavFormat = "nmea" if rig.bench.nav == "nmea" else "ncom"
+        self.stack = Stack(
+            Setup(settings, world.route, world.other_lanes, Wiring(), load_vehicle("bench"), 0.0, nav_format)
+        )
+        self.records: list[TickRecord] = []
+        self._rig, self._worker = rig, InlineWorker()
+        self._injected: str | None = None
+
+    def step(self) -> Tick | None:
+        """10 ms on. Returns the tick, where one falls."""
+        rig, stack, tick = self._rig, self.stack, None
+        outputs, now_s, step = rig.step(self), rig.world.time_s, rig.world.step
+        if outputs.nav:
+            stack.on_nav(now_s, outputs.nav)
+        stack.on_can(now_s, outputs.mabx + outputs.can, vehicle=True, mabx=True)
         for datagram in outputs.traffic:
             stack.on_traffic(now_s, datagram)
-        if world.step % _TICK_EVERY == 0:
+        if step % _TICK_EVERY == 0:
             if rig.wants_engage:
                 stack.request(Request.ENGAGE)
             started_s = time.perf_counter()  # only reported
-            tick = stack.tick(now_s, worker.latest)
-            if world.step >= 0:
-                records.append(TickRecord.of(tick, stack.sent, time.perf_counter() - started_s))
-                on_tick(tick)
-            worker.submit(tick.snapshot)
-            driving = tick.state is State.ENGAGED or (not settings.safety.fallback_latches and not rig.injection)
-        if world.step % _FRAME_EVERY == 1:
+            tick = stack.tick(now_s, self._worker.latest, injected=self._injected)
+            if step >= 0:
+                self.records.append(TickRecord.of(tick, stack.sent, time.perf_counter() - started_s))
+            self._worker.submit(tick.snapshot)
+        if step % _FRAME_EVERY == 1:
             rig.mabx.receive(stack.frame(now_s))
-    return Outcome(rig, records, stack.last.refusal if stack.last else ())
+        return tick
+
+    def call(self, command: str, text: str = "") -> None:
+        if command == "inject":
+            self._injected = text
+        else:
+            self.stack.request(Request(command))
+
+    def signal(self, number: int) -> NoReturn:
+        raise InputError("this fault needs the real process and its wires. Run it with 'smpc hil'.")
+
+    @property
+    def harness(self) -> NoReturn:
+        self.signal(0)
+
+
+@frozen_heap()
+def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None) -> Outcome:
+    run = Lockstep(rig)
+    if rig.case and rig.case.needs in ("process", "pty"):
+        run.signal(0)
+    while not rig.is_over():
+        if (tick := run.step()) and rig.world.step >= 0:
+            on_tick(tick)
+    return Outcome(rig, run.records, run.stack.last.refusal if run.stack.last else (), run.stack.counters())

@@ -10,6 +10,7 @@ import numpy as np
 from smpc.controller.files.table import csv_text
 from smpc.controller.files.text import write_text
 from smpc.controller.service.tick_record import TickRecord, commands_csv
+from smpc.hil_tests.faults.verdict import judge
 from smpc.hil_tests.rig import Rig
 
 
@@ -18,6 +19,7 @@ class Outcome:
     rig: Rig
     records: list[TickRecord]  # on the scenario's clock, from time zero
     refusal: tuple[str, ...] = ()
+    counters: dict[str, int] = field(default_factory=dict)  # of the service
     service: dict[str, Any] = field(default_factory=dict)  # what only a real-time run can tell
 
     def summary(self) -> dict[str, Any]:
@@ -43,7 +45,7 @@ class Outcome:
             "duration_s": round(world.time_s, 2),
             "final_state": self.records[-1].state if self.records else "disengaged",
             "faults": list(dict.fromkeys(code for record in self.records for code in record.faults)),
-            "stopped_in_lane": referee.rest_since_s is not None and referee.in_lane() and not referee.in_junction(),
+            "stopped_in_lane": referee.stopped_in_lane(),
             "lateral_error_m": {
                 "rms": round(float(np.sqrt(np.mean(errors_m**2))), 4),
                 "max": round(float(np.abs(errors_m).max()), 4),
@@ -54,8 +56,8 @@ class Outcome:
             "behaviours": {name: driver.behaviour for name, driver in world.drivers.items()},
             **self.service,
         }
-        if rig.injection:
-            summary["injected"] = {"fault": rig.injection.name, "at_s": rig.injected_s and round(rig.injected_s, 2)}
+        if rig.case:
+            summary["injected"] = judge(rig.case, rig, self.records, self.counters)
         return {**summary, "failures": (failures := self._failures(summary)), "passed": not failures}
 
     def _failures(self, summary: dict[str, Any]) -> list[str]:
@@ -65,12 +67,10 @@ class Outcome:
         checks = {
             f"Collision with {rig.referee.collided_with}.": summary["collision"],
             "The car ran a red light.": "red" in summary["lights_crossed"].values(),
-            "The goal was not reached.": not rig.injection and not summary["goal_reached"],
-            "The moment for the fault never came.": rig.injection and rig.injected_s is None,
-            "The car did not stop within a lane.": rig.injected_s is not None and not summary["stopped_in_lane"],
-            "The service missed deadlines.": summary.get("missed_deadlines"),
+            "The goal was not reached.": not rig.case and not summary["goal_reached"],
+            "The service missed deadlines.": summary.get("missed_deadlines") and not (rig.case and rig.case.stalls),
         }
-        return [text for text, failed in checks.items() if failed]
+        return [text for text, failed in checks.items() if failed] + summary.get("injected", {}).get("failures", [])
 
     def save(self, folder: Path) -> None:
         rows = (

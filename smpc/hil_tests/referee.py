@@ -93,6 +93,13 @@ class Referee:
             lane = int(world.route.value("lane", world.scenario.goal.s_m or world.route.curve.length_m))
         return self._lane == lane and self._changed_lane_s < world.time_s
 
+    def stopped_in_lane(self) -> bool:
+        return self.rest_since_s is not None and self.in_lane() and not self.in_junction()
+
+    def on_road(self) -> bool:
+        right_m, left_m = self._world.route.edges_m(self._world.s_m)
+        return right_m <= self._world.offset_m - (half_m := self._world.ego.width_m / 2) <= left_m - 2 * half_m
+
     def in_junction(self) -> bool:
         world, half_m = self._world, self._world.ego.length_m / 2
         return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m())

@@ -1,12 +1,16 @@
-"""The bench's ends of the service's links: two ptys and a loopback socket."""
+"""The bench's ends of the service's links: ptys, loopback sockets and real adapters."""
 
 import contextlib
 import os
-import socket
 import struct
+import termios
 import tty
 
+from smpc.controller.service.config import CanLink
 from smpc.firmware_bridge.messages import CanFrame
+from smpc.firmware_bridge.transports.can_bus import CanPort
+from smpc.firmware_bridge.transports.serial_port import open_serial
+from smpc.firmware_bridge.transports.udp import UdpPort
 
 _START, _END = 0xAA, 0xBB
 _EXTENDED, _REMOTE, _ERROR = 1 << 31, 1 << 30, 1 << 29
@@ -32,6 +36,10 @@ class Pty:
             return os.read(self._master, 65_536)
         except BlockingIOError:
             return b""
+
+    def stop_input(self) -> None:
+        """From now on the service's writes find no room."""
+        termios.tcflow(self._slave, termios.TCOOFF)
 
     def close(self) -> None:
         os.close(self._master)
@@ -71,19 +79,47 @@ class PtyCan:
         self.pty.close()
 
 
-class LoopbackSender:
+class Loopback:
     """Sends to a port that was free a moment ago, which the service is told to listen on."""
 
     def __init__(self) -> None:
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.bind(("127.0.0.1", 0))
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-            probe.bind(("127.0.0.1", 0))
-            self.port: int = probe.getsockname()[1]
+        self._udp = UdpPort("127.0.0.1", 0, "127.0.0.1")
+        self.own_port = self._udp.port
+        with contextlib.closing(UdpPort("127.0.0.1", 0, "127.0.0.1")) as probe:
+            self.port = probe.port
 
     def send(self, data: bytes) -> None:
-        with contextlib.suppress(OSError):
-            self._socket.sendto(data, socket.MSG_DONTWAIT, ("127.0.0.1", self.port))
+        self._udp.send(data, self.port)
+
+    def receive(self) -> list[bytes]:
+        return self._udp.read(0.0)[1]
 
     def close(self) -> None:
-        self._socket.close()
+        self._udp.close()
+
+
+class AdapterSerial:
+    def __init__(self, port: str, baud: int) -> None:
+        self._serial = open_serial(port, baud)
+
+    def write(self, data: bytes) -> None:
+        with contextlib.suppress(OSError):
+            os.write(self._serial.fileno(), data)
+
+    def close(self) -> None:
+        self._serial.close()
+
+
+class AdapterCan:
+    def __init__(self, link: CanLink) -> None:
+        self._port = CanPort(link.interface, link.channel, link.bitrate)
+
+    def send(self, frames: list[CanFrame]) -> None:
+        for frame in frames:
+            self._port.send(frame)
+
+    def receive(self) -> list[CanFrame]:
+        return self._port.read(0.0)[1]
+
+    def close(self) -> None:
+        self._port.close()

@@ -18,7 +18,7 @@ from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import IDLE
 from smpc.hil_tests.inline_worker import InlineWorker
-from smpc.tools.recordings import read_fixes, timed_nav_bytes
+from smpc.tools.recordings import nav_format_of, read_fixes, timed_nav_bytes
 
 COMPARED_ABOVE_MPS = 3.0
 
@@ -49,7 +49,9 @@ class Shadow:
 def shadow_drive(path: Path, route: Route, settings: Settings, advance: Callable[[float], None]) -> Shadow:
     if next(read_fixes(path), None) is None:
         raise InputError(f"{path}: the unit never locked in this recording, so there is no drive to shadow.")
-    stack = Stack(Setup(settings, route, {}, Wiring(shadow=True, vehicle=False, traffic=False), None))
+    stack = Stack(
+        Setup(settings, route, {}, Wiring(shadow=True, vehicle=False, traffic=False), None, 0.0, nav_format_of(path))
+    )
     worker, shadow, size, done = InlineWorker(), Shadow(), max(path.stat().st_size, 1), 0
     for arrival_s, data in timed_nav_bytes(path):
         while (now_s := (len(shadow.records) + 1) * TICK_S) < arrival_s - 1e-6:

@@ -52,7 +52,7 @@ def test_fixes_are_in_our_axes(data):
 def test_an_initialising_unit_gives_no_fix_and_says_so(data):
     done = smpc("decode", data / "oxts/initialising.ncom")
     assert rows_of(done.stdout) == []
-    assert "9 packets from before the unit locked" in done.stderr
+    assert "needs a locked unit" in done.stderr
 
 
 def test_a_window_that_passes_only_the_last_checksum_is_no_packet(data):

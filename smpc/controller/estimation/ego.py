@@ -15,6 +15,7 @@ _SUBSTEP_S = 0.02
 _AVERAGED_S = 0.035  # the gyro carries engine vibration
 _JUMP_M = 0.5
 _JUMP_RAD = 0.1
+_SURPRISE_KEPT = 0.7
 _DRIFT = 0.03  # of dead reckoning, per metre
 _CALIBRATION_S = 5.0
 _TRACKING_WINDOW_M = 30.0
@@ -48,6 +49,7 @@ class EgoEstimator:
         self._settings, self._route = settings, route
         self._commands: deque[tuple[float, Setpoint]] = deque(maxlen=16)
         self._reckoned_m = 0.0
+        self._surprise_m = 0j
         self._slip_bias_rad = 0.0  # mounting error, banking: the slip that the model does not explain
         self._gyro_bias_radps = 0.0  # of the CAN yaw rate
         self._speed_scale = 1.0  # of the CAN speed
@@ -63,7 +65,9 @@ class EgoEstimator:
         observed = self._observe(fixes, can) if fixes else None
         if observed is not None:
             self.fix = fixes[-1]
-            expected = self.measured and self._carry(self.measured, observed.time_s, can)
+            # The unit's own speed tests its position, so that a wrong CAN speed cannot pass for a jump.
+            motion = observed.speed_mps, observed.yaw_rate_radps
+            expected = self.measured and self._carry(self.measured, observed.time_s, motion)
             if self._believes(observed, expected, driving):
                 self._adopt(observed, expected, fixes[-1].fix, can)
             else:
@@ -93,7 +97,7 @@ class EgoEstimator:
         if fix.speed_mps is not None:
             speed_mps = fix.speed_mps + yaw_rate_radps * vehicle.nav_left_m
         x_m, y_m = self._route.frame.to_local(fix.lat_deg, fix.lon_deg)
-        yaw_rad = self._route.frame.yaw_rad(fix.heading_deg, fix.lon_deg)
+        yaw_rad = self._route.frame.yaw_rad(fix.heading_deg, fix.lon_deg) + yaw_rate_radps * fix.heading_age_s
         cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
         x_m -= vehicle.nav_forward_m * cos - vehicle.nav_left_m * sin
         y_m -= vehicle.nav_forward_m * sin + vehicle.nav_left_m * cos
@@ -102,12 +106,18 @@ class EgoEstimator:
     def _believes(self, observed: Motion, expected: Motion | None, driving: bool) -> bool:
         """After a jump, fixes stay disbelieved until we stop driving: steering to a wrong one would be worse."""
         if expected is None or not driving:
-            self.jump_m = None
+            self.jump_m, self._surprise_m = None, 0j
             return True
-        apart_m = math.hypot(observed.x_m - expected.x_m, observed.y_m - expected.y_m)
+        # Summed over a few ticks, so that a position that freezes at walking pace shows too.
+        self._surprise_m = _SURPRISE_KEPT * self._surprise_m + complex(
+            observed.x_m - expected.x_m, observed.y_m - expected.y_m
+        )
+        allowed_m = _JUMP_M + _DRIFT * (self._reckoned_m + abs(observed.speed_mps) / 2)
         turned = abs(wrap_angle(observed.yaw_rad - expected.yaw_rad)) > _JUMP_RAD + _DRIFT * self._reckoned_m / 10
-        if self.jump_m is None and (turned or apart_m > _JUMP_M + _DRIFT * self._reckoned_m):
-            self.jump_m = apart_m
+        if self.jump_m is None and (turned or abs(self._surprise_m) > allowed_m):
+            self.jump_m = abs(self._surprise_m)
+        if self._reckoned_m > 1:
+            self._surprise_m = 0j  # that was our own drift
         return self.jump_m is None
 
     def _adopt(self, observed: Motion, expected: Motion | None, fix: NavFix, can: tuple[float, float] | None) -> None:

@@ -81,11 +81,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_cell(value, decimals) for value in row] for row in rows)
+    writer.writerows([cell_text(value, decimals) for value in row] for row in rows)
     return text.getvalue()
 
 
-def _cell(value: object, decimals: int) -> object:
+def cell_text(value: object, decimals: int) -> object:
     if isinstance(value, float):
         return np.format_float_positional(round(value, decimals) + 0.0, trim="0") if math.isfinite(value) else ""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

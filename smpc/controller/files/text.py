@@ -29,7 +29,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     """UTF-8, UTF-16 or UTF-32, else cp1252; any line ending."""
     raw = read_bytes(path, max_bytes)
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
@@ -37,7 +37,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

@@ -1,7 +1,6 @@
 """One tick of planning: predict, choose a lane, lay the reference, solve."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
 from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.reference_planner import ReferencePlanner
-from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
+from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Status
 from smpc.controller.prediction.forecast import Forecast
@@ -51,7 +50,7 @@ class Driver:
         self._selector.reset()
 
     def plan(
-        self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, keep_going: Callable[[], bool]
+        self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, solver: Solver | None = None
     ) -> Intent:
         if self._settings.smpc.policy == "blind":
             scene = Scene(scene.observed_s, (), scene.lights)
@@ -65,8 +64,10 @@ class Driver:
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
-        reference = self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps)
-        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, keep_going)
+        reference = self._references.plan(
+            ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
+        )
+        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver)
         self._feasible = plan.solution.status is Status.FEASIBLE
         return Intent(choice.lane, reference, tuple(forecasts), plan)
 

@@ -19,6 +19,8 @@ _SHORTEST_MOVE_M = 16.0
 _SPEED_POINTS = 80
 _RENEW_AFTER_M = 30.0
 _PREVIEW_S = 1.0
+_JERK_MPS3 = 1.5
+_LEAD_S = 0.4  # of a command over its effect
 
 
 def _move_model() -> tuple[Floats, Floats, Floats]:
@@ -76,16 +78,19 @@ class ReferencePlanner:
         offsets_m = start_m + slope * along_m + 100 * self._offset_map @ jerks
         self._lane, self._move, self._path = lane, (s_m + along_m, offsets_m), None
 
-    def plan(self, s_m: float, speed_mps: float, stop_m: float, cap_mps: float = math.inf) -> Reference:
+    def plan(
+        self, s_m: float, speed_mps: float, stop_m: float, cap_mps: float = math.inf, accel_now_mps2: float = 0.0
+    ) -> Reference:
         """From the present place and speed. `stop_m` is the furthest that our centre may go."""
         if self._path is None or not -5 <= s_m - self._planned_at_m <= _RENEW_AFTER_M:
             self._path, self._planned_at_m = self._plan_path(s_m), s_m
         path, step_s = self._path, self._settings.smpc.step_s
         points = np.empty((self._settings.lookahead_steps + 1, 3))
-        for point in points:
+        for k, point in enumerate(points):
+            rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_MPS3 * (k * step_s + _LEAD_S)
             allowed_mps = min(float(np.interp(s_m + speed_mps * _PREVIEW_S, path.s_m, path.speed_mps)), cap_mps)
             accel_mps2 = clamp((allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2)
-            accel_mps2 = min(accel_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
+            accel_mps2 = min(accel_mps2, rising_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
             accel_mps2 = max(accel_mps2, -self._settings.stop_decel_mps2, -speed_mps / step_s)
             point[:] = s_m, speed_mps, accel_mps2
             s_m += step_s * (speed_mps + accel_mps2 * step_s / 2)

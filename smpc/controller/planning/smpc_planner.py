@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Bools, Floats
 from smpc.controller.planning.passing import HeldSides, Order, Passing
 from smpc.controller.planning.reference import Reference
 from smpc.controller.policy.collision_rows import collision_rows
@@ -26,6 +26,20 @@ from smpc.controller.settings import Settings
 
 _MATTERS_WITHIN_M = 12.0
 _LAST_PLAN_LIFE_S = 1.0
+
+
+Solver = Callable[[Problem, Floats, Slack, Bools | None], Solution]
+
+
+def timed_solver(keep_going: Callable[[], bool] = lambda: True) -> Solver:
+    """`keep_going` is asked before each piece of work; once it says no, the plan is late."""
+
+    def solve(problem: Problem, sigmas: Floats, slack: Slack, expected: Bools | None) -> Solution:
+        return solve_feedforward(
+            problem, sigmas, problem.settings.backend, slack, keep_going=keep_going, expected=expected
+        )
+
+    return solve
 
 
 @dataclass(frozen=True)
@@ -69,7 +83,7 @@ class SmpcPlanner:
         forecasts: Sequence[Forecast],
         stop_m: float = math.inf,
         gain_set: GainSet | None = None,
-        keep_going: Callable[[], bool] = lambda: True,
+        solver: Solver | None = None,
     ) -> Plan:
         """Tries held gains, LQR gains, the other passing order, and only then the least violation."""
         settings, route, smpc = self._settings, self._route, self._settings.smpc
@@ -94,7 +108,9 @@ class SmpcPlanner:
             last, expected = self._last, None
             if last and last.solution.multipliers.any():
                 expected = Names.of(last.problem).carry_rows(last.solution.multipliers, problem) > 0
-            solution = solve_feedforward(problem, sigmas, smpc.backend, slack, keep_going=keep_going, expected=expected)
+            solution = (solver or timed_solver())(problem, sigmas, slack, expected)
+            if not np.isfinite(solution.trajectory).all():
+                solution = replace(solution, status=Status.FAILED)
             return Plan(problem, solution, gains, source)
 
         order = passing.choose(slots)

@@ -53,6 +53,8 @@ def solve_feedforward(
         cost = problem.system.mean_cost(trajectory) + float((penalties * shortfall**2).sum())
         return Solution(status, trajectory, eta, multipliers, cost)
 
+    if not keep_going():
+        return result(Status.LATE)
     for _ in range(_ROUNDS):
         violated = rows.active & ~(excess >= -tolerance)  # NaN counts as violated
         if not (violated & ~solved).any():
@@ -61,7 +63,7 @@ def solve_feedforward(
             if hard.any() or overspent:
                 return result(Status.FAILED)
             return result(Status.FEASIBLE if slack is Slack.NONE else Status.RELAXED)
-        if not keep_going():
+        if solved.any() and not keep_going():
             return result(Status.LATE)
         if solved.any():
             chosen |= rows.active & (excess < _NEAR)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from smpc import config
 from smpc.controller.files.text import InputError
@@ -21,11 +21,32 @@ from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
 from smpc.firmware_bridge.vehicle.profile import VehicleProfile
 
+NavFormat = Literal["ncom", "nmea"]
+
+
+class UdpInput(Strict):
+    address: IPv4Address = Field(description="Our address to listen on.")
+    port: int = Field(ge=1, le=65535, description="Our UDP port.")
+    sender: IPv4Address = Field(description="The only address that is heard.")
+
+
+class NavUdp(UdpInput):
+    address: IPv4Address = Field(default=IPv4Address(0), description="The RT3000 broadcasts, so any address.")
+    port: int = Field(default=3000, ge=1, le=65535, description="Our UDP port.")
+
 
 class NavLink(Strict):
-    port: str = Field(description="The RT3000's serial port.")
+    port: str | None = Field(default=None, description="The RT3000's serial port.")
     baud: int = Field(default=115_200, ge=4800, le=4_000_000, description="Its baud rate.")
+    format: NavFormat = Field(default="ncom", description="What the port is set to send.")
+    udp: NavUdp | None = Field(default=None, description="NCOM over Ethernet, in place of the serial port.")
     latency_s: float = Field(default=0.008, ge=0, le=0.1, description="From a fix until its last byte arrives.")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if bool(self.port) == bool(self.udp):
+            raise ValueError("give either port or udp")
+        return self
 
 
 class CanLink(Strict):
@@ -39,11 +60,24 @@ class VehicleBus(CanLink):
     dbc: str | None = Field(default=None, description="The maker's DBC, where the profile names none.")
 
 
+class MabxUdp(UdpInput):
+    sender: IPv4Address = Field(description="The MABX's address: we send to it, and hear no other.")
+    remote_port: int = Field(ge=1, le=65535, description="The MABX's UDP port.")
+    byte_order: Literal["big", "little"] = Field(description="Of the 32-bit words; it differs between labs.")
+
+
 class MabxLink(Strict):
     can: CanLink | None = Field(default=None, description="A bus of its own; by default the vehicle's.")
+    udp: MabxUdp | None = Field(default=None, description="Ethernet, in place of CAN.")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.can and self.udp:
+            raise ValueError("give can or udp, not both")
+        return self
 
 
-class TrafficLink(Strict):
+class TrafficLink(UdpInput):
     address: IPv4Address = Field(default=IPv4Address("127.0.0.1"), description="Our address to listen on.")
     port: int = Field(default=47100, ge=1, le=65535, description="Our UDP port.")
     sender: IPv4Address = Field(default=IPv4Address("127.0.0.1"), description="The only address that is heard.")
@@ -76,6 +110,7 @@ class Setup:
     wiring: Wiring
     vehicle: VehicleDecoder | None
     nav_latency_s: float = 0.0
+    nav_format: NavFormat = "ncom"
 
 
 def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[ServiceConfig, Setup]:
@@ -95,7 +130,7 @@ def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[Ser
     if given.can:
         vehicle = load_vehicle(given.can.vehicle, folder / given.can.dbc if given.can.dbc else None, folder)
     wiring = Wiring(shadow, vehicle is not None, given.traffic is not None)
-    return given, Setup(given.controller, route, lanes, wiring, vehicle, given.nav.latency_s)
+    return given, Setup(given.controller, route, lanes, wiring, vehicle, given.nav.latency_s, given.nav.format)
 
 
 def load_vehicle(name: str, dbc: Path | None = None, folder: Path = Path()) -> VehicleDecoder:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from smpc.controller.files.text import InputError
 
 SYSTEM_SOCKET = Path("/run/smpc/control.sock")
-_MAX_BYTES = 4096
+MAX_TEXT = 500
+_MAX_BYTES = 8192
 _CALLS_PER_READ = 4
 _CALL_LIFE_S = 1.0
 
@@ -64,7 +65,7 @@ class ControlServer:
             with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError, OverflowError):
                 call = json.loads(data)
                 if abs(now_s - call["sent_s"]) < _CALL_LIFE_S:
-                    calls.append(Call(str(call["command"]), str(call.get("text", "")), caller))
+                    calls.append(Call(str(call["command"]), str(call.get("text", ""))[:MAX_TEXT], caller))
         return calls
 
     def reply(self, call: Call, answer: dict[str, Any]) -> None:

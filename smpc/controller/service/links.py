@@ -1,12 +1,38 @@
 """The open devices, and the way of their bytes into the stack."""
 
+import secrets
 from contextlib import ExitStack, closing
 
-from smpc.controller.service.config import CanLink, ServiceConfig
+from smpc.controller.service.config import CanLink, MabxUdp, ServiceConfig, UdpInput
 from smpc.controller.service.stack import Stack
+from smpc.firmware_bridge.mabx.udp_codec import MabxUdpCodec
+from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
 from smpc.firmware_bridge.transports.serial_port import SerialReader
 from smpc.firmware_bridge.transports.udp import UdpPort
+
+
+class _UdpFrames:
+    """The MABX over UDP, behind the calls of a CAN port."""
+
+    def __init__(self, link: MabxUdp) -> None:
+        self.port = UdpPort(str(link.address), link.port, str(link.sender))
+        self.codec = MabxUdpCodec(link.byte_order, secrets.randbits(32))
+        self._remote_port = link.remote_port
+
+    @property
+    def send_errors(self) -> int:
+        return self.port.errors
+
+    def read(self, now_s: float) -> tuple[float, list[CanFrame]]:
+        arrival_s, datagrams = self.port.read(now_s)
+        return arrival_s, [frame for data in datagrams if (frame := self.codec.decode(data))]
+
+    def send(self, frame: CanFrame) -> None:
+        self.port.send(self.codec.encode(frame), self._remote_port)
+
+    def close(self) -> None:
+        self.port.close()
 
 
 class Links:
@@ -14,38 +40,48 @@ class Links:
         def open_can(link: CanLink) -> CanPort:
             return cleanup.enter_context(closing(CanPort(link.interface, link.channel, link.bitrate)))
 
-        self._nav = cleanup.enter_context(closing(SerialReader(config.nav.port, config.nav.baud)))
+        def open_udp(link: UdpInput | None) -> UdpPort | None:
+            if link is None:
+                return None
+            return cleanup.enter_context(closing(UdpPort(str(link.address), link.port, str(link.sender))))
+
+        nav = config.nav
+        self._serial = cleanup.enter_context(closing(SerialReader(nav.port, nav.baud))) if nav.port else None
+        self._nav_udp = open_udp(nav.udp)
         self._vehicle = open_can(config.can) if config.can else None
-        # In shadow no path to the MABX exists at all.
-        self._mabx = None if shadow else open_can(config.mabx.can) if config.mabx.can else self._vehicle
-        self._traffic = None
-        if link := config.traffic:
-            self._traffic = cleanup.enter_context(closing(UdpPort(str(link.address), link.port, str(link.sender))))
+        self._mabx: CanPort | _UdpFrames | None = None  # in shadow no path to the MABX exists at all
+        if not shadow and config.mabx.udp:
+            self._mabx = cleanup.enter_context(closing(_UdpFrames(config.mabx.udp)))
+        elif not shadow:
+            self._mabx = open_can(config.mabx.can) if config.mabx.can else self._vehicle
+        self._traffic = open_udp(config.traffic)
 
     def read_into(self, stack: Stack, now_s: float) -> None:
-        if data := self._nav.read(now_s):
+        packets = self._nav_udp.read(now_s)[1] if self._nav_udp else []
+        if data := self._serial.read(now_s) if self._serial else b"".join(packets):
             stack.on_nav(now_s, data)
-        for frame in self._vehicle.read() if self._vehicle else ():
-            stack.on_vehicle_frame(now_s, frame)
-            if self._mabx is self._vehicle:
-                stack.on_mabx_frame(now_s, frame)
-        for frame in self._mabx.read() if self._mabx and self._mabx is not self._vehicle else ():
-            stack.on_mabx_frame(now_s, frame)
-        for data in self._traffic.read() if self._traffic else ():
-            stack.on_traffic(now_s, data)
+        if self._vehicle:
+            stack.on_can(*self._vehicle.read(now_s), vehicle=True, mabx=self._mabx is self._vehicle)
+        if self._mabx and self._mabx is not self._vehicle:
+            stack.on_can(*self._mabx.read(now_s), vehicle=False, mabx=True)
+        if self._traffic:
+            arrival_s, datagrams = self._traffic.read(now_s)
+            for data in datagrams:
+                stack.on_traffic(arrival_s, data)
 
     def send_from(self, stack: Stack, now_s: float) -> None:
         frame = stack.frame(now_s)
         if self._mabx:
             self._mabx.send(frame)
 
-    def counters(self, stack: Stack) -> dict[str, int]:
+    def counters(self) -> dict[str, int]:
+        mabx = self._mabx if isinstance(self._mabx, _UdpFrames) else None
+        udp_ports = [port for port in (self._nav_udp, self._traffic, mabx and mabx.port) if port]
         return {
-            "nav_skipped_bytes": stack.nav.skipped_bytes,
-            "nav_port_errors": self._nav.errors,
-            "can_refused_frames": stack.vehicle.refused if stack.vehicle else 0,
+            "nav_port_errors": self._serial.errors if self._serial else 0,
             "can_receive_errors": self._vehicle.receive_errors if self._vehicle else 0,
+            "can_backlogged_reads": self._vehicle.backlog.full_reads if self._vehicle else 0,
             "mabx_send_errors": self._mabx.send_errors if self._mabx else 0,
-            "traffic_refused": stack.traffic.refused,
-            "traffic_strangers": self._traffic.strangers if self._traffic else 0,
+            "mabx_refused_datagrams": mabx.codec.refused if mabx else 0,
+            "udp_strangers": sum(port.strangers for port in udp_ports),
         }

@@ -15,6 +15,7 @@ from smpc.controller.service.config import load_config
 from smpc.controller.service.control_socket import ControlServer, default_socket
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.heap import frozen_heap
+from smpc.controller.service.injection import Injector
 from smpc.controller.service.links import Links
 from smpc.controller.service.scheduler import run_schedule
 from smpc.controller.service.service import Service
@@ -35,9 +36,12 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool) -> None:
         links = Links(config, shadow, cleanup)
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
         log = cleanup.enter_context(closing(EventLog(sys.stderr)))
-        worker = cleanup.enter_context(closing(GainWorker(time.monotonic)))
+        injector = Injector()
+        worker = cleanup.enter_context(closing(GainWorker(time.monotonic, injector.search)))
         log_ticks = shadow if config.log.ticks is None else config.log.ticks
-        service = Service(stack, links, worker, control, log, time.monotonic, shadow=shadow, log_ticks=log_ticks)
+        service = Service(
+            stack, links, worker, injector, control, log, time.monotonic, shadow=shadow, log_ticks=log_ticks
+        )
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: service.shut_down())
 

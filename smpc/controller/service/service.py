@@ -1,6 +1,7 @@
 """The jobs that the scheduler runs."""
 
 import gc
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ from smpc.controller.core import Tick
 from smpc.controller.inputs import Request
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.safety.supervisor import State
+from smpc.controller.service import injection
 from smpc.controller.service.control_socket import Call, ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.links import Links
@@ -20,6 +22,7 @@ from smpc.controller.service.worker import GainWorker
 SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
 STOP_WITHIN_S = 25.0
 _HOLD_BEFORE_EXIT_S = 0.1
+_BENCH_FLAG_LIFE_S = 0.5
 
 
 class Service:
@@ -28,6 +31,7 @@ class Service:
         stack: Stack,
         links: Links,
         worker: GainWorker,
+        injector: injection.Injector,
         control: ControlServer,
         log: EventLog,
         clock: Callable[[], float],
@@ -38,9 +42,11 @@ class Service:
         self.timing = Timing()
         self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
         self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
+        self._injector = injector
         self._waiting: deque[Call] = deque(maxlen=8)
         self._gain_set: GainSet | None = None
-        self._adopted = 0
+        self._adopted = self._wall_clock_steps = 0
+        self._wall_offset_s = time.time() - clock()
         self._record: TickRecord | None = None
         self._exit_at_s: float | None = None
         self._garbage_due = False
@@ -59,11 +65,28 @@ class Service:
             if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow:
                 self._stack.request(Request(call.command))
                 self._waiting.append(call)
-            elif call.command == "status":
-                self._control.reply(call, {"ok": True, **self.status()})
             else:
-                reason = "The service runs in shadow." if self._shadow else f"Unknown command {call.command[:40]!r}."
-                self._control.reply(call, {"ok": False, "reasons": [reason], **self.status()})
+                reasons = self._answer(call, now_s)
+                self._control.reply(call, {"ok": not reasons, "reasons": reasons, **self.status()})
+
+    def _answer(self, call: Call, now_s: float) -> list[str]:
+        """Returns why the call is refused, if it is."""
+        if call.command == "mark":
+            self._log.add("info", "mark", t=now_s, text=call.text)
+        elif call.command == "inject":
+            if call.text not in injection.NAMES:
+                return [f"No such fault. Choose one of: {', '.join(injection.NAMES)}."]
+            if not self._harmless(now_s):
+                return ["Faults are injected only in shadow, or while the MABX's echo carries the bench flag."]
+            self._injector.set(call.text)
+            self._log.add("warning", "injected", t=now_s, name=call.text)
+        elif call.command != "status":
+            return ["The service runs in shadow." if self._shadow else f"Unknown command {call.command[:40]!r}."]
+        return []
+
+    def _harmless(self, now_s: float) -> bool:
+        status = self._stack.mabx.status
+        return self._shadow or (status is not None and status.bench and now_s - status.arrival_s < _BENCH_FLAG_LIFE_S)
 
     def tick(self, now_s: float) -> None:
         before = self._stack.last
@@ -71,7 +94,14 @@ class Service:
             self._stack.request(Request.SHUT_DOWN)
         if (latest := self._worker.latest) is not None and latest is not self._gain_set:
             self._gain_set, self._adopted = latest, self._adopted + 1
-        tick = self._stack.tick(now_s, self._gain_set, lambda: self._clock() - now_s < SOLVE_BUDGET_S)
+        if not self._harmless(now_s):
+            self._injector.set("none")
+
+        def in_time() -> bool:
+            self._injector.before_solve()
+            return self._clock() - now_s < SOLVE_BUDGET_S
+
+        tick = self._stack.tick(now_s, self._gain_set, in_time, self._injector.name)
         self._record = TickRecord.of(tick, self._stack.sent, self._clock() - now_s)
         self._report(before, tick, self._record)
         if self._exit_at_s is not None and (self._shadow or tick.state in (State.DISENGAGED, State.STOPPED)):
@@ -85,8 +115,16 @@ class Service:
         if self._garbage_due:  # the moment with the most slack: the tick is done and its frame has left
             self._garbage_due = False
             gc.collect()
+            self._watch_wall_clock()
             if reason := self._worker.supervise():
                 self._log.add("warning", "worker restarted", reason=reason)
+
+    def _watch_wall_clock(self) -> None:
+        """Control never reads it, but whoever lines this log up with another needs to know."""
+        before_s, self._wall_offset_s = self._wall_offset_s, time.time() - self._clock()
+        if abs(step_s := self._wall_offset_s - before_s) > 0.5:
+            self._wall_clock_steps += 1
+            self._log.add("warning", "wall clock stepped", by_s=round(step_s, 3))
 
     def _report(self, before: Tick | None, tick: Tick, record: TickRecord) -> None:
         known = before.findings if before else {}
@@ -111,10 +149,13 @@ class Service:
         return {
             "state": tick.state.value if tick else State.DISENGAGED.value,
             "shadow": self._shadow,
+            "harmless": self._harmless(self._clock()),
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
             "tick": vars(self._record) if self._record else None,
             **vars(self.timing),
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,
-            "counters": self._links.counters(self._stack) | {"log_lines_dropped": self._log.dropped},
+            "counters": self._stack.counters()
+            | self._links.counters()
+            | {"log_lines_dropped": self._log.dropped, "wall_clock_steps": self._wall_clock_steps},
         }

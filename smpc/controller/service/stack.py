@@ -5,18 +5,23 @@ from collections.abc import Callable
 
 from smpc import config
 from smpc.controller.core import Core, Tick
+from smpc.controller.estimation.differences import completed
 from smpc.controller.inputs import Inputs, Request, TimedFix, TimedTraffic
+from smpc.controller.planning.smpc_planner import timed_solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.service.config import Setup
 from smpc.controller.service.fix_clock import FixClock
+from smpc.controller.service.injection import faulty_solver
 from smpc.controller.settings import FRAME_S, TICK_S, Settings
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.mabx.guard import GuardLimits, OutputGuard
-from smpc.firmware_bridge.messages import IDLE, CanFrame, Setpoint, VehicleSignals
+from smpc.firmware_bridge.messages import IDLE, CanFrame, NavFix, Setpoint, VehicleSignals
 from smpc.firmware_bridge.nav.ncom import NcomDecoder
+from smpc.firmware_bridge.nav.nmea import NmeaDecoder
 from smpc.firmware_bridge.traffic import TrafficDecoder
 
+NAV_DECODERS: dict[str, type[NcomDecoder] | type[NmeaDecoder]] = {"ncom": NcomDecoder, "nmea": NmeaDecoder}
 _FIXES_PER_TICK = 64
 _PRECEDENCE = [None, Request.ENGAGE, Request.SHUT_DOWN, Request.DISENGAGE]
 
@@ -40,7 +45,7 @@ class Stack:
     def __init__(self, setup: Setup) -> None:
         self.last: Tick | None = None
         self.sent: Setpoint = IDLE
-        self.nav = NcomDecoder()
+        self.nav = NAV_DECODERS[setup.nav_format]()
         self.vehicle = setup.vehicle
         self.traffic = TrafficDecoder(setup.settings.safety.traffic_timeout_s)
         self.mabx = MabxCanCodec(load_dbc(config.MABX_DBC))
@@ -48,6 +53,7 @@ class Stack:
         self._guard = OutputGuard(guard_limits(setup.settings), FRAME_S)
         self._fix_clock = FixClock(setup.nav_latency_s)
         self._fixes: deque[TimedFix] = deque(maxlen=_FIXES_PER_TICK)
+        self._last_fix: NavFix | None = None
         self._latest_traffic: TimedTraffic | None = None
         self._request: Request | None = None
         self._guard_rejected = False
@@ -55,14 +61,16 @@ class Stack:
     def on_nav(self, arrival_s: float, data: bytes) -> None:
         for fix in self.nav.feed(data):
             if (time_s := self._fix_clock.stamp(arrival_s, fix.clock_s)) is not None:
-                self._fixes.append(TimedFix(time_s, fix))
+                self._fixes.append(TimedFix(time_s, fix if self.vehicle else completed(fix, self._last_fix)))
+                self._last_fix = fix
 
-    def on_vehicle_frame(self, arrival_s: float, frame: CanFrame) -> None:
-        if self.vehicle:
-            self.vehicle.feed(arrival_s, frame)
-
-    def on_mabx_frame(self, arrival_s: float, frame: CanFrame) -> None:
-        self.mabx.feed(arrival_s, frame)
+    def on_can(self, arrival_s: float, frames: list[CanFrame], *, vehicle: bool, mabx: bool) -> None:
+        """The flags tell who sends on that link."""
+        for frame in frames:
+            if vehicle and self.vehicle:
+                self.vehicle.feed(arrival_s, frame)
+            if mabx:
+                self.mabx.feed(arrival_s, frame)
 
     def on_traffic(self, arrival_s: float, data: bytes) -> None:
         if message := self.traffic.feed(arrival_s, data):
@@ -72,7 +80,13 @@ class Stack:
         """Of several within one tick, the one that gives us least authority counts."""
         self._request = max(self._request, request, key=_PRECEDENCE.index)
 
-    def tick(self, now_s: float, gain_set: GainSet | None, keep_going: Callable[[], bool] = lambda: True) -> Tick:
+    def tick(
+        self,
+        now_s: float,
+        gain_set: GainSet | None,
+        keep_going: Callable[[], bool] = lambda: True,
+        injected: str | None = None,
+    ) -> Tick:
         inputs = Inputs(
             fixes=tuple(self._fixes),
             vehicle=self.vehicle.take() if self.vehicle else VehicleSignals(),
@@ -83,12 +97,23 @@ class Stack:
         )
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
-        self.last = self._core.step(now_s, inputs, gain_set, keep_going)
+        self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)))
         return self.last
 
     def frame(self, now_s: float) -> CanFrame:
         if tick := self.last:
             speed_mps = tick.ego.speed_mps if tick.ego else 0.0
-            self.sent, rejected = self._guard.check(tick.command, now_s - tick.time_s, speed_mps)
+            # An override does not wait for the next tick, which then disengages.
+            command = IDLE if self.vehicle and self.vehicle.overridden else tick.command
+            self.sent, rejected = self._guard.check(command, now_s - tick.time_s, speed_mps)
             self._guard_rejected |= rejected
         return self.mabx.encode(self.sent)
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "nav_skipped_bytes": self.nav.skipped_bytes,
+            "can_refused_frames": self.vehicle.refused if self.vehicle else 0,
+            "can_error_frames": self.vehicle.error_frames if self.vehicle else 0,
+            "mabx_refused_frames": self.mabx.refused,
+            "traffic_refused": self.traffic.refused,
+        }

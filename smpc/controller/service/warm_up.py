@@ -15,6 +15,6 @@ def warm_up(setup: Setup) -> None:
     ego = EgoState(0.0, x_m, y_m, float(curve.heading_rad(0.0)), speed_mps, 0.0, 0.0, 0.0, 0.0, 0.0)
     leader = Track("leader", ahead_x_m, ahead_y_m, float(curve.heading_rad(15.0)), speed_mps / 2, 4.5, 1.8)
     driver = Driver(setup.settings, setup.route, setup.lanes, shadow=False)
-    intent = driver.plan(ego, Scene(0.0, (leader,)), True, None, lambda: True)
+    intent = driver.plan(ego, Scene(0.0, (leader,)), True, None)
     search_gains(intent.plan.problem, None, rounds=1)
     Fallback(setup.settings, setup.route).command(ego, [leader], curve.length_m, IDLE)

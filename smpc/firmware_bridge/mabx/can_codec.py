@@ -3,9 +3,12 @@
 from cantools.database.can import Database
 
 from smpc.firmware_bridge.dbc import ProtectedReceiver, ProtectedSender
+from smpc.firmware_bridge.e2e import COUNTER_MODULO
 from smpc.firmware_bridge.messages import PROTOCOL_VERSION, CanFrame, MabxLimits, MabxState, MabxStatus, Setpoint
 
 NO_ECHO = 15
+LIMIT_SIGNALS = ("DecelMax", "AccelMax", "LateralAccelMax", "CurvatureMax", "Timeout")
+_ECHO_FRAMES = 7  # an older echo is one that has stuck
 
 
 class MabxCanCodec:
@@ -15,6 +18,10 @@ class MabxCanCodec:
         self._status = ProtectedReceiver(database.get_message_by_name("MABX_Status"))
         self._limits = ProtectedReceiver(database.get_message_by_name("MABX_Limits"))
         self._known_limits: MabxLimits | None = None
+
+    @property
+    def refused(self) -> int:
+        return self._status.refused + self._limits.refused
 
     def encode(self, setpoint: Setpoint) -> CanFrame:
         return self._setpoint.frame(
@@ -28,16 +35,17 @@ class MabxCanCodec:
 
     def feed(self, arrival_s: float, frame: CanFrame) -> None:
         if values := self._limits.values(frame):
-            names = "DecelMax", "AccelMax", "LateralAccelMax", "CurvatureMax", "Timeout"
-            self._known_limits = MabxLimits(*(values[name] for name in names))
+            self._known_limits = MabxLimits(*(values[name] for name in LIMIT_SIGNALS))
         elif values := self._status.values(frame):
+            echo = int(values["EchoCounter"])
+            frames_ago = (self._setpoint.counter - echo) % COUNTER_MODULO
             self.status = MabxStatus(
                 arrival_s=arrival_s,
                 state=MabxState(min(int(values["State"]), MabxState.FAULT)),
                 accel_mps2=values["Accel"],
                 yaw_rate_radps=values["YawRate"],
                 version=int(values["Version"]),
-                echo_counter=None if values["EchoCounter"] == NO_ECHO else int(values["EchoCounter"]),
+                echo_counter=echo if echo != NO_ECHO and frames_ago <= _ECHO_FRAMES else None,
                 bench=bool(values["Bench"]),
                 limits=self._known_limits,
             )

@@ -7,6 +7,7 @@ import can
 
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame
+from smpc.firmware_bridge.transports.backlog import Backlog
 
 _FRAMES_PER_READ = 64
 
@@ -27,6 +28,7 @@ class CanPort:
     def __init__(self, interface: str, channel: str, bitrate: int) -> None:
         self.receive_errors = 0
         self.send_errors = 0
+        self.backlog = Backlog()
         # The serial interface ignores per-call timeouts; its own bounds the wait for the rest of a frame.
         options: dict[str, Any] = {"timeout": 0.001} if interface == "serial" else {}
         logging.getLogger("can").setLevel(logging.CRITICAL)  # it would print from the control path
@@ -41,8 +43,9 @@ class CanPort:
         with contextlib.suppress(NotImplementedError):
             self._fds = [fd for fd in [self._bus.fileno()] if fd >= 0]
 
-    def read(self) -> list[CanFrame]:
-        frames = []
+    def read(self, now_s: float) -> tuple[float, list[CanFrame]]:
+        """When the frames count as having arrived, and the frames. A flood overflows the kernel's queue, not ours."""
+        frames, emptied = [], True
         for _ in range(_FRAMES_PER_READ):
             try:
                 if self._fds and not select.select(self._fds, [], [], 0)[0]:
@@ -50,12 +53,14 @@ class CanPort:
                 message = self._bus.recv(timeout=0)
             except Exception:  # a damaged line raises IndexError or ValueError in some interfaces
                 self.receive_errors += 1
-                break
+                continue
             if message is not None:
                 frames.append(to_frame(message))
             elif not self._fds:
                 break
-        return frames
+        else:
+            emptied = False
+        return self.backlog.arrival_s(now_s, emptied), frames
 
     def send(self, frame: CanFrame) -> None:
         """A frame that cannot go now is dropped: a queued setpoint would be stale when it left."""

@@ -15,19 +15,23 @@ _REMEDIES = {
 }
 
 
+def open_serial(port: str, baud: int) -> serial.Serial:
+    try:
+        return serial.Serial(port, baud, timeout=0, exclusive=True)
+    except (OSError, ValueError) as error:
+        code = getattr(error, "errno", None) or 0
+        reason = os.strerror(code) if code else "not a serial port at that baud rate"
+        remedy = _REMEDIES.get(code, "Check the port's name and baud rate.")
+        raise BridgeError(f"cannot open the serial port {port}: {reason}. {remedy}") from None
+
+
 class SerialReader:
     """Reads a serial port, and opens it again after it was unplugged."""
 
     def __init__(self, port: str, baud: int) -> None:
         self.errors = 0
         self._reopen_at_s = 0.0
-        try:
-            self._serial = serial.Serial(port, baud, timeout=0, exclusive=True)
-        except (OSError, ValueError) as error:
-            code = getattr(error, "errno", None) or 0
-            reason = os.strerror(code) if code else "not a serial port at that baud rate"
-            remedy = _REMEDIES.get(code, "Check the port's name and baud rate.")
-            raise BridgeError(f"cannot open the serial port {port}: {reason}. {remedy}") from None
+        self._serial = open_serial(port, baud)
 
     def read(self, now_s: float) -> bytes:
         try:

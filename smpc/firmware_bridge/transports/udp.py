@@ -1,6 +1,7 @@
 import socket
 
 from smpc.firmware_bridge.errors import BridgeError
+from smpc.firmware_bridge.transports.backlog import Backlog
 
 _DATAGRAMS_PER_READ = 8
 _LARGEST_DATAGRAM = 65_535
@@ -13,6 +14,7 @@ class UdpPort:
         self.strangers = 0
         self.errors = 0
         self._sender = sender
+        self._backlog = Backlog()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         try:
@@ -24,8 +26,13 @@ class UdpPort:
                 "Use an address of this computer and a free port."
             ) from None
 
-    def read(self) -> list[bytes]:
-        datagrams = []
+    @property
+    def port(self) -> int:
+        return self._socket.getsockname()[1]
+
+    def read(self, now_s: float) -> tuple[float, list[bytes]]:
+        """When the datagrams count as having arrived, and the datagrams."""
+        datagrams, emptied = [], True
         for _ in range(_DATAGRAMS_PER_READ):
             try:
                 data, (host, _) = self._socket.recvfrom(_LARGEST_DATAGRAM)
@@ -38,7 +45,15 @@ class UdpPort:
                 datagrams.append(data)
             else:
                 self.strangers += 1
-        return datagrams
+        else:
+            emptied = False
+        return self._backlog.arrival_s(now_s, emptied), datagrams
+
+    def send(self, data: bytes, port: int) -> None:
+        try:
+            self._socket.sendto(data, (self._sender, port))
+        except OSError:
+            self.errors += 1
 
     def close(self) -> None:
         self._socket.close()

@@ -1,6 +1,6 @@
 """CAN frames to vehicle signals. A value that fails any check is not passed on, so the old one grows stale."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 from cantools.database import DecodeError
@@ -10,9 +10,10 @@ from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.dbc import decode_numbers
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame, Reading, VehicleSignals
+from smpc.firmware_bridge.vehicle.checksums import CHECKSUMS
 from smpc.firmware_bridge.vehicle.profile import SI_PER_UNIT, Measurement, Protection, Source, Switch, VehicleProfile
 
-_CHECKSUMS: dict[str, Callable[[bytes, int], bool]] = {"e2e": e2e.is_intact}
+_SILENCE_S = 0.08
 
 
 class _MessageReader:
@@ -26,21 +27,23 @@ class _MessageReader:
         for name in [*wanted, *([protection.counter] if protection.counter else [])]:
             _require(name, signals, f"signal of {message.name}")
         self._signals = signals
+        self._arrival_s = 0.0
         counter_bits = signals[protection.counter].length if protection.counter else 0
         self._counter = e2e.CounterCheck(protection.counter_modulo or 1 << counter_bits)
 
-    def read(self, frame: CanFrame) -> dict[str, float] | None:
+    def read(self, arrival_s: float, frame: CanFrame) -> dict[str, float] | None:
         """The valid values by source, in the DBC's units. None for a damaged or repeated frame."""
         checksum, counter = self._protection.checksum, self._protection.counter
         if len(frame.data) < self._message.length:
             return None
-        if checksum and not _CHECKSUMS[checksum](frame.data, frame.can_id):
+        if checksum and not CHECKSUMS[checksum](frame.data, frame.can_id):
             return None
         try:
             raw = decode_numbers(self._message, frame.data, scaled=False)
         except DecodeError:
             return None
-        if counter and not self._counter.accepts(int(raw.get(counter, 1 << 64))):
+        silent_s, self._arrival_s = arrival_s - self._arrival_s, arrival_s
+        if counter and not self._counter.accepts(int(raw.get(counter, 1 << 64)), silent_s > _SILENCE_S):
             return None
         return {
             name: sum(raw[s] * self._signals[s].scale + self._signals[s].offset for s in source.signals)
@@ -53,7 +56,9 @@ def _is_valid(source: Source, raw: dict[str, float]) -> bool:
     if source.quality and raw.get(source.quality.signal) not in source.quality.good:
         return False
     # A multiplexed signal may be absent, and a floating-point one may be NaN.
-    return all(s in raw and abs(raw[s]) < 1e20 and raw[s] not in source.fault_codes for s in source.signals)
+    return all(
+        s in raw and -1e20 < raw[s] < source.faulty_from and raw[s] not in source.fault_codes for s in source.signals
+    )
 
 
 def _require(name: str, known: Iterable[str], what: str) -> None:
@@ -67,6 +72,7 @@ def _require(name: str, known: Iterable[str], what: str) -> None:
 class VehicleDecoder:
     def __init__(self, profile: VehicleProfile, database: Database) -> None:
         self.refused = 0
+        self.error_frames = 0
         self.readings: dict[str, Reading] = {}  # by the profile's key; a switch reads 0 or 1
         self._sources = profile.sources
         self._streaks = dict.fromkeys(self._sources, 0)
@@ -82,10 +88,11 @@ class VehicleDecoder:
 
     def feed(self, arrival_s: float, frame: CanFrame) -> list[str]:
         """Returns the keys of the readings that the frame renewed."""
+        self.error_frames += frame.error
         reader = self._readers.get((frame.can_id, frame.extended))
         if reader is None or frame.error or frame.remote:  # an error frame's class can pass for an ID
             return []
-        values = reader.read(frame)
+        values = reader.read(arrival_s, frame)
         if values is None:
             self.refused += 1
             return []
@@ -109,6 +116,11 @@ class VehicleDecoder:
         if counts:
             self._overrides.add(name)
         return True
+
+    @property
+    def overridden(self) -> bool:
+        """Whether the next `take` will report an override."""
+        return bool(self._overrides)
 
     def take(self) -> VehicleSignals:
         """A tap on a pedal between two calls is reported once."""

@@ -30,6 +30,7 @@ class Source(_Strict):
     signal: str | tuple[str, ...]  # several are added up
     quality: Quality | None = None
     fault_codes: tuple[int, ...] = ()  # raw values that mean "no value"
+    faulty_from: float = 1e20  # so do all raw values from this one up
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -72,7 +73,7 @@ class Switch(Source):
 class Protection(_Strict):
     counter: str | None = None
     counter_modulo: int | None = Field(default=None, ge=2)  # default: the signal's whole range
-    checksum: Literal["e2e"] | None = None
+    checksum: Literal["e2e", "ford-speed", "ford-yaw", "toyota"] | None = None
 
 
 class VehicleProfile(_Strict):

@@ -1,13 +1,16 @@
-"""An RT3000's NCOM output at 100 Hz. It shares no code with our decoder."""
+"""An RT3000's output, NCOM at 100 Hz or NMEA. It shares no code with our decoders."""
 
 import math
 import struct
 from dataclasses import dataclass
+from functools import reduce
+from operator import xor
 
 from smpc.hil_tests.world import STEP_S, World
 
 _START_MINUTE = 24_000_000
 _START_MS = 55_000  # every run meets a wrap of the minute
+_MIDNIGHT_LESS_STEPS = -300  # and in NMEA, of the day
 _SLOW_CHANNELS = {3: 3, 13: 4, 23: 5, 33: 16}  # by place in a cycle of 100 packets
 # Position, velocity, heading and rate.
 _NOISE = (0.01, 0.01, 0.01, 0.01, 0.001, 0.003)
@@ -19,10 +22,16 @@ class NavCondition:
     position_mode: int = 6
     accuracy_m: float = 0.012
     shift_left_m: float = 0.0
+    frozen_at_m: tuple[float, float] | None = None
 
 
 def _s24(values: list[float], unit: float) -> bytes:
     return b"".join(max(min(round(v / unit), 8388607), -8388607).to_bytes(3, "little", signed=True) for v in values)
+
+
+def _minutes(degrees: float, digits: int) -> str:
+    whole, millionths = divmod(round(abs(degrees) * 60e6), 60_000_000)
+    return f"{whole:0{digits}d}{millionths / 1e6:09.6f}"
 
 
 class Rt3000:
@@ -31,20 +40,49 @@ class Rt3000:
         self._world = world
         self._count = 0
 
-    def packet(self) -> bytes:
+    def _pose(self) -> tuple[float, float, float, list[float]]:
+        """Latitude and longitude in degrees, heading in radians, and the noise for the other fields."""
         world, car, condition = self._world, self._world.car, self.condition
         vehicle, frame = world.scenario.controller.vehicle, world.route.frame
         noise = (world.sensor_rng.normal(size=6) * _NOISE * world.scenario.plant.sensor_noise).tolist()
         cos, sin = math.cos(car.yaw_rad), math.sin(car.yaw_rad)
         ahead_m, left_m = vehicle.nav_forward_m, vehicle.nav_left_m + condition.shift_left_m
-        x_m, y_m = (
-            car.x_m + ahead_m * cos - left_m * sin + noise[0],
-            car.y_m + ahead_m * sin + left_m * cos + noise[1],
-        )
+        x_m, y_m = condition.frozen_at_m or (car.x_m, car.y_m)
+        x_m, y_m = x_m + ahead_m * cos - left_m * sin + noise[0], y_m + ahead_m * sin + left_m * cos + noise[1]
         lat_deg, lon_deg = frame.to_geodetic(x_m, y_m)
-        heading_rad = math.remainder(math.pi / 2 - car.yaw_rad + frame.convergence_rad(lon_deg), math.tau)
+        return (
+            lat_deg,
+            lon_deg,
+            math.remainder(math.pi / 2 - car.yaw_rad + frame.convergence_rad(lon_deg), math.tau),
+            noise,
+        )
+
+    def sentences(self) -> bytes:
+        """PASHR and GGA at 25 Hz and GST at 1 Hz, in the style of a real unit's log."""
+        count, self._count = self._count, self._count + 1
+        if count % 4:
+            return b""
+        lat_deg, lon_deg, heading_rad, noise = self._pose()
+        minutes, hundredths = divmod((_MIDNIGHT_LESS_STEPS + count) % 8_640_000, 6000)
+        clock, accuracy = (
+            f"{minutes // 60:02d}{minutes % 60:02d}{hundredths / 100:05.2f}",
+            f"{self.condition.accuracy_m:.3f}",
+        )
+        place = f"{_minutes(lat_deg, 2)},{'NS'[int(lat_deg < 0)]},{_minutes(lon_deg, 3)},{'EW'[int(lon_deg < 0)]}"
+        quality = {6: 4, 5: 5}.get(self.condition.position_mode, 1) if self.condition.nav_status == 4 else 0
+        heading_deg = math.degrees(heading_rad + noise[4]) % 360
+        bodies = [
+            f"PASHR,{clock}0,{heading_deg:06.2f},T,+00.00,+00.00,+00.00,0.03,0.03,0.08,1,0",
+            f"GPGGA,{clock},{place},{quality},14,1.0,5.000,M,,,1,0138",
+            *([] if count % 100 else [f"GPGST,{clock},,,,,{accuracy},{accuracy},0.030"]),
+        ]
+        return "".join(f"${body}*{reduce(xor, body.encode()):02X}\r\n" for body in bodies).encode()
+
+    def packet(self) -> bytes:
+        car, condition, vehicle = self._world.car, self.condition, self._world.scenario.controller.vehicle
+        lat_deg, lon_deg, heading_rad, noise = self._pose()
         forward_mps = car.speed_mps * math.cos(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_left_m + noise[2]
-        right_mps = -car.speed_mps * math.sin(car.slip_rad) - car.yaw_rate_radps * ahead_m + noise[3]
+        right_mps = -car.speed_mps * math.sin(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_forward_m + noise[3]
         north_mps = forward_mps * math.cos(heading_rad) - right_mps * math.sin(heading_rad)
         east_mps = forward_mps * math.sin(heading_rad) + right_mps * math.cos(heading_rad)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from smpc.tools.commands.common import Json, Out, Overrides, columns, make_folder, progress
+from smpc.tools.commands.common import Dbc, Json, Out, Overrides, columns, make_folder, progress
 
 app = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
 
@@ -89,4 +89,23 @@ def field(
     result = _measure("field", bench_field, runs, seed, overrides, out)
     if out is not None:
         draw_field(seed, overrides or [], out / "field.png")
+    _show(result, as_json)
+
+
+@app.command()
+def load(
+    nav: Annotated[Path, typer.Option(metavar="FILE", help="A recorded drive.")],
+    can: Annotated[Path, typer.Option(metavar="FILE", help="A recorded CAN bus.")],
+    vehicle: Annotated[str, typer.Option(metavar="PROFILE", help="The bus's profile.")],
+    dbc: Dbc = None,
+    factor: Annotated[float, typer.Option(min=0.1, max=50, help="Times the recorded rates.")] = 1.0,
+    seconds: Annotated[float, typer.Option(min=2, max=3600)] = 15.0,
+    as_json: Json = False,
+) -> None:
+    """Play recordings to a shadow service. Passes with no missed deadline and flat memory."""
+    from smpc.tools.benchmarks.load import bench_load
+
+    profile = {"vehicle": str(Path(vehicle).resolve()) if Path(vehicle).is_file() else vehicle}
+    with progress("bench load", 1.0) as advance:
+        result = bench_load(nav, can, profile | ({"dbc": str(dbc.resolve())} if dbc else {}), factor, seconds, advance)
     _show(result, as_json)

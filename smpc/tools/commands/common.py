@@ -13,6 +13,8 @@ from smpc.controller.files.text import InputError
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Vehicle = Annotated[str | None, typer.Option("--vehicle", metavar="PROFILE", help="A built-in name or a YAML file.")]
+Dbc = Annotated[Path | None, typer.Option("--dbc", metavar="FILE", help="The maker's DBC.")]
 
 
 def make_folder(folder: Path | None) -> None:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from smpc.tools.commands.common import Json, Out, Overrides, finish, make_folder, progress
+from smpc.controller.files.text import InputError, write_text
+from smpc.tools.commands.common import Json, Out, Overrides, columns, finish, make_folder, progress
 
 if TYPE_CHECKING:
+    from smpc.hil_tests.harness import BenchConfig
     from smpc.hil_tests.outcome import Outcome
     from smpc.hil_tests.rig import Rig
 
@@ -50,7 +52,10 @@ def sim(
 
 @app.command()
 def hil(
-    scenario: ScenarioName,
+    scenario: Annotated[str | None, typer.Argument(metavar="[SCENARIO]", help="As for sim.")] = None,
+    every_case: Annotated[bool, typer.Option("--all", help="The whole fault campaign; writes junit.xml.")] = False,
+    steps: Annotated[bool, typer.Option("--steps", help="Estimate the actuators' lag and delay.")] = False,
+    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="Other links, or real hardware.")] = None,
     policy: PolicyOption = None,
     seed: Seed = 0,
     fault: FaultOption = None,
@@ -58,27 +63,83 @@ def hil(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Drive a scenario in real time: the service as a process of its own, against the bench."""
-    from smpc.controller.files.text import InputError
+    """Drive in real time: the service as a process of its own, against the bench."""
     from smpc.hil_tests.realtime import run_realtime
 
-    rig = _rig(scenario, policy, seed, fault, overrides)
+    if every_case + steps + bool(scenario or fault) != 1:
+        raise InputError("give one of: a SCENARIO or --fault, --all, or --steps.")
+    if every_case:
+        _campaign(_bench(bench), seed, _with_policy(overrides, policy), out or Path("out/hil"), as_json)
+        return
+    if steps:
+        _steps(_rig("fault-course", None, seed, None, ["vehicles={}", *(overrides or [])], bench), as_json)
+        return
+    rig = _rig(scenario, policy, seed, fault, overrides, bench)
     if rig.world.scenario.controller.smpc.policy == "blind":
         raise InputError("the policy blind is for 'smpc sim' only. Choose another.")
+    name = scenario or (rig.case.scenario if rig.case else "")
     make_folder(out)
-    with progress(f"Driving {scenario} in real time", 1.0) as advance:
+    with progress(f"Driving {name} in real time", 1.0) as advance:
         outcome = run_realtime(rig, out, lambda: advance(rig.world.progress))
-    _report(outcome, scenario, seed, out, as_json)
+    _report(outcome, name, seed, out, as_json)
 
 
-def _rig(name: str, policy: Policy | None, seed: int, fault: str | None, overrides: list[str] | None) -> "Rig":
-    from smpc.hil_tests.faults import find_fault
-    from smpc.hil_tests.rig import Rig
-    from smpc.hil_tests.scenario import load_scenario
-    from smpc.hil_tests.world import World
+def _campaign(bench: "BenchConfig", seed: int, overrides: list[str], out: Path, as_json: bool) -> None:
+    from smpc.hil_tests.faults.campaign import campaign_lines, junit_xml, run_campaign
 
-    scenario, source = load_scenario(name, [*(overrides or []), *([f"smpc.policy={policy}"] if policy else [])])
-    return Rig(World(scenario, source, seed), find_fault(fault))
+    make_folder(out)
+    with progress("Fault campaign", 1.0) as advance:
+        rows = run_campaign(bench, seed, overrides, out, advance)
+    write_text(out / "junit.xml", junit_xml(rows))
+    failed, skipped = (sum(bool(row[key]) for row in rows) for key in ("failures", "skipped"))
+    if not as_json:
+        typer.echo(columns(campaign_lines(rows)))
+    totals = f"{len(rows) - failed - skipped} passed, {failed} failed, {skipped} skipped; see {out / 'junit.xml'}"
+    finish({"rows": rows, "passed": not failed}, as_json, {"Cases": totals}, not failed)
+
+
+def _steps(rig: "Rig", as_json: bool) -> None:
+    from smpc.hil_tests.step_response import measure_steps
+
+    with progress("Step responses", 1.0) as advance:
+        result = measure_steps(rig, advance)
+    lines = {
+        label: "gain {gain:.2f}, delay {delay_s:.3f} s, lag {lag_s:.3f} s, fit error {rms_error:.3f}".format(
+            **result[key]
+        )
+        for label, key in (("Acceleration", "accel"), ("Yaw rate", "yaw_rate"))
+    }
+    finish(
+        result, as_json, lines | {"controller.vehicle": ", ".join(f"{k}: {v}" for k, v in result["vehicle"].items())}
+    )
+
+
+def _with_policy(overrides: list[str] | None, policy: Policy | None) -> list[str]:
+    return [*(overrides or []), *([f"smpc.policy={policy}"] if policy else [])]
+
+
+def _bench(path: Path | None) -> "BenchConfig":
+    from smpc.controller.files.yaml_file import load_model
+    from smpc.hil_tests.harness import BenchConfig
+
+    return load_model(BenchConfig, path) if path else BenchConfig(version=1)
+
+
+def _rig(
+    name: str | None,
+    policy: Policy | None,
+    seed: int,
+    fault: str | None,
+    overrides: list[str] | None,
+    bench: Path | None = None,
+) -> "Rig":
+    from smpc.hil_tests.faults.campaign import case_rig, why_not
+    from smpc.hil_tests.faults.catalogue import find_case
+
+    case, links = find_case(fault), _bench(bench)
+    if case and (reason := why_not(case, links)):
+        raise InputError(f"--fault {fault}: {reason}. Leave out --bench.")
+    return case_rig(name or (case.scenario if case else ""), case, links, seed, _with_policy(overrides, policy))
 
 
 def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json: bool) -> None:
@@ -112,5 +173,8 @@ def _lines(summary: dict[str, Any]) -> dict[str, str]:
         lines["Service"] = (
             f"{summary['missed_deadlines']} missed deadlines, {summary['gain_sets_adopted']} gain sets adopted"
         )
+    if (injected := summary.get("injected")) and injected["at_s"] is not None:
+        after = "" if injected["reaction_ms"] is None else f" after {injected['reaction_ms']} ms"
+        lines["Injected"] = f"{injected['fault']} at {injected['at_s']:.2f} s; response: {injected['response']}{after}"
     lines["Faults"] = ", ".join(summary["faults"]) or "none"
     return lines

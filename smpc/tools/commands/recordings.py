@@ -7,20 +7,31 @@ from typing import Annotated
 
 import typer
 
-from smpc.tools.commands.common import Json, Out, Overrides, finish, make_folder, progress
+from smpc.tools.commands.common import Dbc, Json, Out, Overrides, Vehicle, finish, make_folder, progress
 
 app = typer.Typer()
 
 
 @app.command()
 def decode(
-    file: Annotated[Path, typer.Argument(help="An NCOM recording.")],
-    every_packet: Annotated[bool, typer.Option("--all", help="Every NCOM packet and field, as sent.")] = False,
+    file: Annotated[Path, typer.Argument(help="An NCOM, NMEA or CAN recording.")],
+    vehicle: Vehicle = None,
+    dbc: Dbc = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every message and field, as sent.")] = False,
 ) -> None:
     """Print a recording as CSV."""
-    from smpc.tools.decode import write_nav, write_ncom_packets
+    from smpc.controller.service.config import load_vehicle
+    from smpc.tools.decode import can_log, nav
+    from smpc.tools.recordings import format_of
 
-    note = write_ncom_packets(file, sys.stdout) if every_packet else write_nav(file, sys.stdout)
+    if (kind := format_of(file)) != "can":
+        note = (nav.write_everything if everything else nav.write_fixes)(file, kind, sys.stdout)
+    elif dbc and (everything or not vehicle):
+        note = can_log.write_dbc_signals(file, dbc, sys.stdout)
+    elif vehicle and not everything:
+        note = can_log.write_signals(file, load_vehicle(vehicle, dbc), sys.stdout)
+    else:
+        note = can_log.write_frames(file, sys.stdout)
     if note:
         typer.echo(f"smpc: {note}", err=True)
 

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -38,9 +38,18 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
 
 
 @app.command()
-def status(socket: Socket = None, as_json: Json = False) -> None:
+def status(
+    watch: Annotated[bool, typer.Option("--watch", help="A live view, until Ctrl-C.")] = False,
+    socket: Socket = None,
+    as_json: Json = False,
+) -> None:
     """Show the state of the running service."""
-    _call("status", socket, as_json)
+    if watch and not as_json:
+        from smpc.tools.watch import watch_service
+
+        watch_service(socket)
+    else:
+        _call("status", socket, as_json)
 
 
 @app.command()
@@ -55,24 +64,22 @@ def disengage(socket: Socket = None, as_json: Json = False) -> None:
     _call("disengage", socket, as_json)
 
 
-def _call(command: str, socket: Path | None, as_json: bool) -> None:
+@app.command()
+def mark(text: str, socket: Socket = None, as_json: Json = False) -> None:
+    """Note this moment in the log."""
+    from smpc.controller.files.text import InputError
+    from smpc.controller.service.control_socket import MAX_TEXT
+
+    if len(text) > MAX_TEXT:
+        raise InputError(f"the mark has {len(text)} characters. Shorten it to {MAX_TEXT}.")
+    _call("mark", socket, as_json, text)
+
+
+def _call(command: str, socket: Path | None, as_json: bool, text: str = "") -> None:
     from smpc.controller.service.control_socket import ControlClient, default_socket
+    from smpc.tools.watch import status_lines
 
     with closing(ControlClient(socket or default_socket())) as client:
-        answer = client.ask(command)
-    reasons = {f"Refused {index}": reason for index, reason in enumerate(answer.get("reasons", []), 1)}
+        answer = client.ask(command, text)
+    reasons = {f"Refused {index}": reason for index, reason in enumerate(answer["reasons"], 1)}
     finish(answer, as_json, {"State": answer["state"], **reasons} if reasons else status_lines(answer), answer["ok"])
-
-
-def status_lines(answer: dict[str, Any]) -> dict[str, str]:
-    lines = {"State": answer["state"] + (" (shadow: nothing is sent)" if answer["shadow"] else "")}
-    if (tick := answer["tick"]) and tick["s_m"] is not None:
-        lines["Car"] = (
-            f"{tick['measured_speed_mps']:.1f} m/s, {tick['s_m']:.1f} m along, {tick['offset_m']:+.2f} m left"
-        )
-        lines["Command"] = f"{tick['accel_mps2']:+.2f} m/s2, {tick['yaw_rate_radps']:+.3f} rad/s"
-        lines["Plan"] = f"{tick['plan'] or 'none'}, {tick['joint_modes']} joint modes, {tick['tick_ms']:.1f} ms"
-    lines["Ticks"] = f"{answer['ticks']}, {answer['missed_deadlines']} missed, {answer['gain_sets_adopted']} gain sets"
-    if counters := [f"{name} {count}" for name, count in answer["counters"].items() if count]:
-        lines["Errors"] = ", ".join(counters)
-    return {**lines, **answer["faults"]}

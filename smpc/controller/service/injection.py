@@ -1,0 +1,59 @@
+"""Faults inside the service, for the bench to ask for. They work only where no real car can move."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats
+from smpc.controller.planning.smpc_planner import Solver
+from smpc.controller.policy.feedforward import Slack
+from smpc.controller.policy.gain_search import search_gains
+from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.problem import Problem, Solution, Status
+
+SOLVER_FAULTS = ("solver-infeasible", "solver-raises", "solver-nan")
+NAMES = (*SOLVER_FAULTS, "solver-slow", "worker-hangs", "worker-dies", "clock-step", "none")
+CLOCK_STEP_S = -3600.0
+_SLOW_S = 0.05
+
+
+def faulty_solver(name: str | None, solver: Solver) -> Solver:
+    def solve(problem: Problem, sigmas: Floats, slack: Slack, expected: Bools | None) -> Solution:
+        if name == "solver-raises":
+            raise FloatingPointError("injected")
+        solution = solver(problem, sigmas, slack, expected)
+        if name == "solver-nan":
+            return replace(solution, trajectory=solution.trajectory * np.nan)
+        return replace(solution, status=Status.INFEASIBLE) if slack is Slack.NONE else solution
+
+    return solve if name in SOLVER_FAULTS else solver
+
+
+class Injector:
+    """Holds the present fault. Those of the worker and the clock strike once."""
+
+    def __init__(self) -> None:
+        self.name: str | None = None
+
+    def set(self, name: str) -> None:
+        self.name = None if name == "none" else name
+        if name == "clock-step":  # of this process only
+            wall_clock = time.time
+            time.time = lambda: wall_clock() + CLOCK_STEP_S
+
+    def before_solve(self) -> None:
+        if self.name == "solver-slow":
+            time.sleep(_SLOW_S)
+
+    def search(
+        self, problem: Problem, previous: GainSet | None, rounds: int, keep_going: Callable[[], bool]
+    ) -> GainSet:
+        if (name := self.name) in ("worker-hangs", "worker-dies"):
+            self.name = None
+            if name == "worker-dies":
+                raise FloatingPointError("injected")
+            threading.Event().wait()
+        return search_gains(problem, previous, rounds, keep_going)

@@ -1,0 +1,1 @@
+"""Recordings as CSV. Each function returns a note on whatever gave no row."""
