@@ -16,6 +16,7 @@ from smpc.hil_tests.faults.campaign import case_rig
 from smpc.hil_tests.faults.catalogue import find_case
 from smpc.hil_tests.harness import BenchConfig
 from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.realtime import run_realtime
 
 
 def smpc(*arguments):
@@ -66,3 +67,12 @@ def rig_of(scenario, *overrides, seed=0, fault=None):
 
 def drive(scenario, *overrides, seed=0, fault=None):
     return run_lockstep(rig_of(scenario, *overrides, seed=seed, fault=fault))
+
+
+def on_the_bench(scenario, fault=None, *overrides, folder=None):
+    """In real time. A run in which the machine stalled the bench itself says nothing, and is repeated."""
+    for _ in range(3):
+        outcome = run_realtime(rig_of(scenario, *overrides, fault=fault), folder)
+        if outcome.service["bench_worst_late_ms"] < 50:
+            break
+    return outcome

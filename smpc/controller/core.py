@@ -10,7 +10,7 @@ from smpc.controller.estimation.ego import AT_REST_MPS, EgoEstimator, EgoState
 from smpc.controller.estimation.others import Scene, scene_of
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent
-from smpc.controller.planning.smpc_planner import Plan, Solver
+from smpc.controller.planning.smpc_planner import Course, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
 from smpc.controller.policy.problem import Problem, Status
@@ -40,6 +40,7 @@ class Tick:
     measured_yaw_rate_radps: float
     status: Status | None  # None when no plan was attempted
     intent: Intent | None
+    scene: Scene
 
     @property
     def snapshot(self) -> Problem | None:
@@ -57,7 +58,7 @@ class Core:
         self._watch = PlanWatch(settings)
         self._supervisor = Supervisor(settings.safety.fallback_latches, wiring.shadow)
         self._fallback = Fallback(settings, route)
-        self._plan: Plan | None = None
+        self._plan: Course | None = None
         self._command = IDLE
         self._shutting_down = False
 
@@ -79,7 +80,9 @@ class Core:
 
         seen = self._estimator.measured
         measured = (seen.speed_mps, seen.yaw_rate_radps) if seen else (math.nan, math.nan)
-        return Tick(now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent)
+        return Tick(
+            now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent, scene
+        )
 
     def _think(
         self,
@@ -106,7 +109,7 @@ class Core:
         except Exception as error:  # whatever went wrong, the car still needs a command
             intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"
         if intent and intent.plan.solution.usable:
-            self._plan = intent.plan
+            self._plan = intent.plan.course
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
         findings |= self._watch.check(status, fresh, detail)
         return status, intent

@@ -2,11 +2,12 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import cast
 
 import cantools
-from cantools.database.can import Database, Message
+from cantools.database.can import Database, Message, Signal
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from smpc.firmware_bridge import e2e
@@ -14,6 +15,17 @@ from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame
 
 _MAX_BYTES = 20_000_000
+_LAYOUT = (
+    "name",
+    "start",
+    "length",
+    "byte_order",
+    "is_signed",
+    "conversion",
+    "is_multiplexer",
+    "multiplexer_ids",
+    "multiplexer_signal",
+)
 
 
 def load_dbc(path: Path) -> Database:
@@ -28,6 +40,10 @@ def load_dbc(path: Path) -> Database:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+    return parse_dbc(text, str(path))
+
+
+def parse_dbc(text: str, source: str) -> Database:
     logging.getLogger("cantools").setLevel(logging.ERROR)
     try:
         # Makers' files often have overlapping signals in messages that we never read.
@@ -35,7 +51,7 @@ def load_dbc(path: Path) -> Database:
     except UnsupportedDatabaseFormatError as error:
         reason = str(error.e_dbc)
         raise BridgeError(
-            f"{path}{_place(reason, text)}: not a valid DBC ({reason[:200]}). Look for a missing semicolon "
+            f"{source}{_place(reason, text)}: not a valid DBC ({reason[:200]}). Look for a missing semicolon "
             "just before that place, or a 29-bit ID without bit 31 set."
         ) from None
 
@@ -47,6 +63,22 @@ def _place(reason: str, text: str) -> str:
     if name and (definition := re.search(rf"^BO_ +\d+ +{name[1]} *:", text, re.MULTILINE)):
         return f":{text.count(chr(10), 0, definition.start()) + 1}"
     return ""
+
+
+def dbc_text(messages: Iterable[Message]) -> str:
+    """A DBC of these layouts alone, without the attributes that refer to the rest of the maker's file."""
+    bare = [
+        Message(
+            message.frame_id,
+            message.name,
+            message.length,
+            [Signal(**{name: getattr(signal, name) for name in _LAYOUT}) for signal in message.signals],
+            is_extended_frame=message.is_extended_frame,
+            strict=False,
+        )
+        for message in messages
+    ]
+    return Database(bare, strict=False).as_dbc_string()
 
 
 def decode_numbers(message: Message, data: bytes, *, scaled: bool = True) -> dict[str, float]:

@@ -60,6 +60,8 @@ def encode_traffic(message: TrafficMessage, stream: str, sequence: int) -> bytes
 class TrafficDecoder:
     """Follows one stream in order. Another may take over after a silence; a retired one never returns."""
 
+    NOT_STATE = ("_silence_s",)  # left out of a checkpoint
+
     def __init__(self, silence_s: float) -> None:
         self.refused = 0
         self.last_refusal = ""

@@ -41,6 +41,8 @@ class BenchConfig(Strict):
     can: CanPair | None = None
     mabx: Literal["can", "udp", "real"] = "can"  # emulated on either link, or a real box on the CAN bus
     byte_order: ByteOrder = "big"
+    nav_port: int | None = Field(default=None, ge=1, le=65535)  # on loopback; by default a free one
+    traffic_port: int | None = Field(default=None, ge=1, le=65535)
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
@@ -54,6 +56,8 @@ class Harness:
         self._bench = bench
         self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="smpc-")))
         self._traffic, self._nav_udp, self._mabx_udp = (cleanup.enter_context(closing(Loopback())) for _ in range(3))
+        self._traffic.port = bench.traffic_port or self._traffic.port
+        self._nav_udp.port = bench.nav_port or self._nav_udp.port
         self._bus: AdapterCan | PtyCan = AdapterCan(bench.can.bench) if bench.can else PtyCan()
         cleanup.callback(self._bus.close)
         self._serial: AdapterSerial | Pty | None = None

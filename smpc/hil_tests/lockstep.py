@@ -1,7 +1,7 @@
 """The service's stack against the rig, as fast as it goes. The same seed gives the same commands."""
 
-import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NoReturn
 
 from smpc.controller.core import Tick
@@ -9,7 +9,8 @@ from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Request, Wiring
 from smpc.controller.service.config import NavFormat, Setup, load_vehicle
 from smpc.controller.service.heap import frozen_heap
-from smpc.controller.service.stack import Stack
+from smpc.controller.service.recording.recorded_stack import RecordedStack
+from smpc.controller.service.recording.recorder import KEEP_EVERYTHING, Recorder
 from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import FRAME_S, TICK_S
 from smpc.hil_tests.inline_worker import InlineWorker
@@ -21,19 +22,20 @@ _TICK_EVERY, _FRAME_EVERY = round(TICK_S / STEP_S), round(FRAME_S / STEP_S)
 
 
 class Lockstep:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, log: Path | None = None) -> None:
         world, settings = rig.world, rig.world.scenario.controller
         nav_format: NavFormat = "nmea" if rig.bench.nav == "nmea" else "ncom"
-        self.stack = Stack(
-            Setup(settings, world.route, world.other_lanes, Wiring(), load_vehicle("bench"), 0.0, nav_format)
-        )
+        setup = Setup(settings, world.route, world.other_lanes, Wiring(), load_vehicle("bench"), 0.0, nav_format)
+        self.recorder = Recorder(log, setup, KEEP_EVERYTHING, world.time_s) if log else None
+        self.recorded = RecordedStack(setup, self.recorder, world.time_s)
+        self.stack = self.recorded.stack
         self.records: list[TickRecord] = []
         self._rig, self._worker = rig, InlineWorker()
         self._injected: str | None = None
 
     def step(self) -> Tick | None:
         """10 ms on. Returns the tick, where one falls."""
-        rig, stack, tick = self._rig, self.stack, None
+        rig, stack, tick = self._rig, self.recorded, None
         outputs, now_s, step = rig.step(self), rig.world.time_s, rig.world.step
         if outputs.nav:
             stack.on_nav(now_s, outputs.nav)
@@ -43,20 +45,20 @@ class Lockstep:
         if step % _TICK_EVERY == 0:
             if rig.wants_engage:
                 stack.request(Request.ENGAGE)
-            started_s = time.perf_counter()  # only reported
             tick = stack.tick(now_s, self._worker.latest, injected=self._injected)
-            if step >= 0:
-                self.records.append(TickRecord.of(tick, stack.sent, time.perf_counter() - started_s))
+            if step >= 0 and stack.record:
+                self.records.append(stack.record)
             self._worker.submit(tick.snapshot)
         if step % _FRAME_EVERY == 1:
             rig.mabx.receive(stack.frame(now_s))
+            stack.rotate(now_s)
         return tick
 
     def call(self, command: str, text: str = "") -> None:
         if command == "inject":
             self._injected = text
         else:
-            self.stack.request(Request(command))
+            self.recorded.request(Request(command))
 
     def signal(self, number: int) -> NoReturn:
         raise InputError("this fault needs the real process and its wires. Run it with 'smpc hil'.")
@@ -67,11 +69,13 @@ class Lockstep:
 
 
 @frozen_heap()
-def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None) -> Outcome:
-    run = Lockstep(rig)
+def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None, log: Path | None = None) -> Outcome:
+    run = Lockstep(rig, log)
     if rig.case and rig.case.needs in ("process", "pty"):
         run.signal(0)
     while not rig.is_over():
         if (tick := run.step()) and rig.world.step >= 0:
             on_tick(tick)
+    if run.recorder:
+        run.recorder.close()
     return Outcome(rig, run.records, run.stack.last.refusal if run.stack.last else (), run.stack.counters())

@@ -8,18 +8,15 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from smpc.controller.files.text import InputError, write_text
-from smpc.controller.road.route_file import save_route
+from smpc.controller.files.text import InputError
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.tick_record import TickRecord
 from smpc.hil_tests.faults.case import Host
 from smpc.hil_tests.harness import Harness
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.service_process import ServiceProcess
-from smpc.hil_tests.world import STEP_S, World
+from smpc.hil_tests.service_process import ServiceProcess, road_config
+from smpc.hil_tests.world import STEP_S
 
 _ENGAGE_EVERY = 20
 
@@ -60,7 +57,7 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
     with ExitStack() as cleanup:
         harness = Harness(rig.bench, cleanup)
         folder = folder or harness.scratch
-        config = _write_world(world, folder) | harness.service_links()
+        config = road_config(world.route, world.lane_file, world.scenario.controller, folder) | harness.service_links()
         service = cleanup.enter_context(closing(ServiceProcess(folder, config)))
         cleanup.enter_context(frozen_heap())  # a long collection here would look like silent sensors
         host, pace, refusal = _ProcessHost(service, harness), Pace(rig, harness), []
@@ -84,17 +81,6 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
     counters = {key: status.get(key, 0) for key in ("missed_deadlines", "worker_restarts")} | status.get("counters", {})
     records = _records(events, pace.zero_s, world.time_s)
     return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, _figures(status, pace.worst_late_s))
-
-
-def _write_world(world: World, folder: Path) -> dict[str, Any]:
-    save_route(world.route, folder / "route.csv")
-    config: dict[str, Any] = {"version": 1, "route": "route.csv"}
-    if world.lane_file.lanes:
-        lanes = yaml.safe_dump(world.lane_file.model_dump(mode="json"), default_flow_style=None)
-        write_text(folder / "lanes.yaml", lanes)
-        config["lanes"] = "lanes.yaml"
-    controller = world.scenario.controller.model_dump(mode="json", exclude_defaults=True)
-    return config | {"log": {"ticks": True}, "controller": controller}
 
 
 def _records(events: list[dict[str, Any]], zero_s: float, end_s: float) -> list[TickRecord]:

@@ -10,9 +10,27 @@ from typing import Any
 import yaml
 
 from smpc.controller.files.text import InputError, write_text
+from smpc.controller.road.lanes import LaneFile
+from smpc.controller.road.route import Route
+from smpc.controller.road.route_file import save_route
 from smpc.controller.service.control_socket import ControlClient
+from smpc.controller.settings import Settings
 
 _READY_WITHIN_S = 30.0
+
+
+def road_config(route: Route, lanes: LaneFile, settings: Settings, folder: Path) -> dict[str, Any]:
+    """Writes the road into the folder, and returns all of the service's configuration but its links."""
+    save_route(route, folder / "route.csv")
+    config: dict[str, Any] = {
+        "version": 1,
+        "route": "route.csv",
+        "log": {"folder": "log", "ticks": True, "min_free_gb": 0},
+    }
+    if lanes.lanes:
+        write_text(folder / "lanes.yaml", yaml.safe_dump(lanes.model_dump(mode="json"), default_flow_style=None))
+        config["lanes"] = "lanes.yaml"
+    return config | {"controller": settings.model_dump(mode="json", exclude_defaults=True)}
 
 
 class ServiceProcess:
@@ -49,7 +67,7 @@ class ServiceProcess:
         if self.process.poll() is None:
             self.process.terminate()
             try:
-                self.process.wait(timeout=2.0)
+                self.process.wait(timeout=4.0)
             except subprocess.TimeoutExpired:
                 self.process.kill()
                 self.process.wait()

@@ -122,4 +122,6 @@ def test_ncom_angles_are_signed_and_its_mounting_rotation_is_not_applied_again(d
     (decoded,) = NcomDecoder().packets(bytes(packet))
     assert decoded.motion.attitude_rad[0] == pytest.approx(-2.052373)
     parked = NcomDecoder().packets((data / "oxts/standstill_rtk.ncom").read_bytes())[100:]
-    assert np.mean([packet.motion.accel_mps2 for packet in parked], axis=0) == pytest.approx((0, 0, -9.8), abs=0.2)
+    _, pitch, roll = parked[-1].motion.attitude_rad
+    gravity = 9.81 * np.array([math.sin(pitch), -math.sin(roll), -1])
+    assert np.mean([packet.motion.accel_mps2 for packet in parked], axis=0) == pytest.approx(gravity, abs=0.05)

@@ -38,9 +38,9 @@ def test_the_ford_profile_agrees_with_a_second_decoder(data, name):
         at_s, values = expected_ford(data, name, signal)
         known = np.isfinite(column(rows, ours))
         assert known.sum() >= len(rows) - 2
-        np.testing.assert_allclose(
-            column(rows, ours)[known], (values[at_s.searchsorted(times_s, "right") - 1] - shift)[known], atol=1e-9
-        )
+        # Frames may share a time stamp, so the latest value is one of two.
+        latest = (values[at_s.searchsorted(times_s, side) - 1] - shift for side in ("left", "right"))
+        assert np.min([np.abs(column(rows, ours) - value) for value in latest], axis=0)[known].max() < 1e-9
     assert {row["steering_wheel_rad"] for row in rows} == {""}  # flagged faulty
 
 

@@ -1,12 +1,11 @@
 """The service as a process, on the wall clock. These assert behaviour; `smpc hil` reports the timing."""
 
-import json
 import time
 from contextlib import closing
 
 import numpy as np
 import pytest
-from support import smpc
+from support import on_the_bench
 
 from smpc.hil_tests.service_process import ServiceProcess
 from smpc.hil_tests.wires import Pty, PtyCan
@@ -14,22 +13,16 @@ from smpc.hil_tests.wires import Pty, PtyCan
 pytestmark = pytest.mark.realtime
 
 
-def hil(*arguments):
-    done = smpc("hil", *arguments, "--json")
-    assert done.stdout, done.stderr
-    return json.loads(done.stdout)
-
-
 @pytest.mark.parametrize("scenario", ["lane-change", "left-turn"])
 def test_the_service_drives_on_the_workers_gains(scenario):
-    summary = hil(scenario)
+    summary = on_the_bench(scenario).summary()
     assert (summary["goal_reached"], summary["collision"], summary["final_state"]) == (True, False, "engaged")
     assert summary["gain_sets_adopted"] > summary["ticks"] / 2
     assert summary["worker_gains_pct"] > 50
 
 
 def test_a_cut_serial_line_ends_stopped_within_a_lane():
-    summary = hil("lane-change", "--fault", "serial-silence")
+    summary = on_the_bench("lane-change", "serial-silence").summary()
     assert (summary["final_state"], summary["stopped_in_lane"], summary["collision"]) == ("stopped", True, False)
     assert "nav-lost" in summary["faults"]
 

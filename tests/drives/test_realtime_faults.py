@@ -8,13 +8,11 @@ from contextlib import ExitStack, closing, contextmanager
 
 import e2e as autosar
 import pytest
-from support import assert_refused, rig_of, smpc, smpc_json
+from support import assert_refused, on_the_bench, rig_of, smpc, smpc_json
 
 from smpc.controller.road.route_file import save_route
-from smpc.hil_tests.faults.campaign import case_rig
-from smpc.hil_tests.faults.catalogue import CASES
-from smpc.hil_tests.harness import BenchConfig, Harness
-from smpc.hil_tests.realtime import Pace, run_realtime
+from smpc.hil_tests.harness import Harness
+from smpc.hil_tests.realtime import Pace
 from smpc.hil_tests.service_process import ServiceProcess
 from smpc.hil_tests.wires import Pty
 
@@ -23,11 +21,11 @@ pytestmark = pytest.mark.realtime
 
 @pytest.mark.parametrize(
     "name",
-    ["serial-unplug", "can-flood", "can-send-queue-full", "udp-echo-replayed", "worker-hangs", "sigterm", "sigstop"],
+    ["serial-unplug", "can-send-queue-full", "udp-echo-replayed", "worker-hangs", "sigterm", "sigstop"],
 )
 def test_case(name):
     """Reaction times depend on the machine, so they are left to `smpc hil --all`."""
-    injected = run_realtime(case_rig("fault-course", CASES[name], BenchConfig(version=1), 0, [])).summary()["injected"]
+    injected = on_the_bench("fault-course", name).summary()["injected"]
     assert injected["arrived"]
     assert injected["response"] == injected["expected"]
     assert injected["ending"]

@@ -4,14 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.files.text import InputError, read_text
+from smpc.controller.files.text import InputError, read_text, writing
 
 MAX_BYTES = 50_000_000
 _TITLE_ROWS = 50
@@ -83,6 +84,18 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: 
     writer.writerow(header)
     writer.writerows([cell_text(value, decimals) for value in row] for row in rows)
     return text.getvalue()
+
+
+@contextmanager
+def csv_rows(path: Path | None, header: Sequence[str]) -> Iterator[Callable[[Sequence[object]], object]]:
+    """Writes a row at a time, or nothing where there is no path."""
+    if path is None:
+        yield lambda row: None
+        return
+    with writing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        yield lambda row: writer.writerow([cell_text(value, 6) for value in row])
 
 
 def cell_text(value: object, decimals: int) -> object:

@@ -1,6 +1,9 @@
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,17 +49,24 @@ def encoding_of(raw: bytes) -> str:
     return "utf-8"
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def writing(path: Path) -> Iterator[TextIO]:
     """A failure leaves any earlier file as it was."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    # A pipe or a device cannot be replaced.
+    scratch = path if path.exists() and not path.is_file() else path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not path.is_file():
-            path.write_text(text, encoding="utf-8")  # a pipe or a device cannot be replaced
-            return
-        scratch.write_text(text, encoding="utf-8")
-        scratch.replace(path)
+        with scratch.open("w", encoding="utf-8", errors="replace") as file:
+            yield file
+        if scratch != path:
+            scratch.replace(path)
     except OSError as error:
-        if scratch.exists():
-            scratch.unlink()
         raise InputError(f"{path}: cannot write the file ({error.strerror}). Choose another place.") from None
+    finally:
+        if scratch != path and scratch.exists():
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path) as file:
+        file.write(text)

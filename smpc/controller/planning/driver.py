@@ -28,6 +28,7 @@ _OTHERS_ACCEL_MPS2 = 3.0
 @dataclass(frozen=True)
 class Intent:
     lane: int
+    reason: str  # what the reference is doing, in a word or two
     reference: Reference
     forecasts: tuple[Forecast, ...]
     plan: Plan
@@ -69,7 +70,18 @@ class Driver:
         )
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver)
         self._feasible = plan.solution.status is Status.FEASIBLE
-        return Intent(choice.lane, reference, tuple(forecasts), plan)
+        return Intent(
+            choice.lane, self._reason(ego, choice, reference, stop.front_m), reference, tuple(forecasts), plan
+        )
+
+    def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, line_m: float) -> str:
+        stops = {"stop line": line_m, "lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}
+        nearest = min(stops, key=stops.__getitem__)
+        if reference.accel_mps2[0] < 0.1 and stops[nearest] - ego.s_m < 5 + ego.speed_mps**2 / 1.5:
+            return nearest
+        if choice.speed_cap_mps < ego.speed_mps + 0.2:
+            return "gap"
+        return "bend" if reference.accel_mps2[0] < -0.2 else "cruise"
 
     def _within_reach(self, ego: EgoState, track: Track) -> bool:
         """Whether it could get to where we can be within the horizon and the stop after it."""

@@ -155,6 +155,16 @@ class Passing:
         pairs = zip(slots[rising].ravel().tolist(), order.sides[rising].ravel().tolist(), strict=True)
         return {names[slot]: side for slot, side in pairs}
 
+    def behind(self, order: Order, slots: Ints, stop_m: float) -> tuple[tuple[str, str] | None, ...]:
+        """Per joint mode, the obstacle that limits us most; None where a fixed stop comes first."""
+        rooms_m = (self._taken.low_m - self._s_m[1]).min(axis=1)  # ahead of driving on as we wish
+        rooms_m = np.where(order.sides == Side.AFTER, rooms_m[slots], np.inf)
+        stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=stop_m) - self._s_m[1, -1]
+        return tuple(
+            self._obstacles.names[row[rooms.argmin()]] if rooms.min(initial=np.inf) < fixed_m else None
+            for row, rooms, fixed_m in zip(slots, rooms_m, stops_m, strict=True)
+        )
+
     def anchors(self, order: Order, slots: Ints, guess: Floats) -> Floats:
         """(J, N + 1, slots, 8): the guess, moved along the path to the chosen side of each obstacle."""
         horizon, sides = slice(0, self._steps + 1), order.sides[..., None]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,21 +44,36 @@ def timed_solver(keep_going: Callable[[], bool] = lambda: True) -> Solver:
 
 
 @dataclass(frozen=True)
+class Course:
+    """What later ticks need of a plan."""
+
+    names: Names
+    step_s: float
+    trajectory: Floats
+    multipliers: Floats
+
+    @property
+    def likeliest(self) -> Floats:
+        return self.trajectory[self.names.probability.argmax()]
+
+    def command_at(self, time_s: float) -> tuple[float, float]:
+        step = int((time_s - self.names.time_s) / self.step_s + 1e-6)
+        accel_mps2, yaw_rate_radps = self.likeliest[min(step, len(self.likeliest) - 2), :INPUTS].tolist()
+        return accel_mps2, yaw_rate_radps
+
+
+@dataclass(frozen=True)
 class Plan:
     problem: Problem
     solution: Solution
     gains: Gains
     gain_source: str  # worker, lqr or none
+    behind: tuple[tuple[str, str] | None, ...] = ()  # per joint mode, the vehicle and mode that we leave room for
 
-    @property
-    def likeliest(self) -> Floats:
-        trajectory: Floats = self.solution.trajectory[self.problem.tree.probability.argmax()]
-        return trajectory
-
-    def command_at(self, time_s: float) -> tuple[float, float]:
-        step = int((time_s - self.problem.time_s) / self.problem.settings.step_s + 1e-6)
-        accel_mps2, yaw_rate_radps = self.likeliest[min(step, len(self.likeliest) - 2), :INPUTS].tolist()
-        return accel_mps2, yaw_rate_radps
+    @cached_property
+    def course(self) -> Course:
+        solution = self.solution
+        return Course(Names.of(self.problem), self.problem.settings.step_s, solution.trajectory, solution.multipliers)
 
     def obstacle(self) -> str:
         """In a few words, what kept this plan from being feasible."""
@@ -72,7 +88,7 @@ class Plan:
 class SmpcPlanner:
     def __init__(self, settings: Settings, route: Route) -> None:
         self._settings, self._route = settings, route
-        self._last: Plan | None = None
+        self._last: Course | None = None
         self._held: HeldSides = {}
 
     def plan(
@@ -106,8 +122,8 @@ class SmpcPlanner:
         def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
             sigmas = problem.rows.sigmas(gains.covariance(system))
             last, expected = self._last, None
-            if last and last.solution.multipliers.any():
-                expected = Names.of(last.problem).carry_rows(last.solution.multipliers, problem) > 0
+            if last and last.multipliers.any():
+                expected = last.names.carry_rows(last.multipliers, problem) > 0
             solution = (solver or timed_solver())(problem, sigmas, slack, expected)
             if not np.isfinite(solution.trajectory).all():
                 solution = replace(solution, status=Status.FAILED)
@@ -128,7 +144,8 @@ class SmpcPlanner:
         if _unsolved(plan):
             plan = solve(problem, plan.gains, plan.gain_source, Slack.KEEP_ACTUATORS)
         if plan.solution.usable:
-            self._last, self._held = plan, passing.held(order, slots, tree.probability)
+            plan = replace(plan, behind=passing.behind(order, slots, stop_m))
+            self._last, self._held = plan.course, passing.held(order, slots, tree.probability)
         return plan
 
     def _tree(
@@ -148,12 +165,12 @@ class SmpcPlanner:
     def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
         """The last plan, shifted in time and matched mode by mode; the reference only at the start."""
         smpc, last = self._settings.smpc, self._last
-        if last is None or not 0 <= time_s - last.problem.time_s <= _LAST_PLAN_LIFE_S:
+        if last is None or not 0 <= time_s - last.names.time_s <= _LAST_PLAN_LIFE_S:
             guess = np.tile(reference.trajectory(self._settings), (len(tree.probability), 1, 1))
         else:
-            old = last.solution.trajectory[tree.match(last.problem.tree.keys, last.problem.tree.probability)]
+            old = last.trajectory[tree.match(last.names.keys, last.names.probability)]
             old[:, -1, :INPUTS] = old[:, -2, :INPUTS]
-            places = np.arange(smpc.steps + 1) + (time_s - last.problem.time_s) / smpc.step_s
+            places = np.arange(smpc.steps + 1) + (time_s - last.names.time_s) / smpc.step_s
             before = np.minimum(places.astype(int), smpc.steps - 1)
             guess = old[:, before] + (places - before)[:, None] * (old[:, before + 1] - old[:, before])
             guess[..., SPEED] = np.maximum(guess[..., SPEED], 0.0)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
-from smpc.controller.policy.gains import GainSet, weighted_gains
+from smpc.controller.policy.gains import Gains, GainSet, weighted_gains
 from smpc.controller.policy.problem import Names, Problem, Status
 
 _TOLERANCE = 1e-2  # any causal gains are safe, so the search need not be exact
@@ -44,4 +44,6 @@ def search_gains(
         if np.abs(change).max() < 1e-3 or not keep_going():
             break
     assert best_gains is not None
-    return GainSet(Names.of(problem), best_gains, weights)
+    # Three digits are plenty for a gain, and every set goes into the log.
+    short = np.clip(best_gains.feedback, -6e4, 6e4).astype(np.float16).astype(float) + 0.0
+    return GainSet(Names.of(problem), Gains(short), weights)

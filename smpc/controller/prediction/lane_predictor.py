@@ -21,6 +21,8 @@ _NOISE_AT_REST = 0.3
 class LanePredictor:
     """About its mean a vehicle is a double integrator along its lane, and a damped spring across it."""
 
+    NOT_STATE = ("_lanes", "_steps", "_times_s", "_transition", "_noise")  # left out of a checkpoint
+
     def __init__(self, settings: Settings, lanes: LaneMap) -> None:
         self._settings = settings.prediction
         self._lanes = lanes

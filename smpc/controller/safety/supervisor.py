@@ -16,6 +16,8 @@ class State(StrEnum):
 
 
 class Supervisor:
+    NOT_STATE = ("_resumes",)  # left out of a checkpoint
+
     def __init__(self, latches: bool, shadow: bool) -> None:
         self.state = State.DISENGAGED
         self.refusal: tuple[str, ...] = ()  # why the last request to engage was refused

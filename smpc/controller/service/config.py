@@ -84,6 +84,10 @@ class TrafficLink(UdpInput):
 
 
 class Logging(Strict):
+    folder: str | None = Field(default=None, description="By default systemd's log folder, or log beside this file.")
+    segment_s: float = Field(default=60, ge=1, le=600, description="Length of a segment.")
+    max_gb: float = Field(default=20, gt=0, description="Beyond this, our oldest segments are removed.")
+    min_free_gb: float = Field(default=1, ge=0, description="So they are when the disk has less than this free.")
     ticks: bool | None = Field(default=None, description="A log line per tick. By default only in shadow.")
 
 

@@ -1,5 +1,7 @@
 """Faults inside the service, for the bench to ask for. They work only where no real car can move."""
 
+import errno
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -15,7 +17,7 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Problem, Solution, Status
 
 SOLVER_FAULTS = ("solver-infeasible", "solver-raises", "solver-nan")
-NAMES = (*SOLVER_FAULTS, "solver-slow", "worker-hangs", "worker-dies", "clock-step", "none")
+NAMES = (*SOLVER_FAULTS, "solver-slow", "worker-hangs", "worker-dies", "clock-step", "disk-full", "disk-stalls", "none")
 CLOCK_STEP_S = -3600.0
 _SLOW_S = 0.05
 
@@ -47,6 +49,12 @@ class Injector:
     def before_solve(self) -> None:
         if self.name == "solver-slow":
             time.sleep(_SLOW_S)
+
+    def before_write(self) -> None:
+        while self.name == "disk-stalls":
+            time.sleep(0.05)
+        if self.name == "disk-full":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def search(
         self, problem: Problem, previous: GainSet | None, rounds: int, keep_going: Callable[[], bool]

@@ -4,7 +4,7 @@ import secrets
 from contextlib import ExitStack, closing
 
 from smpc.controller.service.config import CanLink, MabxUdp, ServiceConfig, UdpInput
-from smpc.controller.service.stack import Stack
+from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.firmware_bridge.mabx.udp_codec import MabxUdpCodec
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
@@ -56,7 +56,7 @@ class Links:
             self._mabx = open_can(config.mabx.can) if config.mabx.can else self._vehicle
         self._traffic = open_udp(config.traffic)
 
-    def read_into(self, stack: Stack, now_s: float) -> None:
+    def read_into(self, stack: RecordedStack, now_s: float) -> None:
         packets = self._nav_udp.read(now_s)[1] if self._nav_udp else []
         if data := self._serial.read(now_s) if self._serial else b"".join(packets):
             stack.on_nav(now_s, data)
@@ -69,7 +69,7 @@ class Links:
             for data in datagrams:
                 stack.on_traffic(arrival_s, data)
 
-    def send_from(self, stack: Stack, now_s: float) -> None:
+    def send_from(self, stack: RecordedStack, now_s: float) -> None:
         frame = stack.frame(now_s)
         if self._mabx:
             self._mabx.send(frame)

@@ -1,6 +1,7 @@
 """The jobs that the scheduler runs."""
 
 import gc
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -14,21 +15,23 @@ from smpc.controller.service import injection
 from smpc.controller.service.control_socket import Call, ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.links import Links
+from smpc.controller.service.recording.recorded_stack import RecordedStack
+from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import Timing
-from smpc.controller.service.stack import Stack
-from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.service.worker import GainWorker
 
 SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
 STOP_WITHIN_S = 25.0
 _HOLD_BEFORE_EXIT_S = 0.1
 _BENCH_FLAG_LIFE_S = 0.5
+_LOSS_WARNING_EVERY_S = 10.0
 
 
 class Service:
     def __init__(
         self,
-        stack: Stack,
+        stack: RecordedStack,
+        recorder: BackgroundRecorder,
         links: Links,
         worker: GainWorker,
         injector: injection.Injector,
@@ -42,12 +45,12 @@ class Service:
         self.timing = Timing()
         self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
         self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
-        self._injector = injector
+        self._injector, self._recorder = injector, recorder
+        self._reported_loss = 0, -math.inf
         self._waiting: deque[Call] = deque(maxlen=8)
         self._gain_set: GainSet | None = None
         self._adopted = self._wall_clock_steps = 0
         self._wall_offset_s = time.time() - clock()
-        self._record: TickRecord | None = None
         self._exit_at_s: float | None = None
         self._garbage_due = False
 
@@ -72,6 +75,7 @@ class Service:
     def _answer(self, call: Call, now_s: float) -> list[str]:
         """Returns why the call is refused, if it is."""
         if call.command == "mark":
+            self._stack.mark(now_s, call.text)
             self._log.add("info", "mark", t=now_s, text=call.text)
         elif call.command == "inject":
             if call.text not in injection.NAMES:
@@ -85,11 +89,11 @@ class Service:
         return []
 
     def _harmless(self, now_s: float) -> bool:
-        status = self._stack.mabx.status
+        status = self._stack.stack.mabx.status
         return self._shadow or (status is not None and status.bench and now_s - status.arrival_s < _BENCH_FLAG_LIFE_S)
 
     def tick(self, now_s: float) -> None:
-        before = self._stack.last
+        before = self._stack.stack.last
         if self._exit_at_s is not None:
             self._stack.request(Request.SHUT_DOWN)
         if (latest := self._worker.latest) is not None and latest is not self._gain_set:
@@ -102,8 +106,7 @@ class Service:
             return self._clock() - now_s < SOLVE_BUDGET_S
 
         tick = self._stack.tick(now_s, self._gain_set, in_time, self._injector.name)
-        self._record = TickRecord.of(tick, self._stack.sent, self._clock() - now_s)
-        self._report(before, tick, self._record)
+        self._report(before, tick)
         if self._exit_at_s is not None and (self._shadow or tick.state in (State.DISENGAGED, State.STOPPED)):
             self._exit_at_s = min(self._exit_at_s, now_s + _HOLD_BEFORE_EXIT_S)
         self._garbage_due = True
@@ -116,8 +119,18 @@ class Service:
             self._garbage_due = False
             gc.collect()
             self._watch_wall_clock()
+            self._tend_recorder(now_s)
             if reason := self._worker.supervise():
                 self._log.add("warning", "worker restarted", reason=reason)
+
+    def _tend_recorder(self, now_s: float) -> None:
+        recorder, (reported, reported_s) = self._recorder, self._reported_loss
+        self._stack.rotate(now_s)
+        recorder.wake()
+        if recorder.lost_records > reported and now_s - reported_s > _LOSS_WARNING_EVERY_S:
+            self._reported_loss = recorder.lost_records, now_s
+            reason = recorder.last_error or "the disk or the processor cannot keep up"
+            self._log.add("warning", "log records lost", total=recorder.lost_records, reason=reason)
 
     def _watch_wall_clock(self) -> None:
         """Control never reads it, but whoever lines this log up with another needs to know."""
@@ -126,7 +139,7 @@ class Service:
             self._wall_clock_steps += 1
             self._log.add("warning", "wall clock stepped", by_s=round(step_s, 3))
 
-    def _report(self, before: Tick | None, tick: Tick, record: TickRecord) -> None:
+    def _report(self, before: Tick | None, tick: Tick) -> None:
         known = before.findings if before else {}
         for fault, measured in tick.findings.items():
             if fault not in known:
@@ -136,8 +149,8 @@ class Service:
                 self._log.add("info", "fault cleared", t=tick.time_s, code=fault.code)
         if before is None or before.state is not tick.state:
             self._log.add("info", "state", t=tick.time_s, state=tick.state.value)
-        if self._log_ticks:
-            self._log.add("info", "tick", **vars(record))
+        if self._log_ticks and self._stack.record:
+            self._log.add("info", "tick", **vars(self._stack.record))
         while self._waiting:
             call = self._waiting.popleft()
             ok = tick.state is (State.ENGAGED if call.command == Request.ENGAGE else State.DISENGAGED)
@@ -145,17 +158,19 @@ class Service:
             self._control.reply(call, {"ok": ok, "reasons": [] if ok else list(tick.refusal), **self.status()})
 
     def status(self) -> dict[str, Any]:
-        tick = self._stack.last
+        tick = self._stack.stack.last
         return {
             "state": tick.state.value if tick else State.DISENGAGED.value,
             "shadow": self._shadow,
+            "log": self._recorder.run,
             "harmless": self._harmless(self._clock()),
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
-            "tick": vars(self._record) if self._record else None,
+            "tick": self._stack.record and vars(self._stack.record),
             **vars(self.timing),
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,
-            "counters": self._stack.counters()
+            "counters": self._stack.stack.counters()
             | self._links.counters()
+            | {"log_records_lost": self._recorder.lost_records, "log_backlog_kb": self._recorder.pending_bytes // 1000}
             | {"log_lines_dropped": self._log.dropped, "wall_clock_steps": self._wall_clock_steps},
         }

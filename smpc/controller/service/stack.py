@@ -42,6 +42,8 @@ def guard_limits(settings: Settings) -> GuardLimits:
 
 
 class Stack:
+    NOT_STATE = ("last",)  # left out of a checkpoint
+
     def __init__(self, setup: Setup) -> None:
         self.last: Tick | None = None
         self.sent: Setpoint = IDLE
@@ -55,6 +57,7 @@ class Stack:
         self._fixes: deque[TimedFix] = deque(maxlen=_FIXES_PER_TICK)
         self._last_fix: NavFix | None = None
         self._latest_traffic: TimedTraffic | None = None
+        self._held: tuple[Setpoint, float, float] | None = None  # the last command, its time and the speed
         self._request: Request | None = None
         self._guard_rejected = False
 
@@ -98,14 +101,15 @@ class Stack:
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
         self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)))
+        self._held = self.last.command, now_s, self.last.ego.speed_mps if self.last.ego else 0.0
         return self.last
 
     def frame(self, now_s: float) -> CanFrame:
-        if tick := self.last:
-            speed_mps = tick.ego.speed_mps if tick.ego else 0.0
+        if self._held:
+            requested, time_s, speed_mps = self._held
             # An override does not wait for the next tick, which then disengages.
-            command = IDLE if self.vehicle and self.vehicle.overridden else tick.command
-            self.sent, rejected = self._guard.check(command, now_s - tick.time_s, speed_mps)
+            command = IDLE if self.vehicle and self.vehicle.overridden else requested
+            self.sent, rejected = self._guard.check(command, now_s - time_s, speed_mps)
             self._guard_rejected |= rejected
         return self.mabx.encode(self.sent)
 

@@ -28,6 +28,8 @@ _SLOW_MPS = 5.0  # below this, the yaw rate's slew limit stops growing
 
 
 class OutputGuard:
+    NOT_STATE = ("_limits",)  # left out of a checkpoint
+
     def __init__(self, limits: GuardLimits, period_s: float) -> None:
         self._limits = limits
         self._period_s = period_s

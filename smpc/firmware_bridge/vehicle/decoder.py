@@ -7,7 +7,7 @@ from cantools.database import DecodeError
 from cantools.database.can import Database, Message
 
 from smpc.firmware_bridge import e2e
-from smpc.firmware_bridge.dbc import decode_numbers
+from smpc.firmware_bridge.dbc import dbc_text, decode_numbers
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame, Reading, VehicleSignals
 from smpc.firmware_bridge.vehicle.checksums import CHECKSUMS
@@ -18,7 +18,7 @@ _SILENCE_S = 0.08
 
 class _MessageReader:
     def __init__(self, message: Message, protection: Protection, sources: dict[str, Source]) -> None:
-        self._message = message
+        self.message = message
         self._sources = sources
         self._protection = protection
         signals = {signal.name: signal for signal in message.signals}
@@ -34,12 +34,12 @@ class _MessageReader:
     def read(self, arrival_s: float, frame: CanFrame) -> dict[str, float] | None:
         """The valid values by source, in the DBC's units. None for a damaged or repeated frame."""
         checksum, counter = self._protection.checksum, self._protection.counter
-        if len(frame.data) < self._message.length:
+        if len(frame.data) < self.message.length:
             return None
         if checksum and not CHECKSUMS[checksum](frame.data, frame.can_id):
             return None
         try:
-            raw = decode_numbers(self._message, frame.data, scaled=False)
+            raw = decode_numbers(self.message, frame.data, scaled=False)
         except DecodeError:
             return None
         silent_s, self._arrival_s = arrival_s - self._arrival_s, arrival_s
@@ -74,6 +74,7 @@ class VehicleDecoder:
         self.refused = 0
         self.error_frames = 0
         self.readings: dict[str, Reading] = {}  # by the profile's key; a switch reads 0 or 1
+        self.profile = profile
         self._sources = profile.sources
         self._streaks = dict.fromkeys(self._sources, 0)
         self._overrides: set[str] = set()
@@ -85,6 +86,10 @@ class VehicleDecoder:
             sources = {key: source for key, source in self._sources.items() if source.message == name}
             reader = _MessageReader(message, profile.messages.get(name, Protection()), sources)
             self._readers[message.frame_id, message.is_extended_frame] = reader
+
+    def dbc_text(self) -> str:
+        """Of the messages that the profile reads, and no others."""
+        return dbc_text(reader.message for reader in self._readers.values())
 
     def feed(self, arrival_s: float, frame: CanFrame) -> list[str]:
         """Returns the keys of the readings that the frame renewed."""

@@ -91,6 +91,8 @@ CASES = {
         ),
         _drives_on("worker-dies", s.inject("worker-dies"), counter="worker_restarts", needs="process"),
         _drives_on("clock-step", s.inject("clock-step"), counter="wall_clock_steps", needs="process"),
+        _drives_on("disk-full", s.inject("disk-full"), counter="log_records_lost", needs="process"),
+        _drives_on("disk-stalls", s.inject("disk-stalls"), counter="log_backlog_kb", needs="process"),
         _falls_back("sigterm", s.send_signal(signal.SIGTERM), code="shutting-down", within_s=0.2, needs="process"),
         _mabx_stops("sigstop", s.pause_process, code="mabx-released", counter="missed_deadlines", stalls=True),
         _mabx_stops("sigkill", s.send_signal(signal.SIGKILL), counter="killed"),

@@ -109,3 +109,18 @@ def load(
     with progress("bench load", 1.0) as advance:
         result = bench_load(nav, can, profile | ({"dbc": str(dbc.resolve())} if dbc else {}), factor, seconds, advance)
     _show(result, as_json)
+
+
+@app.command()
+def logs(
+    minutes: Annotated[float, typer.Option(min=1, max=60, help="Of the long log; the short one is a tenth.")] = 60.0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the log and the reports.")] = Path("out/logs"),
+    as_json: Json = False,
+) -> None:
+    """Record a long drive. Passes if playback and report keep their memory flat and their time linear."""
+    from smpc.tools.benchmarks.logs import bench_logs
+
+    make_folder(out)
+    with progress("Recording", 1.0) as advance:
+        result = bench_logs(minutes, out, advance)
+    _show(result, as_json)

@@ -4,11 +4,14 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from smpc.controller.files.text import InputError
+
+if TYPE_CHECKING:
+    from smpc.hil_tests.harness import BenchConfig
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")]
@@ -24,6 +27,13 @@ def make_folder(folder: Path | None) -> None:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot make the folder ({error.strerror}). Choose another --out.") from None
+
+
+def bench_file(path: Path | None) -> "BenchConfig":
+    from smpc.controller.files.yaml_file import load_model
+    from smpc.hil_tests.harness import BenchConfig
+
+    return load_model(BenchConfig, path) if path else BenchConfig(version=1)
 
 
 def finish(result: dict[str, Any], as_json: bool, lines: dict[str, str], passed: bool = True) -> None:

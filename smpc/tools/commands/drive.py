@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from smpc.controller.files.text import InputError, write_text
-from smpc.tools.commands.common import Json, Out, Overrides, columns, finish, make_folder, progress
+from smpc.tools.commands.common import Json, Out, Overrides, bench_file, columns, finish, make_folder, progress
 
 if TYPE_CHECKING:
     from smpc.hil_tests.harness import BenchConfig
@@ -46,7 +46,7 @@ def sim(
     rig = _rig(scenario, policy, seed, fault, overrides)
     make_folder(out)
     with progress(f"Driving {scenario}", 1.0) as advance:
-        outcome = run_lockstep(rig, lambda _: advance(rig.world.progress))
+        outcome = run_lockstep(rig, lambda _: advance(rig.world.progress), out and out / "log")
     _report(outcome, scenario, seed, out, as_json)
 
 
@@ -69,7 +69,7 @@ def hil(
     if every_case + steps + bool(scenario or fault) != 1:
         raise InputError("give one of: a SCENARIO or --fault, --all, or --steps.")
     if every_case:
-        _campaign(_bench(bench), seed, _with_policy(overrides, policy), out or Path("out/hil"), as_json)
+        _campaign(bench_file(bench), seed, _with_policy(overrides, policy), out or Path("out/hil"), as_json)
         return
     if steps:
         _steps(_rig("fault-course", None, seed, None, ["vehicles={}", *(overrides or [])], bench), as_json)
@@ -118,13 +118,6 @@ def _with_policy(overrides: list[str] | None, policy: Policy | None) -> list[str
     return [*(overrides or []), *([f"smpc.policy={policy}"] if policy else [])]
 
 
-def _bench(path: Path | None) -> "BenchConfig":
-    from smpc.controller.files.yaml_file import load_model
-    from smpc.hil_tests.harness import BenchConfig
-
-    return load_model(BenchConfig, path) if path else BenchConfig(version=1)
-
-
 def _rig(
     name: str | None,
     policy: Policy | None,
@@ -136,7 +129,7 @@ def _rig(
     from smpc.hil_tests.faults.campaign import case_rig, why_not
     from smpc.hil_tests.faults.catalogue import find_case
 
-    case, links = find_case(fault), _bench(bench)
+    case, links = find_case(fault), bench_file(bench)
     if case and (reason := why_not(case, links)):
         raise InputError(f"--fault {fault}: {reason}. Leave out --bench.")
     return case_rig(name or (case.scenario if case else ""), case, links, seed, _with_policy(overrides, policy))
@@ -148,10 +141,11 @@ def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json:
     lines = {"Scenario": f"{name}, policy {policy}, seed {seed}", **_lines(summary)}
     if out is not None:
         from smpc.tools.pictures import draw_drive
+        from smpc.tools.report.page import report_folder
 
         outcome.save(out)
         draw_drive(outcome, lines["Scenario"], out / "drive.png")
-        lines["Picture"] = str(out / "drive.png")
+        lines |= {"Picture": str(out / "drive.png"), "Report": str(report_folder(out))}
     finish(summary, as_json, lines, summary["passed"])
 
 

@@ -1,4 +1,4 @@
-"""`decode`, `route` and `replay`."""
+"""`decode` and `route`."""
 
 import math
 import sys
@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from smpc.tools.commands.common import Dbc, Json, Out, Overrides, Vehicle, finish, make_folder, progress
+from smpc.tools.commands.common import Dbc, Json, Overrides, Vehicle, finish
 
 app = typer.Typer()
 
@@ -70,40 +70,3 @@ def route(
     result = {"route": str(out), "points": len(speeds_mps), "length_m": length_m, "min_radius_m": radius_m}
     text = f"{length_m:.0f} m, tightest radius {radius_m:.0f} m, {speeds_mps.min():.1f} to {speeds_mps.max():.1f} m/s"
     finish(result, as_json, {str(out): text})
-
-
-@app.command()
-def replay(
-    nav: Annotated[Path, typer.Option(metavar="FILE", help="A recorded drive.")],
-    route: Annotated[Path, typer.Option(metavar="FILE", help="The route that it follows.")],
-    out: Out = None,
-    overrides: Overrides = None,
-    as_json: Json = False,
-) -> None:
-    """Shadow a recorded drive. This is open loop: the car in the recording does not follow the commands."""
-    from smpc.controller.files.text import write_text
-    from smpc.controller.files.yaml_file import build_model
-    from smpc.controller.road.route_file import load_route
-    from smpc.controller.service.tick_record import commands_csv
-    from smpc.controller.settings import Settings
-    from smpc.tools.shadow import shadow_drive
-
-    settings = build_model(Settings, {}, overrides or [])
-    loaded = load_route(route)
-    make_folder(out)
-    with progress(f"Shadowing {nav}", 1.0) as advance:
-        shadow = shadow_drive(nav, loaded, settings, advance)
-    summary = shadow.summary()
-    correlation = summary["yaw_rate_correlation"]
-    lines = {
-        "Ticks": ", ".join(f"{count} {state}" for state, count in summary["states"].items()),
-        "Feasible": f"{summary['feasible_pct']:.1f} % of planned ticks",
-        "Yaw rate": "too little driving above 3 m/s to compare"
-        if correlation is None
-        else f"commanded and recorded correlate at {correlation:.3f} above 3 m/s (open loop)",
-        **{code: f"{fault['ticks']} ticks. {fault['first']}" for code, fault in summary["faults"].items()},
-    }
-    if out is not None:
-        write_text(out / "commands.csv", commands_csv(shadow.records))
-        lines["Commands"] = str(out / "commands.csv")
-    finish(summary, as_json, lines, passed=summary["ticks_commanded"] > 0)

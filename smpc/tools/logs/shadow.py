@@ -1,11 +1,10 @@
 """A raw recording through the service's stack, on the recording's own clock."""
 
-import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +12,14 @@ from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Wiring
 from smpc.controller.road.route import Route
 from smpc.controller.service.config import Setup
-from smpc.controller.service.stack import Stack
+from smpc.controller.service.recording.recorded_stack import RecordedStack
+from smpc.controller.service.recording.recorder import KEEP_EVERYTHING, Recorder
 from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import TICK_S, Settings
-from smpc.firmware_bridge.messages import IDLE
+from smpc.firmware_bridge.messages import CanFrame
+from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
 from smpc.hil_tests.inline_worker import InlineWorker
-from smpc.tools.recordings import nav_format_of, read_fixes, timed_nav_bytes
+from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav_bytes
 
 COMPARED_ABOVE_MPS = 3.0
 
@@ -46,22 +47,43 @@ class Shadow:
         }
 
 
-def shadow_drive(path: Path, route: Route, settings: Settings, advance: Callable[[float], None]) -> Shadow:
+class CanLog(NamedTuple):
+    path: Path
+    decoder: VehicleDecoder
+    offset_s: float  # of its first frame, after the first fix
+
+    def timed(self) -> Iterator[tuple[float, CanFrame]]:
+        first_s = None
+        for time_s, frame in read_can(self.path):
+            first_s = time_s if first_s is None else first_s
+            yield time_s - first_s + self.offset_s, frame
+
+
+def shadow_drive(
+    path: Path, can: CanLog | None, route: Route, settings: Settings, log: Path | None, advance: Callable[[float], None]
+) -> Shadow:
     if next(read_fixes(path), None) is None:
-        raise InputError(f"{path}: the unit never locked in this recording, so there is no drive to shadow.")
-    stack = Stack(
-        Setup(settings, route, {}, Wiring(shadow=True, vehicle=False, traffic=False), None, 0.0, nav_format_of(path))
-    )
-    worker, shadow, size, done = InlineWorker(), Shadow(), max(path.stat().st_size, 1), 0
+        raise InputError(f"{path}: this recording has no usable fix, so there is no drive to shadow.")
+    wiring = Wiring(shadow=True, vehicle=can is not None, traffic=False)
+    setup = Setup(settings, route, {}, wiring, can.decoder if can else None, 0.0, nav_format_of(path))
+    recorder = Recorder(log, setup, KEEP_EVERYTHING, 0.0) if log else None
+    stack, worker, shadow = RecordedStack(setup, recorder, 0.0), InlineWorker(), Shadow()
+    frames = can.timed() if can else iter(())
+    waiting, size, done = next(frames, None), max(path.stat().st_size, 1), 0
     for arrival_s, data in timed_nav_bytes(path):
         while (now_s := (len(shadow.records) + 1) * TICK_S) < arrival_s - 1e-6:
-            started_s = time.perf_counter()
+            while waiting and waiting[0] <= now_s:
+                stack.on_can(waiting[0], [waiting[1]], vehicle=True, mabx=False)
+                waiting = next(frames, None)
             tick = stack.tick(now_s, worker.latest)
-            shadow.records.append(TickRecord.of(tick, IDLE, time.perf_counter() - started_s))
+            shadow.records += [stack.record] if stack.record else []
             for fault, measured in tick.findings.items():
                 shadow.first_seen.setdefault(fault.code, fault.explain(measured))
             worker.submit(tick.snapshot)
+            stack.rotate(now_s)
             advance(done / size)
         stack.on_nav(arrival_s, data)
         done += len(data)
+    if recorder:
+        recorder.close()
     return shadow

@@ -1,0 +1,70 @@
+"""How playback and the report grow with the log: time, peak memory and size."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from smpc.controller.files.yaml_file import build_model
+from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.rig import Rig
+from smpc.hil_tests.scenario import Scenario
+from smpc.hil_tests.world import World
+from smpc.tools.logs.reader import open_log
+
+_SPEED_MPS = 8.0
+
+
+def _record(minutes: float, folder: Path, advance: Callable[[float], None]) -> None:
+    """Behind one car, on a winding road."""
+    bends = [{"turn_deg": 40 * (-1) ** i, "radius_m": 500} for i in range(int(minutes * 60 * _SPEED_MPS / 349) + 2)]
+    values = {
+        "version": 1,
+        "duration_s": 60 * minutes,
+        "road": {"shape": {"pieces": bends}, "rules": [{"speed_mps": _SPEED_MPS}]},
+        "ego": {"s_m": 30, "speed_mps": _SPEED_MPS},
+        "vehicles": {"leader": {"s_m": 55, "speed_mps": _SPEED_MPS}},
+    }
+    rig = Rig(World(build_model(Scenario, values), Path(), 0))
+    run_lockstep(rig, lambda tick: advance(tick.time_s / 60 / minutes), folder)
+
+
+def _measured(*arguments: object) -> tuple[dict[str, Any], float, float]:
+    """The command's result, its processor time, and its peak memory in MB."""
+    # A small go-between, because a child's peak counts the process that it was forked from.
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:]);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+    )
+    command = [sys.executable, "-c", script, sys.executable, "-m", "smpc", *map(str, arguments), "--json"]
+    result, usage = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
+    return json.loads(result), round(float(usage.split()[0]), 1), round(int(usage.split()[1]) / 1024, 1)
+
+
+def bench_logs(minutes: float, folder: Path, advance: Callable[[float], None]) -> dict[str, Any]:
+    """The whole log, beside its first tenth."""
+    _record(minutes, folder / "log", advance)
+    log, rows = open_log(folder / "log"), []
+    mb_per_hour = sum(segment.path.stat().st_size for segment in log.segments) / 1e6 * 60 / minutes
+    for part in (minutes / 10, minutes):
+        report = folder / f"report-{part:g}-minutes.html"
+        replayed, replay_s, replay_mb = _measured("replay", folder / "log", "--end", 60 * part)
+        _, report_s, report_mb = _measured("report", folder / "log", "--end", 60 * part, "--out", report)
+        rows.append(
+            {
+                "minutes": part,
+                **{key: replayed[key] for key in ("ticks_compared", "ticks_different")},
+                "replay_s": replay_s,
+                "replay_peak_mb": replay_mb,
+                "report_s": report_s,
+                "report_peak_mb": report_mb,
+                "report_file_mb": round(report.stat().st_size / 1e6, 1),
+                "log_mb_per_hour": round(mb_per_hour),
+            }
+        )
+    short, long = rows
+    flat = all(long[key] < 1.2 * short[key] for key in ("replay_peak_mb", "report_peak_mb"))
+    linear = all(long[key] < 15 * short[key] for key in ("replay_s", "report_s"))
+    return {"rows": rows, "passed": flat and linear and not long["ticks_different"]}

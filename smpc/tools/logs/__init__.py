@@ -1,0 +1,1 @@
+"""Reading field logs: playback, re-emission and saved problems."""

@@ -1,0 +1,87 @@
+"""Why the car was given this command, in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_DOING = {
+    "keep": "carries on",
+    "brake": "brakes",
+    "change-left": "changes lane to the left",
+    "change-right": "changes lane to the right",
+    "turn-left": "turns left",
+    "turn-right": "turns right",
+    "brake-yellow": "brakes while the light stays yellow",
+    "brake-red": "brakes and the light turns red",
+}
+_REASONS = {
+    "cruise": "Following the reference along the route.",
+    "bend": "The reference slows for a bend or a lower speed limit.",
+    "gap": "The reference drops back to open a gap in the next lane.",
+}
+_OUTSIDE = ("vehicle ", "room to stop", "comfort gap", "clearing before", "road edge")
+_NEGLIGIBLE = 0.3  # of a multiplier
+_MOST_SENTENCES = 3
+
+
+def explain(tick: Mapping[str, Any], step_s: float) -> list[str]:
+    faults = tick["fault_texts"]
+    if tick["state"] == "disengaged":
+        return ["Disengaged: the driver has the car.", *faults]
+    if tick["state"] != "engaged":
+        what = (
+            "Held at rest after a fallback." if tick["state"] == "stopped" else "Fallback: keeping a lane and stopping."
+        )
+        return [what, *(faults or ["The fault has cleared, but a fallback lasts until the operator engages again."])]
+    if "branches" not in tick:
+        return [f"{_action(tick)} This tick's solve was {tick['plan']}, so the last plan is followed.", *faults]
+
+    rows = [row for row in tick["binding"] if row["multiplier"] > _NEGLIGIBLE]
+    rows.sort(key=lambda row: not row["constraint"].startswith(_OUTSIDE))  # causes first, then our own limits
+    causes: dict[str, str] = {}
+    for row in rows:
+        causes.setdefault(row["constraint"].split(",")[0], _cause(row, tick, step_s))
+    reason = tick["reference"]["reason"]
+    reference = _REASONS.get(reason, f"The reference stops at the {reason}.")
+    sentences = [_action(tick), *list(causes.values())[:_MOST_SENTENCES]]
+    if not causes or reason != "cruise":
+        sentences.append(reference if causes else f"No constraint shapes the command. {reference}")
+    return sentences + faults
+
+
+def _action(tick: Mapping[str, Any]) -> str:
+    accel, yaw_rate = tick["accel_mps2"], tick["yaw_rate_radps"]
+    if tick["mode"] == "hold":
+        return "Waiting at rest."
+    along = f"Braking at {-accel:.1f} m/s²" if accel < 0 else f"Accelerating at {accel:.1f} m/s²"
+    across = (
+        f", turning {'left' if yaw_rate > 0 else 'right'} at {abs(yaw_rate):.2f} rad/s"
+        if abs(yaw_rate) >= 0.015
+        else ""
+    )
+    return f"{'Holding speed' if abs(accel) < 0.15 else along}{across}."
+
+
+def _case(tick: Mapping[str, Any], vehicle: str, mode: str) -> str:
+    probability = tick["predictions"].get(vehicle, {}).get(mode, {}).get("probability")
+    likely = "" if probability is None else f" ({100 * probability:.0f} % likely)"
+    return f"“{vehicle}” if it {_DOING.get(mode, f'follows its mode {mode}')}{likely}"
+
+
+def _cause(row: Mapping[str, Any], tick: Mapping[str, Any], step_s: float) -> str:
+    label, branch = row["constraint"], tick["branches"][row["branch"]]
+    when = f"{row['step'] * step_s:.1f} s ahead" if row["step"] else "now"
+    if label.startswith("vehicle "):
+        name = label.removeprefix("vehicle ")
+        if name in branch["modes"]:
+            risk = f" In that branch the risk is held to {100 * branch['risk']:.2g} %."
+            return f"Keeping clear of {_case(tick, name, branch['modes'][name])}, {when}.{risk}"
+        name, _, mode = name.removesuffix(")").rpartition(" (")
+        return f"Keeping clear of {_case(tick, name, mode)}, {when}."
+    if label.startswith(("room to stop", "comfort gap")):
+        what = "room to stop" if label.startswith("room") else "a comfortable gap"
+        if row["behind"]:
+            return f"Leaving {what} for {_case(tick, *row['behind'])}."
+        return f"Leaving {what} before the stop line, or the end of the lane or route."
+    if label.startswith("clearing"):
+        return "Keeping up speed to clear the crossing before other traffic arrives."
+    return f"The plan reaches a limit {when}: {label}."
