@@ -41,7 +41,7 @@ def test_a_bad_disk_never_holds_up_the_drive_and_every_lost_record_is_counted(tm
     monkeypatch.setattr(lockstep, "Recorder", Watched)
     rig = rig_of("fault-course")
     run = lockstep.Lockstep(rig, tmp_path)
-    while rig.world.time_s < 9:  # a recorder that waited for the disk would never get past 4 s
+    while rig.world.time_s < 11:  # a recorder that waited for the disk would never get past 4 s
         (trouble.set if 0.5 < rig.world.time_s < 4 else trouble.clear)()
         if run.step():
             run.recorder.wake()
