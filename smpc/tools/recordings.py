@@ -15,7 +15,7 @@ from smpc.firmware_bridge.messages import CanFrame, NavFix
 from smpc.firmware_bridge.nav.ncom import PACKET_BYTES, NcomDecoder
 from smpc.firmware_bridge.nav.nmea_sentences import SentenceReader
 from smpc.firmware_bridge.transports.can_bus import to_frame
-from smpc.tools.can_text import open_can_text
+from smpc.tools.can_text import read_can_text
 
 _CHUNK_BYTES = 1 << 16
 _SNIFFED_CHUNKS = 16
@@ -72,15 +72,19 @@ def timed_nav_bytes(path: Path) -> Iterator[tuple[float, bytes]]:
         yield clock_s, data
 
 
+def _read_blf(path: Path) -> Iterator[tuple[float, CanFrame]]:
+    with can.BLFReader(path) as reader:
+        yield from ((message.timestamp, to_frame(message)) for message in reader)
+
+
 def read_can(path: Path) -> Iterator[tuple[float, CanFrame]]:
     """candump, ASC, BLF, TRC or python-can's CSV."""
     logging.getLogger("can").setLevel(logging.CRITICAL)
     count, binary = 0, next(chunks(path), b"").startswith(b"LOGG")
     try:
-        with can.BLFReader(path) if binary else open_can_text(path) as reader:
-            for message in reader:
-                count += 1
-                yield message.timestamp, to_frame(message)
+        for timed in _read_blf(path) if binary else read_can_text(path):
+            count += 1
+            yield timed
     except InputError:
         raise
     except Exception as error:  # each reader fails in its own way

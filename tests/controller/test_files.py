@@ -50,6 +50,12 @@ def test_a_yaml_error_names_its_line(tmp_path, old, new, message):
         load_model(ServiceConfig, path)
 
 
+def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
+    (path := tmp_path / "a.yaml").write_bytes(CONFIG.replace("route.csv", "трасса.csv").encode("cp1251"))
+    with pytest.raises(InputError, match=r"a.yaml:2: letters in an unknown code page"):
+        load_model(ServiceConfig, path)
+
+
 def test_set_overrides_with_or_without_the_section(folder):
     given = load_model(ServiceConfig, folder / "service.yaml", ["smpc.steps=12", "controller.limits.speed_mps=9"])
     assert (given.controller.smpc.steps, given.controller.limits.speed_mps) == (12, 9)

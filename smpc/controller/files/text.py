@@ -28,13 +28,19 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return raw
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """UTF-8, UTF-16 or UTF-32, else cp1252; any line ending."""
+def read_text(path: Path, max_bytes: int, comment: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, else cp1252; any line ending.
+
+    With `comment`, a code page is guessed only for what follows that mark: a misread name would not be found.
+    """
     raw = read_bytes(path, max_bytes)
     try:
         text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        for number, line in enumerate(text.splitlines() if comment and "\0" not in text else (), 1):
+            if not line.partition(comment or "")[0].isascii():
+                raise InputError(f"{path}:{number}: letters in an unknown code page. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

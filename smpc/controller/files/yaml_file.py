@@ -79,7 +79,7 @@ class _Document:
 
 def load_model(model: type[Model], path: Path, overrides: Sequence[str] = ()) -> Model:
     """`overrides` are `a.b=value` texts, as `--set` takes them."""
-    document = _Document(read_text(path, MAX_BYTES), str(path))
+    document = _Document(read_text(path, MAX_BYTES, comment="#").replace("\xa0", " "), str(path))
     if not isinstance(document.value, dict):
         raise InputError(f"{path}: expected lines of 'key: value', beginning with 'version: 1'.")
     return _validate(model, document.value, overrides, str(path), document.lines)
@@ -92,6 +92,8 @@ def build_model(model: type[Model], values: dict[str, Any], overrides: Sequence[
 def _validate(
     model: type[Model], values: dict[str, Any], overrides: Sequence[str], source: str, lines: dict[Place, int]
 ) -> Model:
+    if str(values.get("version")).isdecimal():
+        values["version"] = int(values["version"])
     overridden = {_override(model, values, text): text for text in overrides}
     try:
         return model.model_validate(values)

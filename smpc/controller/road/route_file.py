@@ -57,12 +57,11 @@ def load_route(path: Path) -> Route:
 
 
 def _check_header(table: Table) -> None:
-    for row, cell in enumerate(table.columns.get("version", [])):
-        if cell.replace(",", ".").rstrip("0").rstrip(".") not in ("", str(VERSION)) or cell == "10":
-            raise InputError(
-                f"{table.path}:{table.lines[row]}: this release reads route version {VERSION}, not {cell!r}. "
-                "Is the file from a newer smpc?"
-            )
+    if (other := np.flatnonzero((versions := table.numbers("version", 0, 1e6, VERSION)) != VERSION)).size:
+        raise InputError(
+            f"{table.path}:{table.lines[other[0]]}: this release reads route version {VERSION}, not "
+            f"{versions[other[0]]:g}. Is the file from a newer smpc?"
+        )
     for name in table.columns:
         # Users may add columns of their own, but a misspelt one must not silently take its default.
         absent = [known for known in _HEADER if known not in table.columns]

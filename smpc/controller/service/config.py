@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from smpc import config
 from smpc.controller.files.text import InputError
@@ -50,7 +50,9 @@ class NavLink(Strict):
 
 
 class CanLink(Strict):
-    interface: str = Field(default="socketcan", description="A python-can interface.")
+    interface: Annotated[str, StringConstraints(to_lower=True)] = Field(
+        default="socketcan", description="A python-can interface."
+    )
     channel: str = Field(default="can0", description="Its channel.")
     bitrate: int = Field(default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link.")
 
