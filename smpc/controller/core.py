@@ -103,6 +103,10 @@ class Core:
                 self._watch.reset()
         if ego is None or any(f in findings for f in _UNPLANNABLE) or not (steering or state is State.DISENGAGED):
             return None, None
+        scene = self._driver.relevant(ego, scene)
+        if len(scene.tracks) > (most := self._settings.smpc.max_vehicles):
+            findings[Fault.TOO_MANY_VEHICLES] = f"{len(scene.tracks)}, limit {most}"
+            return None, None
         try:
             intent = self._driver.plan(ego, scene, steering, gain_set, solver)
             status, detail = intent.plan.solution.status, intent.plan.obstacle()

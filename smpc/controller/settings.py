@@ -79,6 +79,7 @@ class Smpc(Strict):
     step_s: float = _number(0.2, 0.1, 0.5, "Length of a prediction step.")
     shared_steps: int = _count(2, 1, 60, "Inputs that all modes share, at least.")
     max_joint_modes: int = _count(9, 1, 81, "Budget of joint modes. Other vehicles are avoided without branching.")
+    max_vehicles: int = _count(80, 1, 256, "With more than this within reach, the car falls back.")
     clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
     stop_decel_fraction: float = _number(0.85, 0.1, 1, "Share of the braking limit counted on after the horizon.")
     backend: Backend = Field(default="daqp", description="QP solver of the 10 Hz loop.")
@@ -116,6 +117,7 @@ class Prediction(Strict):
     speed_noise_mps: float = _number(0.1, 0.01, 2, "Standard deviation of a reported velocity.")
     brake_mps2: float = _number(2.0, 0.5, 9, "Least braking in the brake mode.")
     lane_change_s: float = _number(4.5, 2, 12, "Duration of another driver's lane change.")
+    follower_brake_mps2: float = _number(3.0, 0, 9, "Hardest braking expected of a driver behind us; 0 for none.")
     switch_per_s: float = _number(0.2, 0.001, 5, "How often a driver chooses a manoeuvre anew.")
     keep_probability: dict[str, Probability] = Field(
         default={}, description="By vehicle id, a fixed probability of keeping its lane; the rest is for changing it."

@@ -2,7 +2,6 @@
 
 import json
 from collections import deque
-from dataclasses import asdict
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -51,7 +50,7 @@ def encode_traffic(message: TrafficMessage, stream: str, sequence: int) -> bytes
         "origin_lat_deg": message.origin_lat_deg,
         "origin_lon_deg": message.origin_lon_deg,
         "age_s": message.age_s,
-        "vehicles": [asdict(track) for track in message.tracks],
+        "vehicles": [{name: getattr(track, name) for name in _Vehicle.model_fields} for track in message.tracks],
         "lights": dict(message.lights),
     }
     return json.dumps(datagram, separators=(",", ":"), allow_nan=False).encode()

@@ -141,3 +141,31 @@ def test_the_shadow_of_a_real_lap_steers_like_its_driver(data, lap_route, tmp_pa
 )
 def test_bad_input_is_one_line(arguments, words):
     assert_refused(smpc(*arguments), *words)
+
+
+def crowd(count):
+    """Four full lanes beside ours, at our speed."""
+    cars = (
+        f"v{i}: {{lane: 'route:{1 + i % 4}', s_m: {10 + 12 * (i // 4)}, speed_mps: 12, headway_s: 0}}"
+        for i in range(count)
+    )
+    return "{parked: {s_m: 90, speed_mps: 0}, " + ", ".join(cars) + "}"
+
+
+def test_in_a_crowd_the_one_that_matters_is_not_lost(straight):
+    outcome = drive(straight(crowd(16), duration=10), "road.rules.0.lanes_left=4")
+    assert outcome.summary()["stopped_in_lane"]
+    assert outcome.summary()["min_gap_m"] > 1
+    assert max(record.joint_modes for record in outcome.records) <= 9
+
+
+def test_past_the_limit_of_vehicles_it_refuses_to_engage(straight):
+    outcome = drive(straight(crowd(16)), "road.rules.0.lanes_left=4", "smpc.max_vehicles=10")
+    assert "More vehicles within reach than a tick can plan for (17, limit 10)" in outcome.refusal[0]
+
+
+def test_a_follower_does_not_push_us_into_a_parked_car(straight):
+    summary = drive(straight("{parked: {s_m: 90, speed_mps: 0}, follower: {s_m: 12, speed_mps: 12}}")).summary()
+    assert (summary["final_state"], summary["stopped_in_lane"]) == ("engaged", True)
+    assert summary["feasible_pct"] > 95
+    assert summary["min_gap_m"] > 1.5

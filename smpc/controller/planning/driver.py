@@ -1,7 +1,7 @@
 """One tick of planning: predict, choose a lane, lay the reference, solve."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,16 +50,18 @@ class Driver:
         self._lane = None
         self._selector.reset()
 
+    def relevant(self, ego: EgoState, scene: Scene) -> Scene:
+        tracks = () if self._settings.smpc.policy == "blind" else scene.tracks
+        return replace(scene, tracks=tuple(track for track in tracks if self._within_reach(ego, track)))
+
     def plan(
         self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, solver: Solver | None = None
     ) -> Intent:
-        if self._settings.smpc.policy == "blind":
-            scene = Scene(scene.observed_s, (), scene.lights)
+        """`scene` is what `relevant` has left."""
         stop = self._lights.stop(ego, scene)
-        tracks = [track for track in scene.tracks if self._within_reach(ego, track)]
         size = self._settings.vehicle
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
-        forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s)
+        forecasts = self._predictor.predict(scene.observed_s, scene.tracks, own, ego.time_s, ego.accel_mps2)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         choice = self._choose_lane(ego, scene, steering)
@@ -99,7 +101,7 @@ class Driver:
             choice = LaneChoice(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._references.follow(choice.lane)
             return choice
-        choice = self._selector.choose(ego, scene.coasted(ego.time_s), self._feasible)
+        choice = self._selector.choose(ego, scene, self._feasible)
         if self._shadow and self._lane is None:
             self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)

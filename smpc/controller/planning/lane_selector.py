@@ -1,15 +1,14 @@
 """Moves one lane at a time towards the lane that the route asks for, when there is a gap."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.others import Scene
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
-from smpc.firmware_bridge.messages import Track
 
 _ENTERING_S = np.array([1.5, 3.0, 0.3])  # as we reach the line, once across it, and as we set out
 _STANDSTILL_GAP_M = 1.5
@@ -35,7 +34,7 @@ class LaneSelector:
     def reset(self) -> None:
         self._lane = None
 
-    def choose(self, ego: EgoState, tracks: Sequence[Track], last_plan_feasible: bool) -> LaneChoice:
+    def choose(self, ego: EgoState, scene: Scene, last_plan_feasible: bool) -> LaneChoice:
         route = self._route
         present = route.nearest_lane(ego.s_m, ego.offset_m)
         wanted = int(route.value("lane", ego.s_m))
@@ -47,13 +46,13 @@ class LaneSelector:
             # While our box is still inside the old lane, a gap that has closed calls the change off.
             inside = astray_m < (width_m - self._settings.vehicle.width_m) / 2
             strictness = 0.4 if last_plan_feasible else 1.0
-            if inside and self._blocker_speed(ego, tracks, self._lane, strictness) is not None:
+            if inside and self._blocker_speed(ego, scene, self._lane, strictness) is not None:
                 self._lane, self._retry_at_s = present, ego.time_s + _RETRY_AFTER_S
             return LaneChoice(self._lane)
         cap_mps = math.inf
         if wanted != present and astray_m < width_m / 4 and not route.value("junction", ego.s_m):
             beside = present + (1 if wanted > present else -1)
-            blocker_mps = self._blocker_speed(ego, tracks, beside, strictness=1.0)
+            blocker_mps = self._blocker_speed(ego, scene, beside, strictness=1.0)
             if blocker_mps is None and ego.time_s >= self._retry_at_s:
                 self._lane = beside
             elif blocker_mps is not None and blocker_mps > max(ego.speed_mps - 1.0, _DROP_BACK_MPS / 2):
@@ -68,11 +67,11 @@ class LaneSelector:
         # Stop early enough to pull out from rest.
         return math.floor(ahead_m[gone.argmax()]) - 20.0 if gone.any() else math.inf
 
-    def _blocker_speed(self, ego: EgoState, tracks: Sequence[Track], lane: int, strictness: float) -> float | None:
+    def _blocker_speed(self, ego: EgoState, scene: Scene, lane: int, strictness: float) -> float | None:
         """The speed of the nearest vehicle that leaves too short a gap in that lane."""
         route, blockers = self._route, []
         width_m = float(route.value("lane_width_m", ego.s_m))
-        for track in tracks:
+        for track in scene.coasted(ego.time_s):
             if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) > _RANGE_M:
                 continue
             s_m, offset_m = route.curve.project(track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))

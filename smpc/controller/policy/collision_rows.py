@@ -4,6 +4,8 @@ Along the normal n it asks n . (p - o) >= h_other(n) + h_own(n) + clearance, wit
 box. That is exact for boxes at the linearisation's headings, and any normal is safe; a poor one only costs room.
 """
 
+from typing import Any
+
 import numpy as np
 
 from smpc.controller.arrays import Floats, Ints, box_support
@@ -17,6 +19,7 @@ from smpc.controller.settings import Settings
 
 _FAN = np.exp(2j * np.pi * np.arange(16) / 16)
 _OWN_AXES = np.array([1, 1j, -1, -1j])
+_CLOSE_M, _CLOSE_M_PER_S = 3.0, 2.5
 _OWN_VARIANCE_M2 = 0.04  # only steers the choice of normal
 
 
@@ -57,24 +60,32 @@ def collision_rows(
 def _best_normals(
     position_m: Floats, yaw_rad: Floats, slots: Ints, obstacles: Obstacles, settings: Settings
 ) -> tuple[Floats, Floats, Floats]:
-    """Of a fan of directions, the one that leaves the most room at two sigmas. Directions are complex numbers."""
-    times, boxes, vehicle = position_m.shape[1], obstacles.boxes, settings.vehicle
-    other_m = boxes.position_m[slots, :times].swapaxes(1, 2)
-    other = np.exp(1j * boxes.yaw_rad[slots, :times].swapaxes(1, 2))[..., None]
-    own = np.exp(1j * yaw_rad)[..., None]
-    apart_m = position_m - other_m
+    """The normal as a complex number, the room along it, and the other's variance along it.
 
-    normals = np.concatenate([other * _FAN, own * _OWN_AXES], axis=-1)
-    cos, sin = normals.real, normals.imag
-    from_other, from_own = normals * other.conj(), normals * own.conj()
-    length_m, width_m = boxes.length_m[slots][:, None], boxes.width_m[slots][:, None]
-    margins_m = cos * apart_m[..., :1] + sin * apart_m[..., 1:]
-    margins_m -= box_support(length_m, width_m, from_other.real, from_other.imag)
-    margins_m -= box_support(vehicle.length_m, vehicle.width_m, from_own.real, from_own.imag)
-    spread = obstacles.covariance_m2[slots].swapaxes(1, 2)[..., None]
-    variances_m2 = spread[..., 0, 0, :] * cos**2 + 2 * spread[..., 0, 1, :] * cos * sin + spread[..., 1, 1, :] * sin**2
+    Far apart, the line between the centres serves. Close by, it is the one of a fan with the most room at two sigmas.
+    """
+    boxes, vehicle = obstacles.boxes, settings.vehicle
+    which = np.broadcast_to(slots[:, None], yaw_rad.shape).ravel()
+    step = np.broadcast_to(np.arange(yaw_rad.shape[1])[:, None], yaw_rad.shape).ravel()
+    apart_m = (position_m.reshape(-1, 2) - boxes.position_m[which, step]) @ [1, 1j]
+    other, own = np.exp(1j * boxes.yaw_rad[:, : yaw_rad.shape[1]])[which, step], np.exp(1j * yaw_rad.ravel())
+    spread = obstacles.covariance_m2[which, step]
 
-    best = (margins_m - 2 * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)).argmax(axis=-1)
-    chosen = np.arange(best.size) * normals.shape[-1] + best.ravel()
-    normal, margin_m, variance_m2 = (a.ravel()[chosen].reshape(best.shape) for a in (normals, margins_m, variances_m2))
-    return normal, margin_m, variance_m2
+    def room(normals: Floats, rows: Any) -> tuple[Floats, Floats]:
+        from_other, from_own = normals * other[rows, None].conj(), normals * own[rows, None].conj()
+        margins_m = (normals * apart_m[rows, None].conj()).real
+        margins_m -= box_support(
+            boxes.length_m[which[rows]], boxes.width_m[which[rows]], from_other.real, from_other.imag
+        )
+        margins_m -= box_support(vehicle.length_m, vehicle.width_m, from_own.real, from_own.imag)
+        cos, sin, part = normals.real, normals.imag, spread[rows, ..., None]
+        return margins_m, part[:, 0, 0] * cos**2 + 2 * part[:, 0, 1] * cos * sin + part[:, 1, 1] * sin**2
+
+    normal = np.exp(1j * np.angle(apart_m))
+    margin_m, variance_m2 = (values[:, 0] for values in room(normal[:, None], slice(None)))
+    if (close := np.flatnonzero(margin_m < _CLOSE_M + _CLOSE_M_PER_S * settings.smpc.step_s * step)).size:
+        normals = np.hstack([other[close, None] * _FAN, own[close, None] * _OWN_AXES])
+        margins_m, variances_m2 = room(normals, close)
+        best = np.arange(len(close)), (margins_m - 2 * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)).argmax(axis=-1)
+        normal[close], margin_m[close], variance_m2[close] = normals[best], margins_m[best], variances_m2[best]
+    return normal.reshape(yaw_rad.shape), margin_m.reshape(yaw_rad.shape), variance_m2.reshape(yaw_rad.shape)

@@ -21,10 +21,13 @@ class Mode:
     transition: Floats  # T: (N, d, d)
     noise: Floats  # covariance of n: (N, d, d)
     stop_at_m: float | None = None  # in this mode our front bumper must stay before this arc length
+    known_covariance: Floats | None = None  # spares the recursion below
 
     @cached_property
     def covariance(self) -> Floats:
         """(N + 1, d, d), from a known present state."""
+        if self.known_covariance is not None:
+            return self.known_covariance
         covariance = np.zeros((len(self.noise) + 1, *self.noise.shape[1:]))
         for k, transition in enumerate(self.transition):
             covariance[k + 1] = transition @ covariance[k] @ transition.T + self.noise[k]

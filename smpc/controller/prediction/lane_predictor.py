@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, clamp
+from smpc.controller.arrays import Floats
 from smpc.controller.prediction.forecast import Forecast, Mode
-from smpc.controller.prediction.manoeuvres import BRAKE, manoeuvres, mean_motion
+from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, manoeuvres, place_all
 from smpc.controller.prediction.mode_filter import ModeFilter
+from smpc.controller.prediction.motion import mean_motions, recipe
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
@@ -35,40 +36,72 @@ class LanePredictor:
         self._transition[3, 3] -= 2 * _STEER_BACK_DAMPING * _STEER_BACK_RADPS * dt
         densities = np.diag([self._settings.along_noise**2, self._settings.across_noise**2])
         self._noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], densities)
+        for lane in lanes.values():
+            lane.curve.project_many(np.zeros((1, 2)))  # builds its search tree now, not within a tick
 
-    def predict(self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float) -> list[Forecast]:
+    def predict(
+        self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float, ego_accel_mps2: float = 0.0
+    ) -> list[Forecast]:
         """Forecasts from `start_s` on. The same observation may be given again at a later tick."""
-        self._filters = {track.id: self._filters.get(track.id) or ModeFilter(self._settings) for track in tracks}
-        return [self._forecast(track, ego, observed_s, max(start_s - observed_s, 0.0)) for track in tracks]
+        settings = self._settings
+        self._filters = {track.id: self._filters.get(track.id) or ModeFilter(settings) for track in tracks}
+        if not tracks:
+            return []
+        *places, ego_places = place_all([*tracks, ego], self._lanes)
+        options, recipes = [], []
+        for track, own, mode_filter in zip(tracks, places, self._filters.values(), strict=True):
+            options.append(manoeuvres(track, own, ego, ego_places, mode_filter.belief))
+            mode_filter.observe(observed_s, track, {option.key: option.prior for option in options[-1]})
+            recipes += [recipe(o, track, mode_filter.accel_mps2, ego, ego_accel_mps2, settings) for o in options[-1]]
 
-    def _forecast(self, track: Track, ego: Track, observed_s: float, age_s: float) -> Forecast:
-        mode_filter, settings = self._filters[track.id], self._settings
-        options = manoeuvres(track, ego, self._lanes, mode_filter.belief)
-        priors = {option.key: option.prior for option in options}
-        mode_filter.observe(observed_s, track, priors)
-        times_s = age_s + self._times_s
-        motions = {o.key: mean_motion(o, track, mode_filter.accel_mps2, times_s, settings) for o in options}
-        mode_filter.expect(observed_s + times_s, {key: mean for key, (mean, _) in motions.items()})
+        age_s = max(start_s - observed_s, 0.0)
+        curves = [option.place.lane.curve for own_options in options for option in own_options]
+        means, yaws_rad = mean_motions(recipes, curves, age_s + self._times_s)
+        measurement_std = np.repeat(
+            [settings.position_noise_m + age_s * settings.speed_noise_mps, settings.speed_noise_mps], 2
+        )
+        spreads = self._spreads(yaws_rad, np.array([r.speed_mps for r in recipes]), measurement_std)
+        arrays = iter(zip(means, yaws_rad, *spreads, strict=True))
 
-        probabilities = mode_filter.outlook(priors)
+        forecasts, times_s = [], observed_s + age_s + self._times_s
+        for track, own_options, mode_filter in zip(tracks, options, self._filters.values(), strict=True):
+            probabilities, modes = self._probabilities(track, own_options), []
+            for option, (mean, yaw_rad, transition, noise, covariance) in zip(own_options, arrays, strict=False):
+                modes.append(
+                    Mode(option.name, probabilities[option.key], mean, yaw_rad, transition, noise, None, covariance)
+                )
+            mode_filter.expect(
+                times_s, {option.key: mode.mean for option, mode in zip(own_options, modes, strict=True)}
+            )
+            forecasts.append(Forecast(track.id, track.length_m, track.width_m, tuple(modes), measurement_std))
+        return forecasts
+
+    def _probabilities(self, track: Track, options: list[Manoeuvre]) -> dict[str, float]:
+        keep = self._settings.keep_probability.get(track.id)
         changes = [option.key for option in options if option.name.startswith("change")]
-        if (keep := settings.keep_probability.get(track.id)) is not None and changes:
-            stays = [option.key for option in options if option.key not in (*changes, BRAKE)]
-            probabilities = {BRAKE: 0.0} | dict.fromkeys(stays, keep / len(stays))
-            probabilities |= dict.fromkeys(changes, (1 - keep) / len(changes))
+        if keep is None or not changes:
+            return self._filters[track.id].outlook({option.key: option.prior for option in options})
+        stays = [option.key for option in options if option.key not in (*changes, BRAKE)]
+        return (
+            {BRAKE: 0.0} | dict.fromkeys(stays, keep / len(stays)) | dict.fromkeys(changes, (1 - keep) / len(changes))
+        )
 
-        position_m = settings.position_noise_m + age_s * settings.speed_noise_mps
-        measurement_std = np.repeat([position_m, settings.speed_noise_mps], 2)
-        noise = np.tile(self._noise, (self._steps, 1, 1))
-        noise *= clamp(abs(track.speed_mps) / _FULL_NOISE_MPS, _NOISE_AT_REST, 1.0) ** 2
-        noise[0] += self._transition * measurement_std**2 @ self._transition.T  # today's error shows a step later
-        modes = [self._mode(o.name, probabilities[o.key], *motions[o.key], noise) for o in options]
-        return Forecast(track.id, track.length_m, track.width_m, tuple(modes), measurement_std)
+    def _spreads(self, yaws_rad: Floats, speeds_mps: Floats, measurement_std: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each mode's transitions, noises and covariances: those of the lane's frame, turned with its heading."""
+        # The driver's part scales with speed. Today's measurement error shows a step later.
+        noises, covariances = np.zeros((2, self._steps, 4, 4)), np.zeros((2, self._steps + 1, 4, 4))
+        noises[0], noises[1, 0] = self._noise, self._transition * measurement_std**2 @ self._transition.T
+        for k in range(self._steps):
+            covariances[:, k + 1] = self._transition @ covariances[:, k] @ self._transition.T + noises[:, k]
+        scales = np.clip(speeds_mps / _FULL_NOISE_MPS, _NOISE_AT_REST, 1.0)[:, None, None, None] ** 2
 
-    def _mode(self, name: str, probability: float, mean: Floats, yaw_rad: Floats, noise: Floats) -> Mode:
-        cos, sin = np.cos(yaw_rad[: self._steps + 1]), np.sin(yaw_rad[: self._steps + 1])
-        turn = np.zeros((self._steps + 1, 4, 4))
-        turn[:, 0, 0], turn[:, 0, 1], turn[:, 1, 0], turn[:, 1, 1] = cos, -sin, sin, cos
-        turn[:, 2:, 2:] = turn[:, :2, :2]
-        transition = turn[1:] @ self._transition @ turn[:-1].mT
-        return Mode(name, probability, mean, yaw_rad, transition, turn[1:] @ noise @ turn[1:].mT)
+        cos, sin = np.cos(yaws_rad[:, : self._steps + 1]), np.sin(yaws_rad[:, : self._steps + 1])
+        turn = np.zeros((*cos.shape, 4, 4))
+        turn[..., 0, 0], turn[..., 0, 1], turn[..., 1, 0], turn[..., 1, 1] = cos, -sin, sin, cos
+        turn[..., 2:, 2:] = turn[..., :2, :2]
+        back = np.ascontiguousarray(turn.mT)
+        return (
+            turn[:, 1:] @ self._transition @ back[:, :-1],
+            turn[:, 1:] @ (scales * noises[0] + noises[1]) @ back[:, 1:],
+            turn @ (scales * covariances[0] + covariances[1]) @ back,
+        )

@@ -4,8 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.settings import Prediction
 from smpc.firmware_bridge.messages import Track
@@ -59,10 +57,13 @@ class ModeFilter:
         cos, sin = math.cos(track.yaw_rad), math.sin(track.yaw_rad)
         sensor = 2 * settings.speed_noise_mps**2
         along, across = settings.along_noise**2 * span_s + sensor, settings.across_noise**2 * span_s + sensor
-        squared = {}
+        first_s, second_s = past.times_s[:2].tolist()
+        place = clamp((time_s - first_s) / (second_s - first_s), 0, len(past.times_s) - 1.001)
+        step, share, squared = int(place), place % 1, {}
         for key in keys:
             if (mean := past.means.get(key)) is not None:
-                vx, vy = (float(np.interp(time_s, past.times_s, mean[:, axis])) for axis in (2, 3))
+                (vx, vy), (next_vx, next_vy) = mean[step : step + 2, 2:].tolist()
+                vx, vy = vx + share * (next_vx - vx), vy + share * (next_vy - vy)
                 squared[key] = (vx * cos + vy * sin - track.speed_mps) ** 2 / along + (
                     vy * cos - vx * sin
                 ) ** 2 / across

@@ -1,9 +1,11 @@
 """A centreline by arc length, and the Frenet frame along it."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from smpc.controller.arrays import Floats, unit_vectors
 
@@ -70,3 +72,19 @@ class Curve:
             if abs(step_m) < 1e-4:
                 break
         return s_m, offset_m
+
+    def project_many(self, points_m: Floats) -> tuple[Floats, Floats]:
+        """Like `project` with no window, for (n, 2) points."""
+        s_m = self.s_m[self._search_tree.query(points_m)[1]]
+        for _ in range(2):
+            heading_rad = self.heading_rad(s_m)
+            dx_m = points_m[:, 0] - np.interp(s_m, self._long_s_m, self._x_m)
+            dy_m = points_m[:, 1] - np.interp(s_m, self._long_s_m, self._y_m)
+            cos, sin = np.cos(heading_rad), np.sin(heading_rad)
+            offset_m = dy_m * cos - dx_m * sin
+            s_m = s_m + (dx_m * cos + dy_m * sin) / np.maximum(1 - offset_m * self.curvature_per_m(s_m), 0.5)
+        return s_m, offset_m
+
+    @cached_property
+    def _search_tree(self) -> cKDTree:
+        return cKDTree(self.points_m)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints, box_support
+from smpc.controller.arrays import Bools, Floats, Ints, box_support, unit_vectors
 
 STATION_M = 1.0
+_COARSE = 4
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,14 @@ class Occupancy:
 def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
     points_m = path.position_m - path.position_m[0]
     centres_m = boxes.position_m - path.position_m[0]
-    nearest = ((points_m**2).sum(axis=1) - 2 * centres_m @ points_m.T).argmin(axis=-1)
+    # The nearest of every few stations, and from there along its tangent.
+    closeness = centres_m.reshape(-1, 2) @ points_m[::_COARSE].T
+    closeness -= (points_m[::_COARSE] ** 2).sum(axis=1) / 2
+    nearest = _COARSE * closeness.argmax(axis=1).reshape(boxes.yaw_rad.shape)
+    along_m = ((centres_m - points_m[nearest]) * unit_vectors(path.yaw_rad)[nearest]).sum(axis=-1)
+    nearest = np.clip(
+        nearest + np.rint(np.clip(along_m / STATION_M, -_COARSE, _COARSE)).astype(int), 0, len(points_m) - 1
+    )
     dx_m, dy_m = np.moveaxis(centres_m - points_m[nearest], -1, 0)
     cos, sin = np.cos(path.yaw_rad)[nearest], np.sin(path.yaw_rad)[nearest]
     low_m, high_m = np.full(nearest.shape, np.inf), np.full(nearest.shape, -np.inf)
@@ -57,9 +65,16 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
 
     length_m, width_m = (np.broadcast_to(size, nearest.shape) for size in (boxes.length_m, boxes.width_m))
     reach_m = (np.hypot(length_m, width_m) + np.hypot(path.length_m, path.width_m)) / 2
-    near = np.hypot(dx_m, dy_m) < reach_m
+    half = int(reach_m.max(initial=0.0) / STATION_M) + 2
+    # A box that is clear of the path sideways, by more than the path bends nearby, needs no closer look.
+    left_m, turned_rad = dy_m * cos - dx_m * sin, boxes.yaw_rad - path.yaw_rad[nearest]
+    alignment, bends_rad = np.cos(turned_rad), np.cumsum(np.abs(np.diff(np.pad(path.yaw_rad, half + 1, "edge"))))
+    bend_rad = (bends_rad[2 * half + 1 :] - bends_rad[: -2 * half - 1])[nearest]
+    sideways_m = box_support(length_m, width_m, np.sin(turned_rad), alignment) + path.width_m / 2
+    near = (np.hypot(dx_m, dy_m) < reach_m) & (
+        np.abs(left_m) < sideways_m + 0.1 + reach_m * np.minimum(2 * bend_rad, 1.0)
+    )
     if near.any():
-        half = int(reach_m[near].max() / STATION_M) + 2
         window = np.clip(nearest[near][:, None] + np.arange(-half, half + 1), 0, len(path.s_m) - 1)
         sizes = length_m[near][:, None], width_m[near][:, None]
         gaps_m = _gaps(centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window)
@@ -67,9 +82,7 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
         deep_low_m[near] = _first_overlap(gaps_m + depth_m, path.s_m[window], np.inf)
         high_m[near] = _first_overlap(gaps_m[:, ::-1], path.s_m[window][:, ::-1], -np.inf)
     s_m = path.s_m[nearest] + dx_m * cos + dy_m * sin
-    return Occupancy(
-        low_m, high_m, deep_low_m, s_m, dy_m * cos - dx_m * sin, np.cos(boxes.yaw_rad - path.yaw_rad[nearest])
-    )
+    return Occupancy(low_m, high_m, deep_low_m, s_m, left_m, alignment)
 
 
 def _gaps(apart_m: Floats, yaw_rad: Floats, sizes: tuple[Floats, Floats], path: Stations, window: Ints) -> Floats:

@@ -57,6 +57,12 @@ class Fault(Enum):
         "with the next valid message",
         "Start the sender, and check the addresses under traffic in the configuration.",
     )
+    TOO_MANY_VEHICLES = Entry(
+        Response.FALLBACK,
+        "More vehicles within reach than a tick can plan for",
+        "when there are fewer",
+        "Send fewer, or raise smpc.max_vehicles if 'smpc hil' shows that this computer keeps up.",
+    )
     ECHO_LOST = Entry(
         Response.FALLBACK,
         "The MABX does not echo our setpoints",

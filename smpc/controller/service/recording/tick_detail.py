@@ -16,6 +16,7 @@ from smpc.controller.road.route import Route
 from smpc.controller.service.recording.state import read_array
 
 _BINDING_ROWS = 6
+_ALL_PREDICTIONS_UP_TO = 8
 
 
 def _rounded(values: Any, decimals: int = 2) -> Any:
@@ -36,7 +37,10 @@ def tick_detail(tick: Tick, route: Route) -> dict[str, Any]:
     }
     if intent and intent.plan.solution.usable:
         steps = intent.plan.problem.settings.steps
-        detail["predictions"] = {forecast.id: _prediction(forecast, steps) for forecast in intent.forecasts}
+        tree = intent.plan.problem.tree  # in a crowd, only the vehicles that the plan had to mind
+        minded = dict.fromkeys([*tree.branched, *(other.forecast for other in tree.bystanders)])
+        shown = intent.forecasts if len(intent.forecasts) <= _ALL_PREDICTIONS_UP_TO else minded
+        detail["predictions"] = {forecast.id: _prediction(forecast, steps) for forecast in shown}
         detail |= _plan(intent, route)
     return detail
 

@@ -1,0 +1,131 @@
+"""The mean motion of every manoeuvre of every vehicle, all at once."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, clamp, unit_vectors
+from smpc.controller.prediction.manoeuvres import BRAKE, HARDEST_YIELD_MPS2, LATERAL_ACCEL_MPS2, Manoeuvre
+from smpc.controller.road.curve import Curve
+from smpc.controller.settings import Prediction
+from smpc.firmware_bridge.messages import Track
+
+_ACCEL_FADES_S = 2.0
+_SETTLE_S = 3.0
+_SLOW_MPS = 5.5  # below it, a sideways move takes a distance rather than a time
+_BEND_DECEL_MPS2 = 1.5
+_BEND_POINTS = np.linspace(0.0, 1.0, 60)
+_REACTION_S = 0.7
+_FOLLOWING_GAP_M = 2.5
+
+
+class Recipe(NamedTuple):
+    s_m: float
+    direction: float
+    speed_mps: float
+    accel_mps2: float  # it fades
+    brakes_after_s: float
+    decel_mps2: float
+    down_to_mps: float
+    end_offset_m: float
+    start_offset_m: float  # from the end offset
+    slope: float
+    settles_in_m: float
+
+
+def recipe(
+    option: Manoeuvre, track: Track, accel_mps2: float, ego: Track, ego_accel_mps2: float, settings: Prediction
+) -> Recipe:
+    place, speed_mps = option.place, abs(track.speed_mps)
+    braking = _for_us(option.gap_to_us_m, speed_mps, accel_mps2, ego.speed_mps, ego_accel_mps2, settings)
+    if option.name == BRAKE:
+        braking = 0.0, max(_braking_mps2(option, track, accel_mps2, settings), braking[1]), 0.0
+    if option.name.startswith("change"):
+        end_m, duration_s = 0.0, settings.lane_change_s * math.sqrt(abs(place.offset_m) / place.lane.width_m)
+    else:
+        end_m, duration_s = place.offset_m / 2, _SETTLE_S
+    return Recipe(
+        place.s_m,
+        -1.0 if track.speed_mps < -0.3 else 1.0,
+        speed_mps,
+        0.0 if braking[1] else max(accel_mps2, 0.0),
+        *braking,
+        end_m,
+        place.offset_m - end_m,
+        math.tan(clamp(place.heading_error_rad, -1, 1)),
+        max(duration_s, 1.0) * max(speed_mps, _SLOW_MPS),
+    )
+
+
+def _for_us(
+    gap_m: float, speed_mps: float, accel_mps2: float, ego_mps: float, ego_mps2: float, settings: Prediction
+) -> tuple[float, float, float]:
+    """A driver behind us brakes for us, late and within a limit: when, how hard, and down to what speed."""
+    down_to_mps = max(ego_mps + 3.0 * min(ego_mps2, 0.0), 0.0)
+    if gap_m == math.inf or speed_mps <= down_to_mps:
+        return 0.0, 0.0, 0.0
+    after_s = _REACTION_S if accel_mps2 > -0.5 else 0.0
+    ours_m = (ego_mps - down_to_mps) ** 2 / (2 * max(-ego_mps2, 0.1))  # that we gain while we slow
+    room_m = gap_m + ours_m - _FOLLOWING_GAP_M - (speed_mps - down_to_mps) * after_s
+    needed_mps2 = (speed_mps - down_to_mps) ** 2 / (2 * max(room_m, 0.1))
+    return (
+        (after_s, min(needed_mps2, settings.follower_brake_mps2), down_to_mps) if needed_mps2 > 0.3 else (0.0, 0.0, 0.0)
+    )
+
+
+def _braking_mps2(option: Manoeuvre, track: Track, accel_mps2: float, settings: Prediction) -> float:
+    if (yield_at_m := option.place.lane.yield_at_m) is not None:
+        room_m = yield_at_m - option.place.s_m - track.length_m / 2
+        if room_m > 0 and (needed_mps2 := track.speed_mps**2 / (2 * room_m)) < HARDEST_YIELD_MPS2:
+            return max(needed_mps2, -accel_mps2, settings.brake_mps2 / 2)
+    return max(settings.brake_mps2, -accel_mps2)
+
+
+def mean_motions(recipes: Sequence[Recipe], curves: Sequence[Curve], times_s: Floats) -> tuple[Floats, Floats]:
+    """(M, T, 4) of x, y, vx, vy and (M, T) of yaw, at rising times after the observation."""
+    r = Recipe(*np.array(recipes).T[..., None])  # each field is now a column
+    braked_mps = np.maximum(r.speed_mps - r.decel_mps2 * np.maximum(times_s - r.brakes_after_s, 0.0), r.down_to_mps)
+    speeds_mps = braked_mps + r.accel_mps2 * _ACCEL_FADES_S * -np.expm1(-times_s / _ACCEL_FADES_S)
+    groups: dict[Curve, list[int]] = {}
+    for index, curve in enumerate(curves):
+        groups.setdefault(curve, []).append(index)
+    starts_m, starts_mps = np.asarray(r.s_m), np.asarray(r.speed_mps)
+    for curve, rows in groups.items():
+        _slow_for_bends(curve, rows, starts_m, starts_mps, speeds_mps, times_s)
+    travelled_m = _distances(starts_mps, speeds_mps, times_s)
+
+    # A cubic in distance from the present offset and heading, so that a car at rest does not slide sideways.
+    u, rise_m = np.minimum(travelled_m / r.settles_in_m, 1.0), r.slope * r.settles_in_m
+    offsets_m = r.end_offset_m + (1 - u) ** 2 * (r.start_offset_m * (1 + 2 * u) + rise_m * u)
+    yaw_rad = np.arctan((1 - u) * (rise_m * (1 - 3 * u) - 6 * r.start_offset_m * u) / r.settles_in_m)
+    s_m, mean = starts_m + r.direction * travelled_m, np.empty((*speeds_mps.shape, 4))
+    for curve, rows in groups.items():
+        yaw_rad[rows] += curve.heading_rad(s_m[rows])
+        mean[rows, :, :2] = curve.position_m(s_m[rows], offsets_m[rows])
+    mean[..., 2:] = (r.direction * speeds_mps)[..., None] * unit_vectors(yaw_rad)
+    return mean, yaw_rad
+
+
+def _slow_for_bends(
+    curve: Curve, rows: list[int], starts_m: Floats, starts_mps: Floats, speeds_mps: Floats, times_s: Floats
+) -> None:
+    fastest_mps = speeds_mps[rows].max(axis=1, keepdims=True)
+    ahead_m = (fastest_mps * times_s[-1] + 1.0) * _BEND_POINTS
+    squared = LATERAL_ACCEL_MPS2 / np.maximum(np.abs(curve.curvature_per_m(starts_m[rows] + ahead_m)), 1e-4)
+    for index in np.flatnonzero((squared < fastest_mps**2).any(axis=1)).tolist():
+        row, braking = rows[index], 2 * _BEND_DECEL_MPS2 * ahead_m[index]
+        caps_mps = np.sqrt(np.minimum.accumulate((squared[index] + braking)[::-1])[::-1] - braking)
+        free_mps, slowest_mps = speeds_mps[row].copy(), starts_mps[row] - 2 * _BEND_DECEL_MPS2 * times_s
+        for _ in range(3):  # the cap depends on the distance, and the distance on the speed
+            cap_mps = np.interp(_distances(starts_mps[row], speeds_mps[row], times_s), ahead_m[index], caps_mps)
+            regained_mps = np.minimum.accumulate(cap_mps - times_s) + times_s  # 1 m/s2 out of the bend
+            speeds_mps[row] = np.minimum(free_mps, np.maximum(regained_mps, slowest_mps))
+
+
+def _distances(start_mps: Floats, speeds_mps: Floats, times_s: Floats) -> Floats:
+    steps_m = np.empty_like(speeds_mps)
+    steps_m[..., :1] = (start_mps + speeds_mps[..., :1]) / 2 * times_s[0]
+    steps_m[..., 1:] = (speeds_mps[..., 1:] + speeds_mps[..., :-1]) / 2 * (times_s[1:] - times_s[:-1])
+    return np.cumsum(steps_m, axis=-1)
