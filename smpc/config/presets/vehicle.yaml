@@ -9,7 +9,7 @@ nav:
 can:
   interface: socketcan
   channel: can0
-  vehicle: bench  # replace with your car's profile
+  vehicle: bench  # your car's profile; ford-fusion and toyota-rav4 also need dbc
 
 traffic:  # null on an empty track
   address: 127.0.0.1

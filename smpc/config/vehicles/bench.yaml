@@ -1,4 +1,4 @@
-# The bench's emulated car. Copy this file to map another DBC: see docs/vehicle-profiles.md.
+# The bench's emulated car. Copy this file to map another DBC: see docs/sensors.md.
 version: 1
 dbc: ../dbc/bench_vehicle.dbc
 

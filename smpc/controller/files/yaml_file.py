@@ -157,14 +157,14 @@ def _explain(model: type[BaseModel], error: Mapping[str, Any]) -> str:
 def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
     for key in place:
         if key in model.model_fields:
-            model = _inner_model(model.model_fields[str(key)].annotation) or model
+            model = inner_model(model.model_fields[str(key)].annotation) or model
     return list(model.model_fields)
 
 
-def _inner_model(annotation: Any) -> type[BaseModel] | None:
+def inner_model(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_inner_model, get_args(annotation))), None)
+    return next(filter(None, map(inner_model, get_args(annotation))), None)
 
 
 def find_named(name: str, folder: Path, kind: str, relative_to: Path = Path()) -> Path:
