@@ -6,7 +6,7 @@ It is given the time and the inputs, and touches no clock, device, file or rando
 import math
 from dataclasses import dataclass
 
-from smpc.controller.estimation.ego import AT_REST_MPS, EgoEstimator, EgoState
+from smpc.controller.estimation.ego import AT_REST_MPS, CREEP_MPS, EgoEstimator, EgoState
 from smpc.controller.estimation.others import Scene, scene_of
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent
@@ -24,7 +24,7 @@ from smpc.controller.safety.supervisor import State, Supervisor
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
-_CREEP_MPS = 0.2
+_ROLLING_MPS = 0.5
 _UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
 
 
@@ -72,8 +72,12 @@ class Core:
             findings[Fault.SHUTTING_DOWN] = ""
 
         status, intent = self._think(ego, scene, findings, inputs.request, gain_set, solver)
-        at_rest = ego is not None and abs(ego.speed_mps) < AT_REST_MPS and self._fallback.wants_rest
-        state = self._supervisor.step(findings, inputs.request, at_rest)
+        if intent and intent.too_late_for and live and (before is State.DISENGAGED or inputs.request is Request.ENGAGE):
+            findings[Fault.NOT_SETTLED] = f"too late to stop for the light {intent.too_late_for}"
+        # A speed that only the model knows proves neither rest nor motion.
+        speed_mps = math.nan if ego is None or self._senseless(findings) else abs(ego.speed_mps)
+        at_rest = speed_mps < AT_REST_MPS and self._fallback.wants_rest
+        state = self._supervisor.step(findings, inputs.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
         self._command = self._act(state, ego, scene, findings)
         if live:
             self._estimator.note_command(now_s, self._command)
@@ -128,16 +132,16 @@ class Core:
             return hold
         if state is State.ENGAGED and self._plan is not None:
             planned_mps = self._plan.likeliest[: round(1 / self._settings.smpc.step_s) + 1, SPEED]
-            if max(ego.speed_mps, planned_mps.max()) < _CREEP_MPS:
+            if max(ego.speed_mps, planned_mps.max()) < CREEP_MPS:
                 return hold
             return Setpoint(DriveMode.DRIVE, *self._plan.command_at(ego.time_s))
-        no_fix = Fault.NAV_LOST in findings or Fault.NAV_JUMP in findings
-        if Fault.OFF_ROUTE in findings or (no_fix and (Fault.CAN_LOST in findings or not self._wiring.vehicle)):
+        if Fault.OFF_ROUTE in findings or Fault.REVERSING in findings or self._senseless(findings):
             return self._fallback.blind(self._command)
-        half_m = self._settings.vehicle.length_m / 2
         # Once the feed is lost, a light that was green says nothing any more.
         green = [] if Fault.TRAFFIC_LOST in findings else [n for n, p in scene.lights.items() if p is LightPhase.GREEN]
-        lines_m = (line.s_m for line in self._route.stop_lines if line.light not in green)
-        room_m = half_m + ego.speed_mps**2 / (2 * self._settings.limits.decel_mps2)
-        stop_m = min([self._route.curve.length_m, *(s_m for s_m in lines_m if s_m > ego.s_m + room_m)]) - half_m
-        return self._fallback.command(ego, scene.coasted(ego.time_s), stop_m, self._command)
+        lines_m = [line.s_m for line in self._route.stop_lines if line.light not in green]
+        return self._fallback.command(ego, scene.coasted(ego.time_s), lines_m, self._command)
+
+    def _senseless(self, findings: Findings) -> bool:
+        no_fix = Fault.NAV_LOST in findings or Fault.NAV_JUMP in findings
+        return no_fix and (Fault.CAN_LOST in findings or not self._wiring.vehicle)

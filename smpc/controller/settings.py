@@ -139,7 +139,9 @@ class Safety(Strict):
     )
     least_violation_s: float = _number(2.0, 0.1, 10, "How long plans without a guarantee may be followed.")
     last_plan_s: float = _number(0.3, 0, 1, "How long the last plan is followed when solves fail or run late.")
-    fallback_latches: bool = Field(default=True, description="If false, driving resumes when the fault clears.")
+    fallback_latches: bool = Field(
+        default=True, description="If false, driving resumes when the fault clears. Bench only."
+    )
     fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
     hold_decel_mps2: float = _number(1.0, 0.1, 5, "Braking commanded at rest.")
 

@@ -4,9 +4,14 @@ import contextlib
 import os
 import struct
 import termios
+import time
 import tty
 
+from smpc import config
+from smpc.controller.files.text import InputError
 from smpc.controller.service.config import CanLink
+from smpc.firmware_bridge.dbc import load_dbc
+from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
 from smpc.firmware_bridge.transports.serial_port import open_serial
@@ -15,6 +20,7 @@ from smpc.firmware_bridge.transports.udp import UdpPort
 _START, _END = 0xAA, 0xBB
 _EXTENDED, _REMOTE, _ERROR = 1 << 31, 1 << 30, 1 << 29
 _HEADER = struct.Struct("<BIBI")
+_LISTENS, _LISTEN_S = 10, 0.05
 
 
 class Pty:
@@ -111,15 +117,36 @@ class AdapterSerial:
 
 
 class AdapterCan:
+    """It plays a car's frames, so it listens first and gives up on any sign of a real car."""
+
     def __init__(self, link: CanLink) -> None:
+        self._channel, database = link.channel, load_dbc(config.MABX_DBC)
+        self._mabx, self._mabx_ids = MabxCanCodec(database), {message.frame_id for message in database.messages}
         self._port = CanPort(link.interface, link.channel, link.bitrate)
+        try:
+            for _ in range(_LISTENS):
+                time.sleep(_LISTEN_S)
+                self.receive()
+        except BaseException:
+            self.close()
+            raise
 
     def send(self, frames: list[CanFrame]) -> None:
         for frame in frames:
             self._port.send(frame)
 
     def receive(self) -> list[CanFrame]:
-        return self._port.read(0.0)[1]
+        frames = self._port.read(0.0)[1]
+        for frame in frames:
+            self._mabx.feed(0.0, frame)
+            if not frame.error and frame.can_id not in self._mabx_ids:
+                raise InputError(
+                    f"{self._channel}: something else sends on this bus (ID {frame.can_id:#x}), perhaps a real car. "
+                    "Give the bench a bus with nothing on it but the service and the MABX."
+                )
+            if self._mabx.status and not self._mabx.status.bench:
+                raise InputError(f"{self._channel}: this MABX could move a real car. Load a model with the bench flag.")
+        return frames
 
     def close(self) -> None:
         self._port.close()

@@ -37,3 +37,8 @@ def main() -> None:
     except (InputError, BridgeError) as error:
         typer.echo(f"smpc: {error}", err=True)
         sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        typer.echo(f"smpc: {error.filename}: {error.strerror}. Check the path and its permissions.", err=True)
+        sys.exit(2)

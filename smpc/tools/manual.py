@@ -28,7 +28,7 @@ def _table(header: str, rows: list[str]) -> str:
 def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return ", ".join(map(str, get_args(field.annotation)))
-    bounds = [f"{getattr(rule, name):g}" for rule in field.metadata for name in ("ge", "le") if hasattr(rule, name)]
+    bounds = [f"{getattr(rule, name):.10g}" for rule in field.metadata for name in ("ge", "le") if hasattr(rule, name)]
     return " to ".join(bounds) if len(bounds) == 2 else ""
 
 

@@ -108,6 +108,12 @@ def test_fixes_are_dated_by_the_device_and_frozen_ones_not_at_all():
     assert clock.stamp(110.01, 1.00) == pytest.approx(110.002)  # the unit has restarted
 
 
+def test_one_fix_from_the_future_does_not_age_the_rest_and_a_lasting_leap_is_followed():
+    clock = FixClock(latency_s=0.0)
+    stamps = [clock.stamp(100 + k / 100, k / 100 + 0.5 * (k == 2 or k >= 5)) for k in range(8)]
+    assert stamps == pytest.approx([100.0, 100.01, None, 100.03, 100.04, None, 100.06, 100.07], abs=1e-4)
+
+
 def test_a_blocked_log_stream_drops_lines_instead_of_blocking():
     release = threading.Event()
 

@@ -7,10 +7,12 @@ import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
 from mcap_protobuf.decoder import DecoderFactory
-from support import assert_refused, rows_of, smpc, smpc_json
+from support import assert_refused, rig_of, rows_of, smpc, smpc_json
 
 from smpc.controller.files.text import InputError
+from smpc.controller.service.config import Logging
 from smpc.controller.service.recording.state import restore
+from smpc.hil_tests import lockstep
 from smpc.tools.logs import playback
 from smpc.tools.logs.reader import open_log
 
@@ -41,6 +43,27 @@ def test_each_segment_stands_alone(log_folder):
     for path in paths:
         found, _ = replayed(path)
         assert (found.ticks_different, found.ticks_compared) == (0, len(tick_times(path)[0])), found.first_difference
+
+
+@pytest.mark.parametrize("scenario", ["traffic-light", "left-turn", "lane-change", "field-lane-change"])
+def test_a_checkpoint_holds_all_that_each_kind_of_drive_needs(scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr(lockstep, "KEEP_EVERYTHING", Logging(segment_s=1, min_free_gb=0))
+    run = lockstep.Lockstep(rig_of(scenario), tmp_path)
+    for _ in range(400):
+        run.step()
+    run.recorder.close()
+    found, _ = replayed(tmp_path, start_s=3.1)
+    assert (found.ticks_different, found.ticks_compared > 5) == (0, True), found.first_difference
+
+
+def test_bad_options_are_refused_and_no_output_replaces_a_segment(log_folder):
+    segment = min(log_folder.iterdir())
+    before = segment.read_bytes()
+    for option in ("--csv", "--save-problem"):
+        assert_refused(smpc("replay", log_folder, option, segment), "never overwritten")
+    assert segment.read_bytes() == before
+    assert_refused(smpc("replay", log_folder, "--tolerance", "inf"), "finite")
+    assert_refused(smpc("replay", "x" * 300), "too long")
 
 
 def test_a_time_range_and_recomputed_gains(log_folder):

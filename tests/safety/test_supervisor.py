@@ -45,6 +45,10 @@ def test_a_fallback_latches_holds_at_rest_and_ends_only_by_a_clean_request():
     assert supervisor.step({}, Request.ENGAGE, True) is State.ENGAGED
 
 
+def test_a_held_car_that_rolls_goes_back_to_the_fallback():
+    assert supervisor_in(State.STOPPED).step({}, None, at_rest=False, rolling=True) is State.FALLBACK
+
+
 def test_by_configuration_it_resumes_but_only_with_a_guarantee():
     supervisor = supervisor_in(State.FALLBACK, latches=False)
     assert supervisor.step({Fault.NO_GUARANTEE: ""}, None, False) is State.FALLBACK

@@ -11,6 +11,7 @@ from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import DriveMode, NavFix, Setpoint, VehicleSignals
 
 AT_REST_MPS = 0.05
+CREEP_MPS = 0.2
 _SUBSTEP_S = 0.02
 _AVERAGED_S = 0.035  # the gyro carries engine vibration
 _JUMP_M = 0.5

@@ -32,6 +32,7 @@ class Intent:
     reference: Reference
     forecasts: tuple[Forecast, ...]
     plan: Plan
+    too_late_for: str | None  # a light that is not green, and that we would pass
 
 
 class Driver:
@@ -72,9 +73,8 @@ class Driver:
         )
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver)
         self._feasible = plan.solution.status is Status.FEASIBLE
-        return Intent(
-            choice.lane, self._reason(ego, choice, reference, stop.front_m), reference, tuple(forecasts), plan
-        )
+        reason = self._reason(ego, choice, reference, stop.front_m)
+        return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for)
 
     def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, line_m: float) -> str:
         stops = {"stop line": line_m, "lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}

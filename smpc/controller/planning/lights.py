@@ -7,12 +7,11 @@ from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.prediction.dilemma import DilemmaPredictor
 from smpc.controller.prediction.forecast import Forecast
-from smpc.controller.road.route import Route, StopLine
+from smpc.controller.road.route import OVERRUN_M, Route, StopLine
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import LightPhase, Track
 
 _MARGIN_M = 0.1
-_OVERRUN_M = 2.0  # a stop that has begun is finished, even a little over the line
 _FOLLOWS_WITHIN_M = 40.0
 _DILEMMA_WITHIN_M = 150.0
 
@@ -20,6 +19,7 @@ _DILEMMA_WITHIN_M = 150.0
 class Stop(NamedTuple):
     front_m: float = math.inf  # for our front bumper, whatever anyone does
     forecast: Forecast | None = None  # of a follower whose modes decide whether we stop
+    too_late_for: str | None = None  # a light ahead that is not green, and that we would pass
 
 
 class Lights:
@@ -30,7 +30,7 @@ class Lights:
         self._dilemma: tuple[StopLine, str, DilemmaPredictor] | None = None
 
     def stop(self, ego: EgoState, scene: Scene) -> Stop:
-        front_m, forecast = ego.s_m + self._settings.vehicle.length_m / 2, None
+        front_m, forecast, too_late_for = ego.s_m + self._settings.vehicle.length_m / 2, None, None
         before, self._stopping = self._stopping, set()
         for line in self._lines:
             phase = scene.lights.get(line.light, LightPhase.RED)
@@ -39,18 +39,20 @@ class Lights:
             can_stop = self._can_stop(ego, line.s_m - front_m, line in before)
             if can_stop:
                 self._stopping.add(line)
+            elif front_m < line.s_m + OVERRUN_M:
+                too_late_for = line.light
             stop_m = line.s_m - _MARGIN_M if can_stop else None
             own = None if forecast else self._follower_forecast(ego, scene, line, phase, stop_m)
             forecast = forecast or own
             if stop_m is not None and (own is None or phase is LightPhase.RED):
-                return Stop(stop_m, forecast)
-        return Stop(forecast=forecast)
+                return Stop(stop_m, forecast, too_late_for)
+        return Stop(math.inf, forecast, too_late_for)
 
     def _can_stop(self, ego: EgoState, room_m: float, begun: bool) -> bool:
         lag_s, speed_mps = self._settings.vehicle.accel_lag_s, max(ego.speed_mps, 0.0)
         decel_mps2 = self._settings.limits.decel_mps2 if begun else self._settings.stop_decel_mps2
         lagged_m = speed_mps * lag_s * max(1 + ego.accel_mps2 / decel_mps2, 0.0)
-        return lagged_m + speed_mps**2 / (2 * decel_mps2) <= room_m + _OVERRUN_M * (begun or speed_mps < 1)
+        return lagged_m + speed_mps**2 / (2 * decel_mps2) <= room_m + OVERRUN_M * (begun or speed_mps < 1)
 
     def _follower_forecast(
         self, ego: EgoState, scene: Scene, line: StopLine, phase: LightPhase, stop_m: float | None

@@ -26,6 +26,7 @@ COLUMNS = {
     "lane": Column(-8, 8, 0, whole=True),  # the one to be in; 0 is the centreline's, positive is left
     "junction": Column(0, 1, 0, whole=True),  # 1 where other traffic crosses
 }
+OVERRUN_M = 2.0  # a stop that has begun is finished, even this far over the line
 
 
 class StopLine(NamedTuple):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, clamp, unit_vectors
-from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.ego import CREEP_MPS, EgoState
 from smpc.controller.road.occupancy import STATION_M, Boxes, Stations, occupancy
-from smpc.controller.road.route import Route
+from smpc.controller.road.route import OVERRUN_M, Route
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import DriveMode, Setpoint, Track
 
@@ -16,6 +16,8 @@ _TIMES_S = np.arange(0.0, 16.0, _STEP_S)
 _COASTED_STEPS = 30  # constant velocity says little beyond 6 s
 _CLEARING_MPS = 4.0
 _CLEARING_MPS2 = 1.0
+_ROLLS_S = (0.5, 1.0, 2.0, 3.0, 4.5, 6.0, 8.0)
+_SLOW_MPS = 2.0
 _SPARE_M = 1.0
 _SETTLING_S = 0.9
 _SHORTEST_SETTLING_M = 3.0
@@ -30,9 +32,11 @@ class Fallback:
         self._settings, self._route = settings, route
         self._junctions_m = route.junctions_m()
         self._lane: int | None = None
+        self._began_moving = True
+        self._line_m = math.inf
 
     def reset(self) -> None:
-        self._lane, self.wants_rest = None, True
+        self._lane, self._line_m, self.wants_rest = None, math.inf, True
 
     def blind(self, last: Setpoint) -> Setpoint:
         """With no idea where we are: brake, and ease the yaw rate to zero."""
@@ -40,14 +44,14 @@ class Fallback:
         yaw_rate_radps = last.yaw_rate_radps * math.exp(-TICK_S / _EASING_S)
         return Setpoint(DriveMode.FALLBACK, min(last.accel_mps2, -self._settings.stop_decel_mps2), yaw_rate_radps)
 
-    def command(self, ego: EgoState, tracks: list[Track], stop_m: float, last: Setpoint) -> Setpoint:
-        """`stop_m` is the furthest that our centre should go."""
+    def command(self, ego: EgoState, tracks: list[Track], lines_m: list[float], last: Setpoint) -> Setpoint:
+        """`lines_m` are the stop lines whose light is not known to be green."""
         tracks = [track for track in tracks if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < _RANGE_M]
         if self._lane is None:
-            self._lane = self._pick_lane(ego, tracks)
+            self._lane, self._began_moving = self._pick_lane(ego, tracks), ego.speed_mps > CREEP_MPS
         error_m = ego.offset_m - float(self._route.lane_offset_m(ego.s_m, self._lane))
         limits = self._settings.limits
-        accel_mps2 = self._accel_mps2(ego, error_m, tracks, stop_m)
+        accel_mps2 = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
         self.wants_rest = accel_mps2 < 0
         accel_step = 2 * limits.jerk_mps3 * TICK_S
         yaw_step = limits.lateral_jerk_mps3 / max(ego.speed_mps, 2.0) * TICK_S
@@ -56,6 +60,20 @@ class Fallback:
             clamp(accel_mps2, last.accel_mps2 - accel_step, last.accel_mps2 + accel_step),
             clamp(self._yaw_rate_radps(ego, error_m), last.yaw_rate_radps - yaw_step, last.yaw_rate_radps + yaw_step),
         )
+
+    def _furthest_m(self, ego: EgoState, lines_m: list[float]) -> float:
+        """For our centre. A stop that has begun is finished, even a little over the line."""
+        half_m = self._settings.vehicle.length_m / 2
+        soonest_m = ego.s_m + half_m + ego.speed_mps**2 / (2 * self._settings.limits.decel_mps2)
+        self._line_m = min(
+            (
+                s_m
+                for s_m in lines_m
+                if soonest_m < s_m + OVERRUN_M * (s_m == self._line_m or ego.speed_mps < _SLOW_MPS)
+            ),
+            default=math.inf,
+        )
+        return min(self._route.curve.length_m, self._line_m) - half_m
 
     def _pick_lane(self, ego: EgoState, tracks: list[Track]) -> int:
         """The lane that we are about to be in, unless that means crossing the line towards someone."""
@@ -93,7 +111,7 @@ class Fallback:
         accels_mps2 = (-np.linspace(mild_mps2, settings.limits.decel_mps2, 5)).tolist()
         speeds_mps = [start_mps + accel * after_s for accel in accels_mps2]
         rolling_mps = np.minimum(start_mps + _CLEARING_MPS2 * after_s, max(ego.speed_mps, _CLEARING_MPS))
-        for roll_s in (0.5, 1.0, 2.0, 3.0, 4.5, 6.0, 8.0):
+        for roll_s in _ROLLS_S if self._began_moving else ():  # a fault never sets a standing car in motion
             accels_mps2.append(clamp(_CLEARING_MPS - ego.speed_mps, 0.0, _CLEARING_MPS2))
             speeds_mps.append(
                 np.minimum(

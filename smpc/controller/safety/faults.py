@@ -71,9 +71,9 @@ class Fault(Enum):
     )
     MABX_MISMATCH = Entry(
         Response.FALLBACK,
-        "The MABX's version or limits do not fit ours",
+        "The MABX does not fit our configuration",
         "when they agree",
-        "Load the matching MABX model, or lower controller.limits.",
+        "Load the matching MABX model, or change the configuration.",
     )
     MABX_RELEASED = Entry(
         Response.DISENGAGE,
@@ -93,11 +93,17 @@ class Fault(Enum):
         "back on the road",
         "Drive onto the route in its direction, and check that the right route is loaded.",
     )
+    REVERSING = Entry(
+        Response.FALLBACK,
+        "The car moves backwards",
+        "at rest",
+        "Select a forward gear.",
+    )
     NOT_SETTLED = Entry(
         Response.BLOCK,
         "The car is not ready to be handed over",
         "when it runs straight in a lane, within the limits",
-        "Drive steadily along the middle of a lane, below the speed limit, well before the route's end.",
+        "Drive steadily along the middle of a lane, below the speed limit, well before a light or the route's end.",
     )
     NO_GUARANTEE = Entry(
         Response.BLOCK,

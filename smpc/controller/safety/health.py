@@ -3,7 +3,7 @@
 import math
 
 from smpc.controller.estimation.ego import EgoEstimator, EgoState
-from smpc.controller.inputs import Inputs, TimedFix, Wiring
+from smpc.controller.inputs import Inputs, Request, TimedFix, Wiring
 from smpc.controller.road.route import Route
 from smpc.controller.safety.faults import Fault, Findings
 from smpc.controller.settings import Settings
@@ -11,6 +11,7 @@ from smpc.firmware_bridge.messages import PROTOCOL_VERSION, FixQuality, MabxStat
 
 _MISMATCH_MPS = 1.0
 _MISMATCH_TICKS = 3
+_REVERSING_MPS = 0.3
 _HANDSHAKE_S = 0.35
 _HEADING_ACCURACY_RAD = 0.02
 _OFF_ROAD_M = 0.5
@@ -55,7 +56,10 @@ class Health:
             found[Fault.SPEED_MISMATCH] = self._speed_mismatch(inputs)
         if not wiring.shadow:
             found[Fault.OVERRIDE] = ", ".join(sorted(inputs.vehicle.overrides)) or None
-            found[Fault.NOT_SETTLED] = self._unsettled(ego) if ego and not sending else None
+            if ego and (not sending or inputs.request is Request.ENGAGE):
+                found[Fault.NOT_SETTLED] = self._unsettled(ego)
+            if ego and sending and ego.speed_mps < -_REVERSING_MPS:
+                found[Fault.REVERSING] = f"{-ego.speed_mps:.1f} m/s"
             found |= self._mabx(now_s, inputs.mabx)
         return {fault: measured for fault, measured in found.items() if measured is not None}
 
@@ -118,6 +122,8 @@ class Health:
     def _disagreement(self, status: MabxStatus) -> str | None:
         if status.version != PROTOCOL_VERSION:
             return f"protocol {status.version}, ours is {PROTOCOL_VERSION}"
+        if not (self._settings.safety.fallback_latches or status.bench):
+            return "safety.fallback_latches is false, which needs its bench flag"
         if status.limits is None:
             return "it has not sent its limits"
         for name in ("decel_mps2", "accel_mps2", "lateral_accel_mps2", "curvature_per_m"):

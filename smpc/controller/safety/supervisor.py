@@ -24,7 +24,7 @@ class Supervisor:
         self._resumes = shadow or not latches
         self._shadow = shadow
 
-    def step(self, findings: Findings, request: Request | None, at_rest: bool) -> State:
+    def step(self, findings: Findings, request: Request | None, at_rest: bool, rolling: bool = False) -> State:
         tolerated = _HARMLESS_IN_SHADOW if self._shadow else ()
         worst = max((f.value.response for f in findings if f not in tolerated), default=Response.REPORT)
         driving = self.state is not State.DISENGAGED
@@ -42,4 +42,6 @@ class Supervisor:
             self.state = State.FALLBACK
         elif self.state is State.FALLBACK and at_rest:
             self.state = State.STOPPED
+        elif self.state is State.STOPPED and rolling:
+            self.state = State.FALLBACK
         return self.state

@@ -17,4 +17,4 @@ def warm_up(setup: Setup) -> None:
     driver = Driver(setup.settings, setup.route, setup.lanes, shadow=False)
     intent = driver.plan(ego, Scene(0.0, (leader,)), True, None)
     search_gains(intent.plan.problem, None, rounds=1)
-    Fallback(setup.settings, setup.route).command(ego, [leader], curve.length_m, IDLE)
+    Fallback(setup.settings, setup.route).command(ego, [leader], [], IDLE)

@@ -64,6 +64,11 @@ def replay(
         raise InputError("give one of: a LOG, --nav with --route, or --problem.")
     if nav and (start or end is not None or emit or csv or save_problem):
         raise InputError("these options work on a log. Make one with --out, and replay that.")
+    if tolerance is not None and not math.isfinite(tolerance):
+        raise InputError("--tolerance must be a finite number.")
+    for output in (csv, save_problem):
+        if output and ".mcap" in (output.suffix.lower(), output.resolve().suffix.lower()):
+            raise InputError(f"{output}: that is a log's name, and logs are never overwritten. Choose another.")
     make_folder(out)
     if problem:
         _solve_again(problem, as_json)

@@ -17,7 +17,7 @@ from pydantic import BaseModel
 
 _PURE = (
     *(f"smpc.controller.{name}" for name in ("core", "estimation", "inputs", "planning", "policy", "prediction")),
-    *(f"smpc.controller.{name}" for name in ("safety", "service.fix_clock", "service.stack")),
+    *(f"smpc.controller.{name}" for name in ("road.route", "safety", "service.fix_clock", "service.stack")),
     *(f"smpc.firmware_bridge.{name}" for name in ("dbc", "e2e", "mabx", "messages", "nav", "traffic", "vehicle")),
 )
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
