@@ -82,7 +82,7 @@ def draw_traffic_light(seed: int, overrides: Sequence[str], path: Path) -> None:
         gap.axhline(7, color="#c2364b", linewidth=0.8)
         position.set_title(f"mode {mode}: {titles[mode]}")
         belief.set_xlabel("time, s")
-    labels = "position, m", "between centres, m", "speed, m/s", "commanded acceleration, m/s²", "estimated probability"
+    labels = "position, m", "between centres, m", "speed, m/s", "command, m/s²", "estimated probability"
     for ax, label in zip(axes[:, 0], labels, strict=True):
         ax.set_ylabel(label)
         if ax.get_legend_handles_labels()[0]:
