@@ -145,7 +145,10 @@ class AdapterCan:
                     "Give the bench a bus with nothing on it but the service and the MABX."
                 )
             if self._mabx.status and not self._mabx.status.bench:
-                raise InputError(f"{self._channel}: this MABX could move a real car. Load a model with the bench flag.")
+                raise InputError(
+                    f"{self._channel}: the MABX does not set the bench flag, so a real car could move. "
+                    "Load its bench model."
+                )
         return frames
 
     def close(self) -> None:

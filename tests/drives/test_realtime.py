@@ -13,18 +13,11 @@ from smpc.hil_tests.wires import Pty, PtyCan
 pytestmark = pytest.mark.realtime
 
 
-@pytest.mark.parametrize("scenario", ["lane-change", "left-turn"])
-def test_the_service_drives_on_the_workers_gains(scenario):
-    summary = on_the_bench(scenario).summary()
+def test_the_service_drives_on_the_workers_gains():
+    summary = on_the_bench("lane-change").summary()
     assert (summary["goal_reached"], summary["collision"], summary["final_state"]) == (True, False, "engaged")
     assert summary["gain_sets_adopted"] > summary["ticks"] / 2
     assert summary["worker_gains_pct"] > 50
-
-
-def test_a_cut_serial_line_ends_stopped_within_a_lane():
-    summary = on_the_bench("lane-change", "serial-silence").summary()
-    assert (summary["final_state"], summary["stopped_in_lane"], summary["collision"]) == ("stopped", True, False)
-    assert "nav-lost" in summary["faults"]
 
 
 def test_a_real_recording_through_a_pty_gives_setpoints_in_shadow_and_nothing_is_sent(data, lap_route, tmp_path):

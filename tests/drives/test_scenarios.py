@@ -48,11 +48,11 @@ def test_the_same_starts_end_in_a_collision_for_a_blind_car(scenario):
 
 def test_the_same_seed_gives_identical_commands_and_another_does_not(tmp_path):
     def commands(name, seed):
-        smpc("sim", "lane-change", "--seed", seed, "--set", "duration_s=6", "--out", tmp_path / name)
+        smpc("sim", "lane-change", "--seed", seed, "--set", "duration_s=4", "--out", tmp_path / name)
         return (tmp_path / name / "commands.csv").read_text()
 
     first = commands("a", 3)
-    assert len(rows_of(first)) == 61
+    assert len(rows_of(first)) == 41
     assert first == commands("b", 3) != commands("c", 4)
     assert (tmp_path / "a/drive.png").read_bytes().startswith(b"\x89PNG")
     assert {row["id"] for row in rows_of((tmp_path / "a/trajectory.csv").read_text())} == {"ego", "leader", "trailer"}

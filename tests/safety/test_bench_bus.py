@@ -20,7 +20,7 @@ def statuses(bench):
 
 @pytest.mark.parametrize(
     ("frames", "refusal"),
-    [([CanFrame(0x415, bytes(8))], "ID 0x415"), (statuses(0), "could move a real car"), (statuses(1), None)],
+    [([CanFrame(0x415, bytes(8))], "ID 0x415"), (statuses(0), "does not set the bench flag"), (statuses(1), None)],
 )
 def test_it_listens_first_and_refuses_what_may_be_a_real_car(frames, refusal, monkeypatch):
     with closing(wires.PtyCan()) as bus:
