@@ -30,7 +30,7 @@ def read_can_text(path: Path) -> Iterator[tuple[float, CanFrame]]:
 
 def _read_csv(path: Path) -> Iterator[tuple[float, CanFrame]]:
     """python-can's columns, with the data in base64; read here because spreadsheets change the form."""
-    table = read_table(path, required=("timestamp", "arbitration_id", "dlc", "data"))
+    table = read_table(path, ("timestamp", "arbitration_id", "dlc", "data"))
     times_s, lengths = table.numbers("timestamp", 0, 1e10).tolist(), table.numbers("dlc", 0, 64)
     flags = list(zip(*((table.numbers(name, 0, 1, 0) > 0).tolist() for name in _FLAGS), strict=True))
     for row, (can_id, data) in enumerate(zip(table.texts("arbitration_id"), table.texts("data"), strict=True)):

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,11 +46,11 @@ class Table:
         return [cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells]
 
 
-def read_table(path: Path, required: Sequence[str]) -> Table:
-    """Column names are lower-cased, with underscores for spaces."""
+def read_table(path: Path, *required: Sequence[str], aliases: Mapping[str, str] | None = None) -> Table:
+    """The header must hold one of the `required` sets. Names are lower-cased, with underscores for spaces."""
     lines = read_text(path, MAX_BYTES).split("\n")
     try:
-        start, separator, names = _find_header(path, lines, required)
+        start, separator, names = _find_header(path, lines, required, aliases or {})
         reader = csv.reader(lines[start + 1 :], delimiter=separator, skipinitialspace=True)
         rows = [(start + 1 + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
@@ -65,16 +65,20 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return Table(path, start + 1, [line for line, _ in rows], columns)
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[Sequence[str]], aliases: Mapping[str, str]
+) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:_TITLE_ROWS]):
         for separator in ",;\t|":
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-            if set(required) <= set(names):
+            names = [aliases.get(name, name) for name in names]
+            if any(set(choice) <= set(names) for choice in required):
                 if repeated := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"{path}:{index + 1}: the column {repeated[0]} stands twice. Keep one.")
                 return index, separator, names
-    raise InputError(f"{path}: no header row with {' and '.join(required)} in the first {_TITLE_ROWS} lines. Add one.")
+    wanted = ", or ".join(" and ".join(choice) for choice in required)
+    raise InputError(f"{path}: no header row with {wanted} in the first {_TITLE_ROWS} lines. Add one.")
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 6) -> str:

@@ -32,7 +32,7 @@ def save_route(route: Route, path: Path) -> None:
 
 
 def load_route(path: Path) -> Route:
-    table = read_table(path, required=("lat_deg", "lon_deg"))
+    table = read_table(path, ("lat_deg", "lon_deg"))
     _check_header(table)
     frame, points_m = _points(table)
     steps_m = np.diff(arc_lengths(points_m), prepend=-1.0)

@@ -38,30 +38,46 @@ def decode(
 
 @app.command()
 def route(
-    file: Annotated[Path, typer.Argument(help="A recorded drive.")],
+    file: Annotated[Path, typer.Argument(help="A recorded drive, or waypoints as CSV or GPX.")],
     out: Annotated[Path, typer.Option(metavar="ROUTE.csv", help="The route to write.")],
     speed: Annotated[float | None, typer.Option(min=0.5, max=45, help="m/s. [default: as driven]")] = None,
     smoothing: Annotated[float, typer.Option(min=0, max=10, help="m; ripples under 6 times this go.")] = 1.5,
     start: Annotated[float, typer.Option(min=0, help="Seconds into the recording.")] = 0.0,
     end: Annotated[float | None, typer.Option(min=0, help="Seconds into the recording.")] = None,
+    origin: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where waypoints' x and y are zero.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Make a drivable route from a recorded drive."""
+    """Make a drivable route from a recorded drive or from waypoints."""
     from smpc.controller.files.text import InputError
     from smpc.controller.files.yaml_file import build_model
     from smpc.controller.road.recorded import route_from_drive
     from smpc.controller.road.route_file import save_route
+    from smpc.controller.road.waypoints import route_from_waypoints
     from smpc.controller.settings import Settings
     from smpc.tools.recordings import read_fixes
+    from smpc.tools.waypoint_files import SUFFIXES, read_waypoints
 
     if out.resolve() == file.resolve():
-        raise InputError(f"{out}: this would overwrite the recording. Choose another --out.")
+        raise InputError(f"{out}: this would overwrite its source. Choose another --out.")
     if not math.isfinite(smoothing + (speed or 0)):
         raise InputError("--speed and --smoothing must be numbers.")
     settings = build_model(Settings, {}, overrides or [])
-    fixes = (fix for fix in read_fixes(file) if start <= fix.clock_s <= (math.inf if end is None else end))
-    made = route_from_drive(fixes, settings, smoothing, str(file))
+    extra, lines = dict[str, object](), dict[str, str]()
+    if file.suffix.lower() in SUFFIXES:
+        if start or end is not None:
+            raise InputError("--start and --end cut a recording. For waypoints, delete rows in place of them.")
+        waypoints = read_waypoints(file, origin)
+        made, miss_m = route_from_waypoints(waypoints, settings, smoothing)
+        extra = {"furthest_from_waypoint_m": miss_m, "ignored_columns": waypoints.ignored}
+        lines = {"Waypoints": f"all passed within {miss_m:.2f} m"}
+        if waypoints.ignored:
+            lines["Ignored columns"] = ", ".join(waypoints.ignored)
+    elif origin:
+        raise InputError("--origin is for waypoints. Leave it out for a recording.")
+    else:
+        fixes = (fix for fix in read_fixes(file) if start <= fix.clock_s <= (math.inf if end is None else end))
+        made = route_from_drive(fixes, settings, smoothing, str(file))
     if speed is not None:
         made.values["speed_mps"][:] = speed
     save_route(made, out)
@@ -69,4 +85,4 @@ def route(
     radius_m = 1 / max(float(abs(made.curve.curvatures_per_m).max()), 1e-6)
     result = {"route": str(out), "points": len(speeds_mps), "length_m": length_m, "min_radius_m": radius_m}
     text = f"{length_m:.0f} m, tightest radius {radius_m:.0f} m, {speeds_mps.min():.1f} to {speeds_mps.max():.1f} m/s"
-    finish(result, as_json, {str(out): text})
+    finish(result | extra, as_json, {str(out): text} | lines)
