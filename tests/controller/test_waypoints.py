@@ -56,6 +56,7 @@ def test_sparse_points_on_a_circle_give_a_steady_bend(tmp_path):
         ("a.csv", "x,y\n0,0\n50,0\n10,1\n", r"a.csv:3: the way turns back"),
         ("a.csv", "x,y\n0,0\n50,0\n50,3\n0,3\n", r"a.csv:[34]: the way turns on a radius"),
         ("a.csv", "x,y\n0,0\n5,0\n", "these waypoints make 5 m"),
+        ("a.csv", "x,y\n# start\n0,0\n#VALUE!,0\n50,0\n", "a.csv:4: x_m is '#VALUE!'"),
         ("a.csv", "x,y\n", "0 waypoints"),
         ("a.csv", "lat,lon\n45,5\n0,0\n", "a.csv:3: more than 50 km"),
         ("a.csv", "a,b\n1,2\n", "lat_deg and lon_deg, or x_m and y_m"),

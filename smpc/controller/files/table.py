@@ -16,6 +16,7 @@ from smpc.controller.files.text import InputError, read_text, writing
 
 MAX_BYTES = 50_000_000
 _TITLE_ROWS = 50
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0!?]+$|#+$)")  # but not a spreadsheet's error, such as #N/A or ####
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -55,7 +56,7 @@ def read_table(path: Path, *required: Sequence[str], aliases: Mapping[str, str] 
         rows = [(start + 1 + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}: not valid CSV ({error}). Look for an unclosed quote.") from None
-    rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+    rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
     for line, row in rows:
         if any(row[len(names) :]):
             raise InputError(
