@@ -16,7 +16,7 @@ from smpc.controller.files.text import InputError, read_text, writing
 
 MAX_BYTES = 50_000_000
 _TITLE_ROWS = 50
-_COMMENT = re.compile(r"#(?![A-Z][A-Z/0!?]+$|#+$)")  # but not a spreadsheet's error, such as #N/A or ####
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error, such as #VALUE!
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
