@@ -17,6 +17,7 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Status
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.lane_predictor import LanePredictor
+from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, lanes_of_route
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
@@ -63,6 +64,7 @@ class Driver:
         size = self._settings.vehicle
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         forecasts = self._predictor.predict(scene.observed_s, scene.tracks, own, ego.time_s, ego.accel_mps2)
+        forecasts = with_outside_forecasts(forecasts, scene.tracks, ego.time_s - scene.observed_s, self._settings)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         choice = self._choose_lane(ego, scene, steering)

@@ -1,0 +1,5 @@
+"""`world`."""
+
+import typer
+
+app = typer.Typer()
