@@ -62,6 +62,7 @@ class Rule(Strict):
     lanes_left: int | None = Field(default=None, ge=0, le=8)
     lanes_right: int | None = Field(default=None, ge=0, le=8)
     lane: int | None = Field(default=None, ge=-8, le=8)
+    shift_m: float | None = Field(default=None, ge=-80, le=80)
     junction: bool | None = None
 
 

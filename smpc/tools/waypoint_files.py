@@ -2,12 +2,12 @@
 
 import math
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
 
-from smpc.controller.files.table import MAX_BYTES, Table, read_table
-from smpc.controller.files.text import InputError, read_text
+from smpc.controller.files.table import Table, read_table
+from smpc.controller.files.text import InputError
+from smpc.controller.files.xml_file import read_xml
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.route import COLUMNS
 from smpc.controller.road.route_file import MAX_LENGTH_M
@@ -66,24 +66,15 @@ def _frame(origin: str) -> LocalFrame:
 
 def _gpx(path: Path) -> Table:
     """The points of its track, else of its route, else its waypoints."""
-    parser, ways = expat.ParserCreate(), dict.fromkeys(_GPX_WAYS.values(), 0)
     found: dict[str, list[tuple[int, str, str]]] = {kind: [] for kind in _GPX_WAYS}
-
-    def on_element(name: str, attributes: dict[str, str]) -> None:
-        if (name := name.rpartition(":")[2].lower()) in ways:
+    ways, waiting = dict.fromkeys(_GPX_WAYS.values(), 0), [read_xml(path)]
+    while waiting:
+        element = waiting.pop()
+        waiting += reversed(element.children)
+        if (name := element.tag.lower()) in ways:
             ways[name] += 1
         elif name in found:
-            found[name].append((parser.CurrentLineNumber, attributes.get("lat", ""), attributes.get("lon", "")))
-
-    def on_entity(*_: object) -> None:
-        raise InputError(f"{path}:{parser.CurrentLineNumber}: XML entities are not read. Remove the DOCTYPE.")
-
-    parser.StartElementHandler, parser.EntityDeclHandler = on_element, on_entity
-    try:
-        parser.Parse(read_text(path, MAX_BYTES).lstrip(" \t\n"), True)
-    except expat.ExpatError as error:
-        problem = expat.ErrorString(error.code)
-        raise InputError(f"{path}:{error.lineno}: not valid XML ({problem}). Export the file again.") from None
+            found[name].append((element.line, element.attributes.get("lat", ""), element.attributes.get("lon", "")))
     kind = next((kind for kind, points in found.items() if points), None)
     if kind is None:
         raise InputError(f"{path}: no trkpt, rtept or wpt element. Give a GPX file with a track or a route.")

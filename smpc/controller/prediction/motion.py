@@ -76,7 +76,7 @@ def _for_us(
 
 
 def _braking_mps2(option: Manoeuvre, track: Track, accel_mps2: float, settings: Prediction) -> float:
-    if (yield_at_m := option.place.lane.yield_at_m) is not None:
+    for yield_at_m in option.place.lane.yield_at_m:
         room_m = yield_at_m - option.place.s_m - track.length_m / 2
         if room_m > 0 and (needed_mps2 := track.speed_mps**2 / (2 * room_m)) < HARDEST_YIELD_MPS2:
             return max(needed_mps2, -accel_mps2, settings.brake_mps2 / 2)

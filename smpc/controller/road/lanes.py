@@ -1,10 +1,10 @@
 """The lanes that other vehicles may follow. Each is a whole way through the scene, so lanes may overlap."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from smpc.controller.files.yaml_file import Strict
 from smpc.controller.road.curve import Curve, arc_lengths
@@ -12,6 +12,9 @@ from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import MAX_LENGTH_M
 from smpc.controller.road.smoothing import resample
+
+MAX_LANES = 200
+MIN_LANE_M = 5.0
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Lane:
     width_m: float
     left: str | None = None  # neighbours that run the same way
     right: str | None = None
-    yield_at_m: float | None = None  # where a driver who gives way stops the front bumper
+    yield_at_m: tuple[float, ...] = ()  # where a driver who gives way stops the front bumper
 
 
 LaneMap = dict[str, Lane]
@@ -33,7 +36,9 @@ def lanes_of_route(route: Route) -> LaneMap:
     lowest, highest = -int(route.values["lanes_right"].max()), int(route.values["lanes_left"].max())
     width_m = float(np.median(route.values["lane_width_m"]))
     for index in range(lowest, highest + 1):
-        points_m = route.curve.position_m(route.curve.s_m, index * route.values["lane_width_m"])
+        points_m = route.curve.position_m(
+            route.curve.s_m, route.values["shift_m"] + index * route.values["lane_width_m"]
+        )
         lanes[f"route:{index}"] = Lane(
             f"route:{index}",
             Curve(points_m),
@@ -44,17 +49,21 @@ def lanes_of_route(route: Route) -> LaneMap:
     return lanes
 
 
+def _listed(value: Any) -> Any:
+    return () if value is None else value if isinstance(value, list | tuple) else (value,)
+
+
 class LaneSpec(Strict):
     points_m: tuple[tuple[float, float], ...] = Field(min_length=2)
     width_m: float = Field(default=3.5, ge=2, le=10)
     left: str | None = None
     right: str | None = None
-    yield_at_m: float | None = Field(default=None, ge=0)
+    yield_at_m: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_listed)] = Field(default=(), max_length=100)
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
-        if not 5 <= arc_lengths(np.array(self.points_m))[-1] <= MAX_LENGTH_M:
-            raise ValueError(f"a lane must be 5 to {MAX_LENGTH_M:g} m long")
+        if not MIN_LANE_M <= arc_lengths(np.array(self.points_m))[-1] <= MAX_LENGTH_M:
+            raise ValueError(f"a lane must be {MIN_LANE_M:g} to {MAX_LENGTH_M:g} m long")
         return self
 
 
@@ -64,7 +73,7 @@ class LaneFile(Strict):
     version: Literal[1]
     origin_lat_deg: float = Field(ge=-89, le=89)
     origin_lon_deg: float = Field(ge=-180, le=180)
-    lanes: dict[str, LaneSpec] = Field(max_length=200)
+    lanes: dict[str, LaneSpec] = Field(max_length=MAX_LANES)
 
     @model_validator(mode="after")
     def _neighbours_exist(self) -> Self:

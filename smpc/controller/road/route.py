@@ -21,9 +21,10 @@ COLUMNS = {
     "speed_mps": Column(0.5, 45, 15.0),
     "lane_width_m": Column(2, 10, 3.5),
     "shoulder_m": Column(0, 10, 0.25),  # usable beyond the outer lane lines
-    "lanes_left": Column(0, 8, 0, whole=True),
-    "lanes_right": Column(0, 8, 0, whole=True),
-    "lane": Column(-8, 8, 0, whole=True),  # the one to be in; 0 is the centreline's, positive is left
+    "lanes_left": Column(-8, 8, 0, whole=True),  # of lane 0; below zero where lane 0 itself is absent
+    "lanes_right": Column(-8, 8, 0, whole=True),
+    "lane": Column(-8, 8, 0, whole=True),  # the one to be in; positive is left
+    "shift_m": Column(-80, 80, 0.0),  # of lane 0, to the left of the centreline
     "junction": Column(0, 1, 0, whole=True),  # 1 where other traffic crosses
 }
 OVERRUN_M = 2.0  # a stop that has begun is finished, even this far over the line
@@ -51,18 +52,19 @@ class Route:
     def edges_m(self, s_m: Any) -> tuple[Any, Any]:
         """Offsets of the right and left edges of the usable road."""
         width_m, shoulder_m = self.value("lane_width_m", s_m), self.value("shoulder_m", s_m)
+        shift_m = self.value("shift_m", s_m)
         return (
-            -(self.value("lanes_right", s_m) + 0.5) * width_m - shoulder_m,
-            (self.value("lanes_left", s_m) + 0.5) * width_m + shoulder_m,
+            shift_m - (self.value("lanes_right", s_m) + 0.5) * width_m - shoulder_m,
+            shift_m + (self.value("lanes_left", s_m) + 0.5) * width_m + shoulder_m,
         )
 
     def lane_offset_m(self, s_m: Any, lane: int) -> Any:
         """Of that lane's centre, or of the nearest lane that exists there."""
         existing = np.minimum(np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m))
-        return existing * self.value("lane_width_m", s_m)
+        return self.value("shift_m", s_m) + existing * self.value("lane_width_m", s_m)
 
     def nearest_lane(self, s_m: float, offset_m: float) -> int:
-        lanes = offset_m / self.value("lane_width_m", s_m)
+        lanes = (offset_m - self.value("shift_m", s_m)) / self.value("lane_width_m", s_m)
         return round(clamp(lanes, -self.value("lanes_right", s_m), self.value("lanes_left", s_m)))
 
     def junctions_m(self) -> list[tuple[float, float]]:

@@ -1,0 +1,160 @@
+"""A map as a graph of lanelets, whichever simulator it came from, and the lanes that others may follow on it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from smpc.controller.arrays import Floats, wrap_angle
+from smpc.controller.files.text import InputError
+from smpc.controller.road.curve import Curve, arc_lengths
+from smpc.controller.road.lanes import MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
+from smpc.controller.road.route import Route
+from smpc.controller.road.smoothing import resample, smooth
+
+MAX_LANELETS = 5000
+MAX_TOTAL_M = 300_000.0
+SMOOTHING_M = 1.5  # maps are polylines, and a corner of one is no bend that anyone drives
+_CROSSING_M = 2.0
+_CORRIDOR_M = 150.0
+_WAY_M = 400.0
+
+Turn = Literal["left", "straight", "right"]
+
+
+@dataclass(frozen=True, eq=False)
+class Lanelet:
+    id: str
+    centre_m: Floats  # (n, 2), in the direction of travel
+    width_m: float
+    successors: tuple[str, ...] = ()
+    left: str | None = None  # neighbours that run the same way
+    right: str | None = None
+    speed_mps: float | None = None
+    lights: tuple[tuple[Turn, str], ...] = ()  # the light for each way on from its end
+    stop_point_m: tuple[float, float] | None = None  # on the stop line; by default its end
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(resample(self.centre_m))
+
+    @property
+    def turn_rad(self) -> float:
+        return float(self.curve.heading_rad(self.curve.length_m) - self.curve.heading_rad(0.0))
+
+
+class Network:
+    def __init__(self, source: str, lanelets: Iterable[Lanelet]) -> None:
+        self.source = source
+        self.lanelets: dict[str, Lanelet] = {}
+        total_m = 0.0
+        for lanelet in lanelets:
+            length_m = float(arc_lengths(lanelet.centre_m)[-1])
+            if lanelet.id in self.lanelets or not length_m > 1e-3:
+                problem = "its id is used twice" if lanelet.id in self.lanelets else "it has no length"
+                raise self.error(lanelet.id, f"{problem}. Mend the map.")
+            self.lanelets[lanelet.id], total_m = lanelet, total_m + length_m
+            if len(self.lanelets) > MAX_LANELETS or total_m > MAX_TOTAL_M:
+                limits = f"{MAX_LANELETS} lanelets or {MAX_TOTAL_M / 1000:g} km of lane"
+                raise self.error(lanelet.id, f"the map passes {limits} here. Check its points, or cut the map.")
+        if not self.lanelets:
+            raise InputError(f"{source}: the map has no lanelet. Is it the right file?")
+        self.predecessors: dict[str, list[str]] = {name: [] for name in self.lanelets}
+        for name, lanelet in self.lanelets.items():
+            for other in (*lanelet.successors, lanelet.left, lanelet.right):
+                if other is not None and other not in self.lanelets:
+                    raise self.error(name, f"it refers to lanelet {other[:40]!r}, which is not in the map. Add it.")
+            for other in lanelet.successors:
+                self.predecessors[other].append(name)
+
+    def __getitem__(self, name: str) -> Lanelet:
+        return self.lanelets[name]
+
+    def error(self, name: str, text: str) -> InputError:
+        return InputError(f"{self.source}: lanelet {name[:40]!r}: {text}")
+
+    def misfits_m(self, x_m: float, y_m: float, yaw_rad: float | None = None) -> dict[str, float]:
+        """The lanelets that hold this place, and how far it is from the centre and heading of each."""
+        found = {}
+        for name in self._near(np.array([[x_m, y_m]]), 6.0):
+            curve = self[name].curve
+            s_m, offset_m = curve.project(x_m, y_m)
+            error_rad = 0.0 if yaw_rad is None else abs(wrap_angle(yaw_rad - float(curve.heading_rad(s_m))))
+            if -0.3 < s_m < curve.length_m + 0.3 and abs(offset_m) < self[name].width_m / 2 + 0.3 and error_rad < 1:
+                found[name] = abs(offset_m) + 4 * error_rad
+        return found
+
+    @cached_property
+    def junctions(self) -> frozenset[str]:
+        """The lanelets that another crosses or joins at an angle."""
+        tree, owners, headings_rad, inner = self._samples
+        first, second = tree.query_pairs(_CROSSING_M, output_type="ndarray").T
+        cos = np.cos(headings_rad[first] - headings_rad[second])
+        crossing = (owners[first] != owners[second]) & (np.abs(cos) < 0.92) & inner[first] & inner[second]
+        pairs = {(a, b) for a, b in zip(owners[first[crossing]], owners[second[crossing]], strict=True)}
+        forks = {(a, b) for a, b in pairs if set(self.predecessors[a]) & set(self.predecessors[b])}
+        return frozenset(str(name) for pair in pairs - forks for name in pair)
+
+    def straight_on(self, name: str, length_m: float, backwards: bool = False) -> list[str]:
+        """The lanelets that follow this one, or lead to it, with the least turning. No loops."""
+        chain = [name]
+        while length_m > 0:
+            options = self.predecessors[chain[-1]] if backwards else self[chain[-1]].successors
+            if not (fresh := [option for option in options if option not in chain]):
+                break
+            chain.append(min(fresh, key=lambda option: abs(self[option].turn_rad)))
+            length_m -= self[chain[-1]].curve.length_m
+        return chain[:0:-1] if backwards else chain[1:]
+
+    def lane_file(self, route: Route) -> LaneFile:
+        """Ways through the map that between them take every link near the route."""
+        near = self._near(route.curve.points_m[::20], _CORRIDOR_M)
+        links = [(a, b) for a in near for b in self[a].successors] + [(a,) for a in near]
+        covered: set[tuple[str, ...]] = set()
+        lanes: dict[str, LaneSpec] = {}
+        for link in links:
+            if link in covered:
+                continue
+            way = [*self.straight_on(link[0], _WAY_M, True), *link, *self.straight_on(link[-1], _WAY_M)]
+            covered |= {*zip(way), *pairwise(way)}
+            if sum(self[name].curve.length_m for name in way) > MIN_LANE_M + 1:
+                lanes[f"way:{len(lanes)}"] = self._lane(way)
+            if len(lanes) > MAX_LANES:
+                raise self.error(
+                    link[0], f"more than {MAX_LANES} ways pass near the route. Shorten it, or cut the map."
+                )
+        return LaneFile(version=1, origin_lat_deg=route.frame.lat_deg, origin_lon_deg=route.frame.lon_deg, lanes=lanes)
+
+    def _lane(self, way: list[str]) -> LaneSpec:
+        points_m = smooth(resample(np.vstack([self[name].centre_m for name in way])), SMOOTHING_M)
+        lengths_m = [self[name].curve.length_m for name in way]
+        inside = [name in self.junctions for name in way]
+        entries = [i for i in range(1, len(way)) if inside[i] and not inside[i - 1]]
+        return LaneSpec(
+            points_m=tuple((x_m, y_m) for x_m, y_m in points_m.round(4).tolist()),
+            width_m=float(np.clip(np.average([self[name].width_m for name in way], weights=lengths_m), 2, 10)),
+            yield_at_m=tuple(round(math.fsum(lengths_m[:i]), 2) for i in entries),
+        )
+
+    def _near(self, points_m: Floats, range_m: float) -> list[str]:
+        tree, owners, _, _ = self._samples
+        found = {str(name) for indices in tree.query_ball_point(points_m, range_m) for name in set(owners[indices])}
+        return [name for name in self.lanelets if name in found]
+
+    @cached_property
+    def _samples(self) -> tuple[cKDTree, Floats, Floats, Floats]:
+        """A point every metre: a search tree, its lanelet, its heading, and whether it is clear of the ends."""
+        curves = [lanelet.curve for lanelet in self.lanelets.values()]
+        places_m = [curve.s_m[::2] for curve in curves]
+        pairs = list(zip(curves, places_m, strict=True))
+        return (
+            cKDTree(np.vstack([curve.points_m[::2] for curve in curves])),
+            np.repeat(np.array(list(self.lanelets), dtype=object), [len(s_m) for s_m in places_m]),
+            np.concatenate([curve.heading_rad(s_m) for curve, s_m in pairs]),
+            np.concatenate([np.minimum(s_m, curve.length_m - s_m) >= _CROSSING_M for curve, s_m in pairs]),
+        )

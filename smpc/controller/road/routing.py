@@ -1,0 +1,173 @@
+"""From a pose to a goal on the lanelet graph, as a route."""
+
+import heapq
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from smpc.controller.arrays import Floats, unit_vectors
+from smpc.controller.files.text import InputError
+from smpc.controller.road.curve import Curve, arc_lengths
+from smpc.controller.road.geodesy import LocalFrame
+from smpc.controller.road.network import SMOOTHING_M, Network, Turn
+from smpc.controller.road.route import COLUMNS, Route, StopLine
+from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
+from smpc.controller.road.smoothing import resample, smooth
+
+_CHANGE_M = 30.0  # what a lane change costs, as distance
+_CHANGE_IN_JUNCTION_M = 100.0
+_LATE_CHANGE = 0.2  # per metre driven before it: an early change leaves time to find a gap
+_MISFIT_COST = 10.0
+_BLEND_M = 30.0
+_BEFORE_M, _AFTER_M = 40.0, 200.0
+_SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
+_MOST_LANES = 8
+
+
+class Step(NamedTuple):
+    lanelet: str
+    lane: int  # the lane changes so far, positive to the left
+
+
+def plan_route(
+    network: Network,
+    frame: LocalFrame,
+    start: tuple[float, float, float],
+    goals: Collection[str],
+    run_on_m: float = 0.0,
+    speed_mps: float = COLUMNS["speed_mps"].default,
+) -> Route:
+    """From (x, y, yaw) through any of the goal lanelets, and straight on from there; with no goal, straight on.
+
+    The goal's lane is lane 0. `run_on_m` carries the road on beyond both ends, for a map that is an excerpt.
+    `speed_mps` holds where the map gives no limit.
+    """
+    steps = _search(network, start, goals)
+    # Of lanelets side by side the last one carries the centreline.
+    spine = [step for step, after in zip(steps, [*steps[1:], steps[-1]], strict=True) if step.lane == after.lane]
+    before = [Step(name, spine[0].lane) for name in network.straight_on(spine[0].lanelet, _BEFORE_M, backwards=True)]
+    after = [Step(name, spine[-1].lane) for name in network.straight_on(spine[-1].lanelet, _AFTER_M)]
+    spine = [Step(name, lane - spine[-1].lane) for name, lane in (*before, *spine, *after)]
+
+    centre_m, beside_m, index = _centreline(network, spine, run_on_m)
+    curve = Curve(smooth(centre_m, SMOOTHING_M))
+    if not MIN_LENGTH_M <= curve.length_m <= MAX_LENGTH_M or max(abs(step.lane) for step in spine) > _MOST_LANES:
+        raise InputError(
+            f"{network.source}: the route is {curve.length_m:.0f} m long. Choose a start and goal that make it "
+            f"{MIN_LENGTH_M:g} to {MAX_LENGTH_M:g} m, across at most {_MOST_LANES} lanes."
+        )
+    values = {name: np.empty(len(index)) for name in COLUMNS if name != "shoulder_m"}
+    changes = [steps[0].lane - steps[-1].lane, *(step.lane for step in spine)]
+    for number, (name, lane) in enumerate(spine):
+        if (here := index == number).any():
+            wanted = min(changes) - lane, max(changes) - lane
+            right, left, values["lane_width_m"][here] = _lanes_beside(network, name, curve.points_m[here], wanted)
+            values["lanes_right"][here], values["lanes_left"][here] = right - lane, left + lane
+            values["lane"][here], values["junction"][here] = lane, name in network.junctions
+            values["speed_mps"][here] = network[name].speed_mps or speed_mps
+    values["lane_width_m"] = uniform_filter1d(values["lane_width_m"], 21, mode="nearest")
+    values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
+    values = {name: np.clip(column, COLUMNS[name].low, COLUMNS[name].high) for name, column in values.items()}
+    return Route(frame, curve, values, _stop_lines(network, spine, curve, index))
+
+
+def _search(network: Network, start: tuple[float, float, float], goals: Collection[str]) -> list[Step]:
+    """Dijkstra's, over the starts of lanelets."""
+    misfits_m = network.misfits_m(*start)
+    if not misfits_m:
+        raise InputError(
+            f"{network.source}: the start ({start[0]:.1f}, {start[1]:.1f}) is on no lanelet that runs its way. "
+            "Move it onto the road."
+        )
+    queue: list[tuple[float, float, tuple[Step, ...]]] = []
+    for name, misfit_m in misfits_m.items():
+        behind_m = network[name].curve.project(*start[:2])[0] * bool(goals)
+        heapq.heappush(queue, (_MISFIT_COST * misfit_m - behind_m, -behind_m, (Step(name, 0),)))
+    seen = set()
+    while queue:
+        cost_m, driven_m, steps = heapq.heappop(queue)
+        name, lane = steps[-1]
+        if name in goals or not goals:
+            return list(steps)
+        if name in seen:
+            continue
+        seen.add(name)
+        lanelet, length_m = network[name], network[name].curve.length_m
+        for successor in lanelet.successors:
+            heapq.heappush(queue, (cost_m + length_m, driven_m + length_m, (*steps, Step(successor, lane))))
+        change_m = _CHANGE_M + _LATE_CHANGE * max(driven_m, 0.0) + _CHANGE_IN_JUNCTION_M * (name in network.junctions)
+        for neighbour, side in ((lanelet.left, 1), (lanelet.right, -1)):
+            if neighbour is not None:
+                heapq.heappush(queue, (cost_m + change_m, driven_m, (*steps, Step(neighbour, lane + side))))
+    raise network.error(
+        min(misfits_m, key=misfits_m.__getitem__),
+        f"no way leads from here to the goal, lanelet {min(goals)[:40]!r}. Check the successors and neighbours.",
+    )
+
+
+def _centreline(network: Network, spine: list[Step], run_on_m: float) -> tuple[Floats, Floats, Floats]:
+    """Evenly spaced points; how far left of each the wanted lane runs; and its place in the spine."""
+    parts = [network[name].curve.points_m for name, _ in spine]
+    ends = network[spine[0].lanelet].curve, network[spine[-1].lanelet].curve
+    if run_on_m:
+        outwards = unit_vectors(
+            np.array([ends[0].heading_rad(2.0) + math.pi, ends[1].heading_rad(ends[1].length_m - 2)])
+        )
+        parts[0] = np.vstack([parts[0][0] + run_on_m * outwards[0], parts[0]])
+        parts[-1] = np.vstack([parts[-1], parts[-1][-1] + run_on_m * outwards[1]])
+        parts[0], parts[-1] = resample(parts[0]), resample(parts[-1])
+    index = np.repeat(np.arange(len(spine)), [len(part) for part in parts])
+    points_m = np.vstack(parts)
+    moves_m, steps_m = np.zeros_like(points_m), np.diff(arc_lengths(points_m), prepend=0.0)
+    # Where the wanted lane changes the centreline may not jump, so it crosses over.
+    joints = np.flatnonzero(np.diff([spine[number].lane for number in index])) + 1
+    steps_m[joints] = 0.0
+    s_m = np.cumsum(steps_m)
+    beside_m = np.zeros(len(s_m))
+    for joint in joints:
+        u = np.clip((s_m[joint:] - s_m[joint]) / _BLEND_M, 0.0, 1.0)
+        left_over, jump_m = 1 - u**3 * (10 - 15 * u + 6 * u**2), points_m[joint] - points_m[joint - 1]
+        left = unit_vectors(np.array(network[spine[index[joint]].lanelet].curve.heading_rad(0.0) + math.pi / 2))
+        moves_m[joint:] -= np.outer(left_over, jump_m)
+        beside_m[joint:] += left_over * (jump_m @ left)
+    samples = resample(points_m + moves_m, np.column_stack([points_m + moves_m, np.arange(len(index))]))
+    nearest = np.rint(samples[:, 2]).astype(int)
+    return samples[:, :2], beside_m[nearest], index[nearest]
+
+
+def _lanes_beside(network: Network, name: str, points_m: Floats, wanted: tuple[int, int]) -> tuple[Floats, ...]:
+    """At each point the number of lanes to the right and left, and the spacing of those that we will use."""
+    own = network[name].curve
+    points_m = own.position_m(np.clip(own.project_many(points_m)[0], 0.0, own.length_m))
+    counts, spans_m, spanned = [], np.zeros(len(points_m)), np.zeros(len(points_m))
+    for sign, used in ((-1, -wanted[0]), (1, wanted[1])):
+        lanelet, count, inner_m = network[name], np.zeros(len(points_m)), np.zeros(len(points_m))
+        for number in range(_MOST_LANES):
+            if (neighbour := lanelet.left if sign > 0 else lanelet.right) is None:
+                break
+            lanelet = network[neighbour]
+            apart_m = -sign * lanelet.curve.project_many(points_m)[1]
+            there = (count == number) & (apart_m - inner_m > _SPACINGS_M[0]) & (apart_m - inner_m < _SPACINGS_M[1])
+            if number < (used if any(wanted) else 1):
+                spans_m, spanned = spans_m + there * (apart_m - inner_m), spanned + there
+            count, inner_m = count + there, apart_m
+        counts.append(count)
+    return *counts, np.where(spanned > 0, spans_m / np.maximum(spanned, 1), network[name].width_m)
+
+
+def _stop_lines(network: Network, spine: list[Step], curve: Curve, index: Floats) -> tuple[StopLine, ...]:
+    lines = []
+    for number, (name, _) in enumerate(spine):
+        lanelet, turn_rad = network[name], 0.0
+        for later, _ in spine[number + 1 :]:
+            turn_rad += network[later].turn_rad
+            if later not in network.junctions:
+                break
+        turn: Turn = "straight" if abs(turn_rad) < 0.6 else "left" if turn_rad > 0 else "right"
+        if (light := dict(lanelet.lights).get(turn)) is not None and (places_m := curve.s_m[index == number]).size:
+            x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()
+            lines.append(StopLine(curve.project(x_m, y_m, (places_m[0] - 5, places_m[-1] + 5))[0], light))
+    return tuple(lines)
