@@ -11,6 +11,8 @@ from smpc.controller.files.table import csv_text
 from smpc.controller.files.text import write_text
 from smpc.controller.service.tick_record import TickRecord, commands_csv
 from smpc.hil_tests.faults.verdict import judge
+from smpc.hil_tests.outside.replayed import ReplayedWorld
+from smpc.hil_tests.outside.solution import solution_xml
 from smpc.hil_tests.rig import Rig
 
 
@@ -54,6 +56,7 @@ class Outcome:
             "worker_gains_pct": _percent([record.gains == "worker" for record in attempts]),
             "lights_crossed": {light: phase.value for light, phase in referee.crossed.items()},
             "behaviours": {name: driver.behaviour for name, driver in world.drivers.items()},
+            **referee.figures(),
             **self.service,
         }
         if rig.case:
@@ -67,7 +70,7 @@ class Outcome:
         checks = {
             f"Collision with {rig.referee.collided_with}.": summary["collision"],
             "The car ran a red light.": "red" in summary["lights_crossed"].values(),
-            "The goal was not reached.": not rig.case and not summary["goal_reached"],
+            **dict.fromkeys(rig.referee.shortfalls(), not rig.case),
             "The service missed deadlines.": summary.get("missed_deadlines") and not (rig.case and rig.case.stalls),
         }
         return [text for text, failed in checks.items() if failed] + summary.get("injected", {}).get("failures", [])
@@ -80,6 +83,8 @@ class Outcome:
         )
         write_text(folder / "trajectory.csv", csv_text("t,id,x,y,yaw,speed,length,width".split(","), rows))  # noqa: SIM905
         write_text(folder / "commands.csv", commands_csv(self.records))
+        if isinstance(world := self.rig.world, ReplayedWorld):
+            write_text(folder / "solution.xml", solution_xml(world.file, self.rig.referee.samples))
 
 
 def _percent(flags: list[bool]) -> float | None:

@@ -25,12 +25,15 @@ def _model() -> tuple[Any, Any]:
 class Car:
     """The centre of mass stands for the centre of the box."""
 
-    def __init__(self, plant: Plant, x_m: float, y_m: float, yaw_rad: float, speed_mps: float) -> None:
+    def __init__(
+        self, plant: Plant, x_m: float, y_m: float, yaw_rad: float, speed_mps: float, yaw_rate_radps: float = 0.0
+    ) -> None:
         self._dynamics, self._parameters = _model()
         self._plant = plant
-        self._state = [x_m, y_m, 0.0, speed_mps, yaw_rad, 0.0, 0.0]
-        self._drive_mps2 = self.resistance_mps2
         self.wheelbase_m: float = self._parameters.a + self._parameters.b
+        wheel_angle_rad = math.atan(yaw_rate_radps * self.wheelbase_m / max(speed_mps, 1.0))
+        self._state = [x_m, y_m, wheel_angle_rad, speed_mps, yaw_rad, yaw_rate_radps, 0.0]
+        self._drive_mps2 = self.resistance_mps2
         self.accel_mps2 = 0.0
 
     @property

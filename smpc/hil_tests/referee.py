@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.outlines import corners, gap_m, seen_from
@@ -23,6 +24,7 @@ class Sample:
     accel_mps2: float
     yaw_rate_radps: float
     wheel_angle_rad: float
+    slip_rad: float
 
 
 class Referee:
@@ -41,7 +43,7 @@ class Referee:
 
     def observe(self) -> None:
         world, car, ego = self._world, self._world.car, self._world.ego
-        motion = car.accel_mps2, car.yaw_rate_radps, car.wheel_angle_rad
+        motion = car.accel_mps2, car.yaw_rate_radps, car.wheel_angle_rad, car.slip_rad
         self.samples.append(Sample(world.time_s, ego, tuple(world.others), world.s_m, world.offset_m, *motion))
         if (lane := world.route.nearest_lane(world.s_m, world.offset_m)) != self._lane or not self.in_lane():
             self._lane, self._changed_lane_s = lane, world.time_s
@@ -54,11 +56,25 @@ class Referee:
                 continue
             self.min_gap_m = min(self.min_gap_m, gap := gap_m(ego, other))
             if gap == 0 and self.collided_with is None:
-                self.collided_with, self.at_fault = other.id, not self._hit_from_behind(ego, other)
-        goal_m = world.scenario.goal.s_m
+                self._collide(other)
+        self.passed_goal |= self._watch_lights() and world.scenario.goal.or_wait_at_light
+        self._judge_goal()
+
+    def _collide(self, other: Track) -> None:
+        self.collided_with, self.at_fault = other.id, not self._hit_from_behind(self._world.ego, other)
+
+    def shortfalls(self) -> list[str]:
+        """Of a drive with no injected fault, collisions and lights apart."""
+        return ["The goal was not reached."] * (self.goal_s is None)
+
+    def figures(self) -> dict[str, Any]:
+        """Those that only this kind of world has."""
+        return {}
+
+    def _judge_goal(self) -> None:
+        world, ego, goal_m = self._world, self._world.ego, self._world.scenario.goal.s_m
         at_end = world.s_m + ego.length_m / 2 > world.route.curve.length_m - _END_WITHIN_M
         self.passed_goal |= world.s_m >= goal_m if goal_m else at_end and self.rest_since_s is not None
-        self.passed_goal |= self._watch_lights() and world.scenario.goal.or_wait_at_light
         if self.goal_s is None and self.passed_goal and self.in_goal_lane():
             self.goal_s = world.time_s
 

@@ -18,11 +18,13 @@ _WATCH_S = 3.5  # after a fault that should change nothing
 
 
 class Rig:
-    def __init__(self, world: World, case: Case | None = None, bench: BenchConfig | None = None) -> None:
+    def __init__(
+        self, world: World, case: Case | None = None, bench: BenchConfig | None = None, referee: Referee | None = None
+    ) -> None:
         self.world, self.case, self.bench = world, case, bench or BenchConfig(version=1)
         self.rt3000, self.car_bus, self.tracker = Rt3000(world), CarBus(world), Tracker(world)
         self.mabx = RealMabx(world) if self.bench.mabx == "real" else Mabx(world)
-        self.referee = Referee(world)
+        self.referee = referee or Referee(world)
         self.engaged_s: float | None = None
         self.injected_s: float | None = None
         self.driver_took_over_s: float | None = None
@@ -75,7 +77,7 @@ class Rig:
     @property
     def wants_engage(self) -> bool:
         """The operator presses engage from time zero until it takes."""
-        return self.engaged_s is None and self.world.step >= 0 and self.mabx.bench_flag
+        return self.engaged_s is None and self.world.step >= self.world.engage_step and self.mabx.bench_flag
 
     def is_over(self) -> bool:
         world, referee, now_s = self.world, self.referee, self.world.time_s

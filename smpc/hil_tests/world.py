@@ -20,6 +20,8 @@ _TRAFFIC_EVERY = round(traffic.STEP_S / STEP_S)
 
 
 class World:
+    engage_step = 0
+
     def __init__(self, scenario: Scenario, source: Path, seed: int) -> None:
         self.scenario = scenario
         self.step = -LEAD_IN_STEPS
@@ -95,15 +97,21 @@ class World:
         return phases
 
     def advance(self, drive_mps2: float, wheel_angle_rad: float) -> None:
-        self.car.advance(STEP_S, drive_mps2, wheel_angle_rad)
         self.step += 1
+        self._move_car(drive_mps2, wheel_angle_rad)
         if self.traffic_is_fresh:
             self.s_m, self.offset_m = self.route.curve.project(
                 self.car.x_m, self.car.y_m, (self.s_m - 10, self.s_m + 10)
             )
-            everyone = [self.ego, *self.others]
-            for driver in self.drivers.values():
-                driver.advance(self.time_s, self.s_m, everyone)
+            self._move_others()
+
+    def _move_car(self, drive_mps2: float, wheel_angle_rad: float) -> None:
+        self.car.advance(STEP_S, drive_mps2, wheel_angle_rad)
+
+    def _move_others(self) -> None:
+        everyone = [self.ego, *self.others]
+        for driver in self.drivers.values():
+            driver.advance(self.time_s, self.s_m, everyone)
 
     def safety_driver(self, stopping: bool) -> tuple[float, float]:
         """Drive force and wheel angle of the person in the seat: pure pursuit of the nearest lane."""

@@ -27,6 +27,7 @@ COLUMNS = {
     "shift_m": Column(-80, 80, 0.0),  # of lane 0, to the left of the centreline
     "junction": Column(0, 1, 0, whole=True),  # 1 where other traffic crosses
 }
+_DRIFT_SPAN_M = 5.0
 OVERRUN_M = 2.0  # a stop that has begun is finished, even this far over the line
 
 
@@ -62,6 +63,13 @@ class Route:
         """Of that lane's centre, or of the nearest lane that exists there."""
         existing = np.minimum(np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m))
         return self.value("shift_m", s_m) + existing * self.value("lane_width_m", s_m)
+
+    def lane_drift(self, s_m: float, lane: int) -> tuple[float, float]:
+        """Slope and curvature of a lane against the centreline: zero unless the shift or the width changes."""
+        places_m = s_m + _DRIFT_SPAN_M * np.array([-1.0, 0.0, 1.0])
+        shifts_m, widths_m = (np.interp(places_m, self.curve.s_m, self.values[n]) for n in ("shift_m", "lane_width_m"))
+        before_m, here_m, after_m = (shifts_m + lane * widths_m).tolist()
+        return (after_m - before_m) / (2 * _DRIFT_SPAN_M), (after_m - 2 * here_m + before_m) / _DRIFT_SPAN_M**2
 
     def nearest_lane(self, s_m: float, offset_m: float) -> int:
         lanes = (offset_m - self.value("shift_m", s_m)) / self.value("lane_width_m", s_m)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from smpc.controller.arrays import Floats, unit_vectors
+from smpc.controller.arrays import Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
@@ -21,7 +21,8 @@ _CHANGE_M = 30.0  # what a lane change costs, as distance
 _CHANGE_IN_JUNCTION_M = 100.0
 _LATE_CHANGE = 0.2  # per metre driven before it: an early change leaves time to find a gap
 _MISFIT_COST = 10.0
-_BLEND_M = 30.0
+_BLEND_M = (20.0, 150.0)
+_BEND_RAD = 0.6
 _BEFORE_M, _AFTER_M = 40.0, 200.0
 _SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
 _MOST_LANES = 8
@@ -122,20 +123,32 @@ def _centreline(network: Network, spine: list[Step], run_on_m: float) -> tuple[F
     index = np.repeat(np.arange(len(spine)), [len(part) for part in parts])
     points_m = np.vstack(parts)
     moves_m, steps_m = np.zeros_like(points_m), np.diff(arc_lengths(points_m), prepend=0.0)
-    # Where the wanted lane changes the centreline may not jump, so it crosses over.
+    # Where the wanted lane changes the centreline may not jump.
     joints = np.flatnonzero(np.diff([spine[number].lane for number in index])) + 1
     steps_m[joints] = 0.0
     s_m = np.cumsum(steps_m)
     beside_m = np.zeros(len(s_m))
+    bends = np.array([abs(network[name].turn_rad) > _BEND_RAD for name, _ in spine])[index]
+    normals = np.vstack([_normals(part) for part in parts])
     for joint in joints:
-        u = np.clip((s_m[joint:] - s_m[joint]) / _BLEND_M, 0.0, 1.0)
-        left_over, jump_m = 1 - u**3 * (10 - 15 * u + 6 * u**2), points_m[joint] - points_m[joint - 1]
-        left = unit_vectors(np.array(network[spine[index[joint]].lanelet].curve.heading_rad(0.0) + math.pi / 2))
-        moves_m[joint:] -= np.outer(left_over, jump_m)
-        beside_m[joint:] += left_over * (jump_m @ left)
+        jump_m = points_m[joint] - points_m[joint - 1]
+        if bends[:joint].any():  # cross over after it, as gently as the next bend allows
+            room_m = s_m[joint:][bends[joint:]].min(initial=s_m[-1]) - s_m[joint]
+            u = np.minimum((s_m[joint:] - s_m[joint]) / clamp(room_m, *_BLEND_M), 1.0)
+            left_over = 1 - u**3 * (10 - 15 * u + 6 * u**2)
+            moves_m[joint:] -= np.outer(left_over, jump_m)
+            beside_m[joint:] += left_over * (normals[joint:] @ jump_m)
+        else:  # run beside the road from the start
+            moves_m[:joint] += jump_m
+            beside_m[:joint] -= normals[:joint] @ jump_m
     samples = resample(points_m + moves_m, np.column_stack([points_m + moves_m, np.arange(len(index))]))
     nearest = np.rint(samples[:, 2]).astype(int)
     return samples[:, :2], beside_m[nearest], index[nearest]
+
+
+def _normals(points_m: Floats) -> Floats:
+    curve = Curve(points_m)
+    return unit_vectors(curve.heading_rad(curve.s_m) + math.pi / 2)
 
 
 def _lanes_beside(network: Network, name: str, points_m: Floats, wanted: tuple[int, int]) -> tuple[Floats, ...]:
@@ -166,7 +179,7 @@ def _stop_lines(network: Network, spine: list[Step], curve: Curve, index: Floats
             turn_rad += network[later].turn_rad
             if later not in network.junctions:
                 break
-        turn: Turn = "straight" if abs(turn_rad) < 0.6 else "left" if turn_rad > 0 else "right"
+        turn: Turn = "straight" if abs(turn_rad) < _BEND_RAD else "left" if turn_rad > 0 else "right"
         if (light := dict(lanelet.lights).get(turn)) is not None and (places_m := curve.s_m[index == number]).size:
             x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()
             lines.append(StopLine(curve.project(x_m, y_m, (places_m[0] - 5, places_m[-1] + 5))[0], light))

@@ -94,7 +94,9 @@ class Fallback:
         speed_mps, arm_m = max(ego.speed_mps, 0.0), vehicle.slip_arm_m(ego.speed_mps)
         bend = curve.curvature_per_m(ego.s_m - arm_m + speed_mps * (vehicle.yaw_rate_lag_s + TICK_S / 2))
         bend /= max(1 - (ego.offset_m - error_m) * bend, 0.2)
-        nose_rad = curve.heading_rad(ego.s_m - arm_m) - curve.heading_rad(ego.s_m)
+        slope, drift_per_m = self._route.lane_drift(ego.s_m, self._lane or 0)
+        bend += drift_per_m
+        nose_rad = curve.heading_rad(ego.s_m - arm_m) - curve.heading_rad(ego.s_m) + math.atan(slope)
         settling_m = max(_SETTLING_S * speed_mps, _SHORTEST_SETTLING_M)
         approach_rad = clamp(-error_m / (2 * settling_m), -0.3, 0.3)
         bend += 2 * (approach_rad - (ego.heading_error_rad - nose_rad)) / settling_m
@@ -141,7 +143,8 @@ class Fallback:
         vehicle, curve = self._settings.vehicle, self._route.curve
         grid_m = np.arange(ego.s_m - 15, s_m.max() + 15, STATION_M)
         settling_m = max(2 * _SETTLING_S * ego.speed_mps, 2 * _SHORTEST_SETTLING_M)
-        offsets_m = ego.offset_m + error_m * np.expm1(-np.maximum(grid_m - ego.s_m, 0.0) / settling_m)
+        offsets_m = self._route.lane_offset_m(grid_m, self._lane or 0)
+        offsets_m += error_m * np.exp(-np.maximum(grid_m - ego.s_m, 0.0) / settling_m)
         path = Stations(
             grid_m, curve.position_m(grid_m, offsets_m), curve.heading_rad(grid_m), vehicle.length_m, vehicle.width_m
         )

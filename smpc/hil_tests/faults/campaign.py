@@ -11,15 +11,14 @@ from smpc.hil_tests.faults.catalogue import CASES
 from smpc.hil_tests.harness import BenchConfig
 from smpc.hil_tests.realtime import run_realtime
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.scenario import load_scenario
-from smpc.hil_tests.world import World
+from smpc.hil_tests.rigs import make_rig
 
 PLAIN_DRIVES = ("lane-change", "left-turn")
 
 
 def case_rig(scenario: str, case: Case | None, bench: BenchConfig, seed: int, overrides: Sequence[str]) -> Rig:
-    world = World(*load_scenario(scenario, [*(case.overrides if case else ()), *overrides]), seed)
-    return Rig(world, case, bench.model_copy(update=dict(case.links)) if case else bench)
+    links = bench.model_copy(update=dict(case.links)) if case else bench
+    return make_rig(scenario, seed, [*(case.overrides if case else ()), *overrides], case, links)
 
 
 def why_not(case: Case, bench: BenchConfig) -> str | None:

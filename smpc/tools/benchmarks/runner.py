@@ -13,8 +13,7 @@ from scipy.special import stdtrit
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.scenario import load_scenario
-from smpc.hil_tests.world import World
+from smpc.hil_tests.rigs import make_rig
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -25,7 +24,7 @@ AS_IN_THE_PAPER = ("safety.fallback_latches=false",)
 
 
 def rig_for(scenario: str, seed: int, overrides: Sequence[str]) -> Rig:
-    return Rig(World(*load_scenario(scenario, [*AS_IN_THE_PAPER, *overrides]), seed))
+    return make_rig(scenario, seed, [*AS_IN_THE_PAPER, *overrides])
 
 
 def drive(scenario: str, seed: int, overrides: Sequence[str]) -> Outcome:

@@ -1,0 +1,64 @@
+"""highway-env as a world. Our plant is mirrored into it, and it is the judge of crashes and arrival."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from smpc.firmware_bridge.messages import Track
+from smpc.hil_tests.outlines import gap_m
+from smpc.hil_tests.outside.highway_env import CAR_M, DURATIONS_S, Episode
+from smpc.hil_tests.outside.map_world import MapWorld, Start, traffic_scenario
+from smpc.hil_tests.referee import Referee
+
+
+class HighwayWorld(MapWorld):
+    def __init__(self, name: str, seed: int, overrides: Sequence[str] = ()) -> None:
+        scenario = traffic_scenario(CAR_M, DURATIONS_S[name], overrides)
+        self.episode = Episode(name, seed)
+        ego, (network, goals) = self.episode.ego, self.episode.network()
+        super().__init__(scenario, network, Start(ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps), goals, seed)
+        self._others: list[Track] = []
+
+    @property
+    def others(self) -> list[Track]:
+        return self._others
+
+    def _move_others(self) -> None:
+        if self.step > 0:
+            self.episode.advance(self.ego)
+        if self.step >= 0:
+            self._others = self.episode.others
+
+
+class HighwayReferee(Referee):
+    def __init__(self, world: HighwayWorld) -> None:
+        super().__init__(world)
+        self._episode, self._left_road = world.episode, False
+
+    def _judge_goal(self) -> None:
+        world, episode = self._world, self._episode
+        self._left_road |= not episode.on_road
+        if episode.crashed and self.collided_with is None:  # it counts a touch within the next step too
+            self._collide(min(world.others, key=lambda other: gap_m(world.ego, other)))
+        timed_out = world.time_s >= world.scenario.duration_s
+        if self.collided_with is None and (episode.arrived if episode.has_destination else timed_out):
+            self.passed_goal, self.goal_s = True, world.time_s
+
+    def in_goal_lane(self) -> bool:
+        return self.goal_s is not None
+
+    def shortfalls(self) -> list[str]:
+        return ["The car left the road."] * self._left_road + super().shortfalls()
+
+    def figures(self) -> dict[str, Any]:
+        return speeds([(sample.ego, *sample.others) for sample in self.samples])
+
+
+def speeds(scenes: Sequence[Sequence[Track]]) -> dict[str, Any]:
+    """Ours comes first in each scene."""
+    others_mps = [track.speed_mps for scene in scenes for track in scene[1:]]
+    return {
+        "mean_speed_mps": round(float(np.mean([scene[0].speed_mps for scene in scenes])), 3),
+        "traffic_speed_mps": round(float(np.mean(others_mps or 0.0)), 3),
+    }

@@ -1,0 +1,124 @@
+"""A CommonRoad scenario as a world: its vehicles do what they did, whatever we do."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smpc.controller.files.text import InputError
+from smpc.firmware_bridge.messages import LightPhase, Track
+from smpc.hil_tests.outlines import corners
+from smpc.hil_tests.outside.commonroad import CommonRoad, read_commonroad
+from smpc.hil_tests.outside.goal import distance_m
+from smpc.hil_tests.outside.map_world import MapWorld, Start, traffic_scenario
+from smpc.hil_tests.referee import Referee
+
+CAR_M = (4.508, 1.610)  # CommonRoad's vehicle 2, which is our plant
+OFF_ROAD_M = 0.3  # lanelets leave slivers between them
+LEAST_PROGRESS = 0.5
+
+
+class ReplayedWorld(MapWorld):
+    def __init__(self, path: Path, seed: int, overrides: Sequence[str] = ()) -> None:
+        self.file = file = read_commonroad(path)
+        problem = file.problem
+        scenario = traffic_scenario(CAR_M, round(max(goal.time_s[1] for goal in problem.goals), 2), overrides)
+        start = Start(problem.x_m, problem.y_m, problem.yaw_rad, problem.speed_mps, problem.yaw_rate_radps)
+        self.goal_lanelets = _goal_lanelets(file)
+        super().__init__(scenario, file.network, start, self.goal_lanelets, seed)
+        self._others: list[Track] = []
+
+    @property
+    def others(self) -> list[Track]:
+        return self._others
+
+    @property
+    def lights(self) -> dict[str, LightPhase]:
+        return {name: cycle.phase(max(self.time_s, 0.0)) for name, cycle in self.file.lights.items()}
+
+    def _move_others(self) -> None:
+        if self.step >= 0:
+            self._others = [track for recording in self.file.recordings if (track := recording.at(self.time_s))]
+
+
+def _goal_lanelets(file: CommonRoad) -> list[str]:
+    found: list[str] = []
+    for goal in file.problem.goals:
+        found += goal.lanelets
+        for area_m in () if goal.lanelets else goal.areas_m:
+            x_m, y_m = area_m.mean(axis=0).tolist()
+            narrow = goal.yaw_rad is not None and goal.yaw_rad[1] - goal.yaw_rad[0] < 2
+            misfits_m = file.network.misfits_m(x_m, y_m, sum(goal.yaw_rad) / 2 if goal.yaw_rad and narrow else None)
+            if not misfits_m:
+                raise InputError(
+                    f"{file.network.source}: <planningProblem id={file.problem.id[:40]!r}>: the goal at "
+                    f"({x_m:.1f}, {y_m:.1f}) is on no lanelet that runs its way. Move it onto the road."
+                )
+            found += [name for name, misfit_m in misfits_m.items() if misfit_m < min(misfits_m.values()) + 0.5]
+    return found
+
+
+class ReplayReferee(Referee):
+    """Judges by the file's own lanelets and goal, not by the route that we made of them."""
+
+    def __init__(self, world: ReplayedWorld) -> None:
+        super().__init__(world)
+        self.off_road_m = 0.0
+        self._replayed, network = world, world.network
+        self._reached_lane = False
+        outlines_m = world.file.outlines_m
+        self._outlines_m = list(outlines_m.values())
+        self._bounds_m = np.array([(outline.min(axis=0), outline.max(axis=0)) for outline in self._outlines_m])
+        # The goal's lane: its lanelets, what follows them, and what leads to them on this side of a junction.
+        lane = set(world.goal_lanelets)
+        for name in world.goal_lanelets:
+            lane.update(network.straight_on(name, 200.0))
+            for earlier in reversed(network.straight_on(name, 200.0, backwards=True)):
+                if earlier in network.junctions or name in network.junctions:
+                    break
+                lane.add(earlier)
+        self._lane_m = [outlines_m[name] for name in lane] or self._outlines_m
+        curve, places_m = world.route.curve, [area for goal in world.file.problem.goals for area in goal.areas_m]
+        ahead_m = [curve.project_many(area)[0].min() - world.start_s_m for area in places_m]
+        self._goal_ahead_m = max(min(ahead_m, default=0.0), 2.0)
+        # Where a lane runs off the map, the road goes on unseen.
+        ends = [(n, 0) for n in outlines_m if not network.predecessors[n]]
+        ends += [(n, -1) for n in outlines_m if not network[n].successors]
+        self._map_ends_m = np.array([network[name].centre_m[end] for name, end in ends]).reshape(-1, 2)
+
+    @property
+    def progress(self) -> float:
+        """Of the way to the goal."""
+        return (self._world.s_m - self._world.start_s_m) / self._goal_ahead_m
+
+    def _judge_goal(self) -> None:
+        world, ego = self._replayed, self._replayed.ego
+        points_m = np.array([(ego.x_m, ego.y_m), *corners(ego)])
+        near = (np.abs(points_m[0] - self._bounds_m.mean(axis=1)) < np.ptp(self._bounds_m, axis=1) / 2 + 10).all(axis=1)
+        outside_m = np.full(len(points_m), 10.0)
+        for index in np.flatnonzero(near):
+            outside_m = np.minimum(outside_m, distance_m(self._outlines_m[index], points_m))
+        at_edge = np.linalg.norm(self._map_ends_m - points_m[0], axis=1).min(initial=math.inf) < ego.length_m
+        if not at_edge:
+            self.off_road_m = max(self.off_road_m, float(outside_m.max()))
+        if self.collided_with is None:
+            in_lane = any(distance_m(outline_m, points_m[:1])[0] == 0 for outline_m in self._lane_m)
+            self._reached_lane |= in_lane and self.progress >= LEAST_PROGRESS
+            if self.goal_s is None and any(goal.holds(world.time_s, ego) for goal in world.file.problem.goals):
+                self.goal_s = world.time_s
+        self.passed_goal = self.goal_s is not None or bool(at_edge and outside_m[0] > 0 and self.progress > 1)
+
+    def in_goal_lane(self) -> bool:
+        return self._reached_lane
+
+    def shortfalls(self) -> list[str]:
+        found = [f"The car left the road by {self.off_road_m:.2f} m."] * (self.off_road_m > OFF_ROAD_M)
+        if not self._reached_lane:
+            how = "in another lane" if self.progress >= LEAST_PROGRESS else "short of it"
+            found.append(f"The goal lane was not reached: the car ended {how}, {self.progress:.0%} of the way.")
+        return found
+
+    def figures(self) -> dict[str, Any]:
+        return {"off_road_m": round(self.off_road_m, 2), "progress_pct": round(100 * self.progress, 1)}
