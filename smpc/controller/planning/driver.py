@@ -18,7 +18,7 @@ from smpc.controller.policy.problem import Status
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.lane_predictor import LanePredictor
 from smpc.controller.prediction.outside import with_outside_forecasts
-from smpc.controller.road.lanes import LaneMap, lanes_of_route
+from smpc.controller.road.lanes import LaneMap, with_route_lanes
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
@@ -39,7 +39,7 @@ class Intent:
 class Driver:
     def __init__(self, settings: Settings, route: Route, lanes: LaneMap, shadow: bool) -> None:
         self._settings, self._route, self._shadow = settings, route, shadow
-        self._predictor = LanePredictor(settings, lanes_of_route(route) | lanes)
+        self._predictor = LanePredictor(settings, with_route_lanes(route, lanes))
         self._selector = LaneSelector(settings, route)
         self._references = ReferencePlanner(settings, route)
         self._lights = Lights(settings, route)

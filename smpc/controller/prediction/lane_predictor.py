@@ -6,9 +6,10 @@ import numpy as np
 
 from smpc.controller.arrays import Floats
 from smpc.controller.prediction.forecast import Forecast, Mode
-from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, manoeuvres, place_all
+from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us, manoeuvres
 from smpc.controller.prediction.mode_filter import ModeFilter
-from smpc.controller.prediction.motion import mean_motions, recipe
+from smpc.controller.prediction.motion import STANDING_MPS, mean_motions, recipe
+from smpc.controller.prediction.placement import Placer
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
@@ -22,11 +23,11 @@ _NOISE_AT_REST = 0.3
 class LanePredictor:
     """About its mean a vehicle is a double integrator along its lane, and a damped spring across it."""
 
-    NOT_STATE = ("_lanes", "_steps", "_times_s", "_transition", "_noise")  # left out of a checkpoint
+    NOT_STATE = ("_placer", "_steps", "_times_s", "_transition", "_noise")  # left out of a checkpoint
 
     def __init__(self, settings: Settings, lanes: LaneMap) -> None:
         self._settings = settings.prediction
-        self._lanes = lanes
+        self._placer = Placer(lanes)
         self._steps = settings.smpc.steps
         self._times_s = np.arange(settings.lookahead_steps + 1) * settings.smpc.step_s
         self._filters: dict[str, ModeFilter] = {}
@@ -36,8 +37,6 @@ class LanePredictor:
         self._transition[3, 3] -= 2 * _STEER_BACK_DAMPING * _STEER_BACK_RADPS * dt
         densities = np.diag([self._settings.along_noise**2, self._settings.across_noise**2])
         self._noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], densities)
-        for lane in lanes.values():
-            lane.curve.project_many(np.zeros((1, 2)))  # builds its search tree now, not within a tick
 
     def predict(
         self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float, ego_accel_mps2: float = 0.0
@@ -47,16 +46,17 @@ class LanePredictor:
         self._filters = {track.id: self._filters.get(track.id) or ModeFilter(settings) for track in tracks}
         if not tracks:
             return []
-        *places, ego_places = place_all([*tracks, ego], self._lanes)
+        *places, ego_places = self._placer.place([*tracks, ego])
+        us = Us(ego, ego_accel_mps2, {place.number: place for place in ego_places if place.lane})
         options, recipes = [], []
         for track, own, mode_filter in zip(tracks, places, self._filters.values(), strict=True):
-            options.append(manoeuvres(track, own, ego, ego_places, mode_filter.belief))
+            standing = abs(track.speed_mps) < STANDING_MPS and mode_filter.accel_mps2 <= 0
+            options.append(manoeuvres(track, own, us, mode_filter.belief, standing, settings))
             mode_filter.observe(observed_s, track, {option.key: option.prior for option in options[-1]})
-            recipes += [recipe(o, track, mode_filter.accel_mps2, ego, ego_accel_mps2, settings) for o in options[-1]]
+            recipes += [recipe(option, track, mode_filter.accel_mps2, tracks, us, settings) for option in options[-1]]
 
         age_s = max(start_s - observed_s, 0.0)
-        curves = [option.place.lane.curve for own_options in options for option in own_options]
-        means, yaws_rad = mean_motions(recipes, curves, age_s + self._times_s)
+        means, yaws_rad = mean_motions(recipes, self._placer.atlas, age_s + self._times_s)
         measurement_std = np.repeat(
             [settings.position_noise_m + age_s * settings.speed_noise_mps, settings.speed_noise_mps], 2
         )

@@ -11,6 +11,7 @@ from smpc.firmware_bridge.messages import Track
 FLOOR = 1e-6  # far below what the planner drops, so that a mode can return
 _WINDOW_S = 0.6
 _COMMIT_S = 1.0
+_ACCEL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,16 @@ class ModeFilter:
 
     def __init__(self, settings: Prediction) -> None:
         self.belief: dict[str, float] = {}
-        self.accel_mps2 = 0.0
         self.observed_s = -math.inf
         self._settings = settings
-        self._speed_mps = 0.0
+        self._speed_mps = self._accel_mps2 = 0.0
         self._expectations: deque[_Expectation] = deque(maxlen=round(_WINDOW_S / 0.1))
+
+    @property
+    def accel_mps2(self) -> float:
+        """Less what the noise on the speed would explain."""
+        noise_mps2 = self._settings.speed_noise_mps / _ACCEL_S
+        return self._accel_mps2 - clamp(self._accel_mps2, -noise_mps2, noise_mps2)
 
     def observe(self, time_s: float, track: Track, priors: dict[str, float]) -> None:
         elapsed_s = min(time_s - self.observed_s, 10.0)
@@ -40,8 +46,9 @@ class ModeFilter:
             for key, prior in priors.items()
         }
         if elapsed_s > 0 and self.belief:
-            share = -math.expm1(-elapsed_s / 0.5)
-            self.accel_mps2 += share * (clamp((track.speed_mps - self._speed_mps) / elapsed_s, -9, 4) - self.accel_mps2)
+            share = -math.expm1(-elapsed_s / _ACCEL_S)
+            seen_mps2 = clamp((track.speed_mps - self._speed_mps) / elapsed_s, -9, 6)
+            self._accel_mps2 += share * (seen_mps2 - self._accel_mps2)
             for key, likelihood in self._likelihoods(time_s, elapsed_s, track, list(priors)).items():
                 weights[key] *= likelihood
         total = sum(weights.values())

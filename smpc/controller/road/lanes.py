@@ -15,6 +15,7 @@ from smpc.controller.road.smoothing import resample
 
 MAX_LANES = 200
 MIN_LANE_M = 5.0
+MAP_PREFIX = "map:"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ def lanes_of_route(route: Route) -> LaneMap:
             right=f"route:{index - 1}" if index > lowest else None,
         )
     return lanes
+
+
+def with_route_lanes(route: Route, lanes: LaneMap) -> LaneMap:
+    """Lanes whose names say that they come from a whole map already hold the route's own."""
+    return lanes if any(name.startswith(MAP_PREFIX) for name in lanes) else lanes_of_route(route) | lanes
 
 
 def _listed(value: Any) -> Any:

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from smpc.controller.arrays import Floats, wrap_angle
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
-from smpc.controller.road.lanes import MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
+from smpc.controller.road.lanes import MAP_PREFIX, MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
 from smpc.controller.road.route import Route
 from smpc.controller.road.smoothing import resample, smooth
 
@@ -123,7 +123,7 @@ class Network:
             way = [*self.straight_on(link[0], _WAY_M, True), *link, *self.straight_on(link[-1], _WAY_M)]
             covered |= {*zip(way), *pairwise(way)}
             if sum(self[name].curve.length_m for name in way) > MIN_LANE_M + 1:
-                lanes[f"way:{len(lanes)}"] = self._lane(way)
+                lanes[f"{MAP_PREFIX}{len(lanes)}"] = self._lane(way)
             if len(lanes) > MAX_LANES:
                 raise self.error(
                     link[0], f"more than {MAX_LANES} ways pass near the route. Shorten it, or cut the map."

@@ -90,7 +90,13 @@ class Episode:
                 points_m = np.array([lane.position(s_m, 0.0) for s_m in places_m]) * [1, -1]
                 lanelets.append(
                     Lanelet(
-                        f"{start}-{end}-{index}", points_m, lane.width_at(0), tuple(joined), left, right, lane.speed_limit
+                        f"{start}-{end}-{index}",
+                        points_m,
+                        lane.width_at(0),
+                        tuple(joined),
+                        left,
+                        right,
+                        lane.speed_limit,
                     )
                 )
         return Network(self.name, lanelets), [f"{start}-{end}-0" for start, end, _ in roads if end in self._goal]

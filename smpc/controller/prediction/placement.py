@@ -1,0 +1,82 @@
+"""Where each vehicle is on the lane map, and who is ahead of it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.road.atlas import Atlas
+from smpc.controller.road.lanes import Lane, LaneMap
+from smpc.firmware_bridge.messages import Track
+
+LATERAL_ACCEL_MPS2 = 2.7  # that drivers accept in a bend
+HARDEST_YIELD_MPS2 = 5.0
+_MAX_HEADING_ERROR_RAD = 0.8
+_MISFIT_M_PER_RAD = 4.0
+_WAY_POINTS = np.linspace(0.0, 1.0, 5)
+_BEND_POINTS_M = np.arange(0.0, 30.0, 3.0)
+
+
+class Placement(NamedTuple):
+    lane: Lane | None  # None off the map, where a vehicle goes straight on
+    number: int  # of the lane in the atlas
+    s_m: float
+    offset_m: float
+    heading_error_rad: float
+    is_on: bool = True
+    misfit_m: float = 0.0
+    way_m: Sequence[complex] = ()  # a few points of the lane ahead
+    turn_rad: float = 0.0  # along those
+    can_take: bool = True  # whether hard braking would get it round the next bend
+    leader: int = -1  # the next vehicle on that lane
+    leader_ahead_m: float = math.inf  # between centres
+
+    @property
+    def key(self) -> str:
+        return f"follow:{self.lane.id if self.lane else ''}"
+
+    @property
+    def width_m(self) -> float:
+        return self.lane.width_m if self.lane else 3.5
+
+
+class Placer:
+    def __init__(self, lanes: LaneMap) -> None:
+        self._lanes = list(lanes.values())
+        self._widths_m = np.array([lane.width_m for lane in self._lanes])
+        self.atlas = Atlas([lane.curve for lane in self._lanes])
+
+    def place(self, tracks: Sequence[Track]) -> list[list[Placement]]:
+        """Per vehicle, the lanes that it is on or beside."""
+        atlas, states = self.atlas, np.array([(t.x_m, t.y_m, t.yaw_rad, abs(t.speed_mps)) for t in tracks])
+        pairs = atlas.near(states, 1.8 * self._widths_m.max(), _MAX_HEADING_ERROR_RAD)
+        lanes, s_m, speeds_mps = pairs.lane[:, None], pairs.s_m[:, None], states[pairs.vehicle, 3:]
+        is_on = np.abs(pairs.offset_m) < self._widths_m[pairs.lane] / 2 + 0.2
+        ahead_m = s_m + (25.0 + 4.0 * speeds_mps) * _WAY_POINTS
+        braked = speeds_mps**2 - 2 * HARDEST_YIELD_MPS2 * _BEND_POINTS_M
+        lateral_mps2 = (braked * np.abs(atlas.curvature_per_m(lanes, s_m + _BEND_POINTS_M))).max(axis=1)
+
+        # Sorted by lane and then along it, the leader is the next one who is on the lane.
+        keys = pairs.lane * 1e6 + pairs.s_m
+        queue = np.flatnonzero(is_on)[np.argsort(keys[is_on], kind="stable")]
+        queued = np.append(keys[queue], np.inf)
+        next_up = queued.searchsorted(keys + 1.0)
+        leaders = np.append(pairs.vehicle[queue], -1)[next_up]
+        columns = (
+            *pairs[1:],
+            is_on,
+            np.abs(pairs.offset_m) + _MISFIT_M_PER_RAD * np.abs(pairs.heading_error_rad),
+            atlas.place_m(lanes, ahead_m),
+            np.diff(atlas.heading_rad(lanes, ahead_m[:, [0, -1]]))[:, 0],
+            lateral_mps2 < 2 * LATERAL_ACCEL_MPS2,
+            leaders,
+            queued[next_up] - keys,
+        )
+        places: list[list[Placement]] = [[] for _ in tracks]
+        for vehicle, *values in zip(pairs.vehicle.tolist(), *(column.tolist() for column in columns), strict=True):
+            places[vehicle].append(Placement(self._lanes[values[0]], *values))
+        for own in places:
+            if not any(place.is_on for place in own):
+                own.append(Placement(None, atlas.x_axis, 0.0, 0.0, 0.0))
+        return places
