@@ -45,6 +45,7 @@ class Limits(Strict):
     lateral_accel_mps2: float = _number(3.0, 0.5, 8, "Largest speed times yaw rate.")
     lateral_jerk_mps3: float = _number(5.0, 1, 50, "Fastest change of lateral acceleration.")
     curvature_per_m: float = _number(0.2, 0.01, 0.5, "Tightest turn, as one over its radius.")
+    curvature_rate_per_m_s: float = _number(0.14, 0.01, 5, "Fastest steering: the wheels' rate over the wheelbase.")
 
 
 class Noise(Strict):
@@ -96,6 +97,7 @@ class Reference(Strict):
     decel_mps2: float = _number(1.5, 0.1, 9, "Braking of the reference, up to 90 % of the limit.")
     lateral_accel_mps2: float = _number(2.0, 0.1, 8, "Sets the speed in bends, up to 80 % of the limit.")
     lane_change_s: float = _number(4.0, 2, 12, "Duration of a lane change.")
+    gap_s: float = _number(0.5, 0, 5, "Time gap to each side that a lane change waits for.")
     headway_s: float = _number(0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance.")
 
 

@@ -16,11 +16,11 @@ from smpc.hil_tests.scenario import Scenario
 
 STEP_S = 0.01
 LEAD_IN_STEPS = 150  # a safety driver holds lane and speed while the service gets its first data
-_TRAFFIC_EVERY = round(traffic.STEP_S / STEP_S)
 
 
 class World:
     engage_step = 0
+    traffic_every = round(traffic.STEP_S / STEP_S)
 
     def __init__(self, scenario: Scenario, source: Path, seed: int) -> None:
         self.scenario = scenario
@@ -76,7 +76,7 @@ class World:
 
     @property
     def traffic_is_fresh(self) -> bool:
-        return self.step % _TRAFFIC_EVERY == 0
+        return self.step % self.traffic_every == 0
 
     @property
     def ego(self) -> Track:

@@ -3,8 +3,21 @@ version: 1
 road: {route: from the map}
 
 controller:
-  limits: {speed_mps: 30.5, accel_mps2: 3.0, decel_mps2: 6.0, jerk_mps3: 10.0, lateral_accel_mps2: 4.5, lateral_jerk_mps3: 8.0, curvature_per_m: 0.3}
-  reference: {accel_mps2: 2.2, decel_mps2: 2.0, lateral_accel_mps2: 3.2, lane_change_s: 3.5}
+  limits:
+    speed_mps: 30.5
+    accel_mps2: 3.0
+    decel_mps2: 6.0
+    jerk_mps3: 10.0
+    lateral_accel_mps2: 4.5
+    lateral_jerk_mps3: 8.0
+    curvature_per_m: 0.3
+  reference: {accel_mps2: 2.4, decel_mps2: 2.0, lateral_accel_mps2: 3.2, lane_change_s: 3.5, gap_s: 0.3}
   prediction: {along_noise: 0.6, across_noise: 0.3, speed_noise_mps: 0.3, change_odds: 0.02}
-  smpc: {max_vehicles: 100}
-  safety: {fallback_latches: false}
+  smpc:
+    clearance_m: 0.25
+    max_vehicles: 100
+    max_joint_modes: 6
+    worker_backend: daqp
+    gain_rounds: 2
+    noise: {along_m: 0.05, across_m: 0.03, heading_rad: 0.004, speed_mps: 0.08}
+  safety: {least_violation_s: 10, fallback_latches: false}

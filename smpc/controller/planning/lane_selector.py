@@ -7,21 +7,20 @@ import numpy as np
 
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
+from smpc.controller.planning.gaps import WAITS_S, Around, Gaps
+from smpc.controller.planning.reference_planner import SPEED_MARGIN_MPS
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
-_ENTERING_S = np.array([1.5, 3.0, 0.3])  # as we reach the line, once across it, and as we set out
-_STANDSTILL_GAP_M = 1.5
-_HEADWAY_S = 0.5
-_MATCHING_MPS2 = 2.0
-_DROP_BACK_MPS = 4.0
-_RANGE_M = 120.0
-_RETRY_AFTER_S = 1.5
+_RANGE_M = 240.0
+_RETRY_AFTER_S = 1.0
+_PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
+_SLOWER_S_PER_MPS, _FASTER_S_PER_MPS, _SWITCH_S_PER_MPS = 0.35, 0.1, 0.15  # what a change of speed is worth in waiting
 
 
 class LaneChoice(NamedTuple):
     lane: int
-    speed_cap_mps: float = math.inf  # to drop behind a vehicle that is in the way
+    speed_cap_mps: float = math.inf  # that brings us level with a gap
     lane_ends_m: float = math.inf
 
 
@@ -30,9 +29,10 @@ class LaneSelector:
         self._settings, self._route = settings, route
         self._lane: int | None = None
         self._retry_at_s = -math.inf
+        self._aim_mps: float | None = None
 
     def reset(self) -> None:
-        self._lane = None
+        self._lane = self._aim_mps = None
 
     def choose(self, ego: EgoState, scene: Scene, last_plan_feasible: bool) -> LaneChoice:
         route = self._route
@@ -41,49 +41,45 @@ class LaneSelector:
         if self._lane is None or abs(self._lane - present) > 1:
             self._lane = present
         width_m = float(route.value("lane_width_m", ego.s_m))
-        astray_m = abs(ego.offset_m - present * width_m)
+        astray_m = ego.offset_m - float(route.lane_offset_m(ego.s_m, present))
+        top_mps = min(float(route.value("speed_mps", ego.s_m)), self._settings.limits.speed_mps - SPEED_MARGIN_MPS)
+
+        def gaps(lane: int, strictness: float) -> Gaps:
+            return Around(ego, scene.coasted(ego.time_s), route, self._settings).gaps(
+                present, lane, top_mps, strictness
+            )
+
+        cap_mps, side = math.inf, 1 if wanted > present else -1
         if self._lane != present:
             # While our box is still inside the old lane, a gap that has closed calls the change off.
-            inside = astray_m < (width_m - self._settings.vehicle.width_m) / 2
-            strictness = 0.4 if last_plan_feasible else 1.0
-            if inside and self._blocker_speed(ego, scene, self._lane, strictness) is not None:
+            inside = astray_m * (self._lane - present) < (width_m - self._settings.vehicle.width_m) / 2
+            if inside and not gaps(self._lane, 0.4 if last_plan_feasible else 0.8).open[:, 0].any():
                 self._lane, self._retry_at_s = present, ego.time_s + _RETRY_AFTER_S
-            return LaneChoice(self._lane)
-        cap_mps = math.inf
-        if wanted != present and astray_m < width_m / 4 and not route.value("junction", ego.s_m):
-            beside = present + (1 if wanted > present else -1)
-            blocker_mps = self._blocker_speed(ego, scene, beside, strictness=1.0)
-            if blocker_mps is None and ego.time_s >= self._retry_at_s:
-                self._lane = beside
-            elif blocker_mps is not None and blocker_mps > max(ego.speed_mps - 1.0, _DROP_BACK_MPS / 2):
-                cap_mps = max(blocker_mps - _DROP_BACK_MPS, 0.6 * blocker_mps)
+            else:
+                return LaneChoice(self._lane)
+        elif wanted != present and route.has_lane(ego.s_m, present + side):
+            ready = ego.time_s >= self._retry_at_s and side * astray_m > -width_m / 3
+            wait_s, cap_mps = self._best(gaps(present + side, 1.0), ego, top_mps)
+            if wait_s == 0 and ready:
+                self._lane, self._aim_mps, cap_mps = present + side, None, math.inf
         return LaneChoice(self._lane, cap_mps, self._lane_end_m(ego.s_m, self._lane))
 
-    def _lane_end_m(self, s_m: float, lane: int) -> float:
-        if lane == 0:
-            return math.inf
-        ahead_m = s_m + np.arange(0.0, 2 * _RANGE_M)
-        gone = self._route.value("lanes_left" if lane > 0 else "lanes_right", ahead_m) < abs(lane)
-        # Stop early enough to pull out from rest.
-        return math.floor(ahead_m[gone.argmax()]) - 20.0 if gone.any() else math.inf
+    def _best(self, gaps: Gaps, ego: EgoState, top_mps: float) -> tuple[float, float]:
+        """The wait and the speed. With no gap in sight we drive on."""
+        change_mps = gaps.speeds_mps - ego.speed_mps
+        costs_s = np.where(change_mps > 0, _FASTER_S_PER_MPS, -_SLOWER_S_PER_MPS) * change_mps
+        if self._aim_mps is not None:
+            costs_s += _SWITCH_S_PER_MPS * np.abs(gaps.speeds_mps - self._aim_mps)
+        if not gaps.open.any():
+            self._aim_mps = None
+            return math.inf, math.inf
+        speed, wait = np.unravel_index(
+            np.where(gaps.open, costs_s[:, None] + WAITS_S, np.inf).argmin(), gaps.open.shape
+        )
+        self._aim_mps = float(gaps.speeds_mps[speed])
+        return float(WAITS_S[wait]), self._aim_mps if self._aim_mps < top_mps else math.inf
 
-    def _blocker_speed(self, ego: EgoState, scene: Scene, lane: int, strictness: float) -> float | None:
-        """The speed of the nearest vehicle that leaves too short a gap in that lane."""
-        route, blockers = self._route, []
-        width_m = float(route.value("lane_width_m", ego.s_m))
-        for track in scene.coasted(ego.time_s):
-            if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) > _RANGE_M:
-                continue
-            s_m, offset_m = route.curve.project(track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))
-            if abs(offset_m - lane * width_m) > (width_m + track.width_m) / 2 - 0.2:
-                continue
-            speed_mps = track.speed_mps * math.cos(track.yaw_rad - route.curve.heading_rad(s_m))
-            ahead_m = s_m - ego.s_m + (speed_mps - ego.speed_mps) * _ENTERING_S
-            side = np.sign(ahead_m[0])
-            closing_mps = max(side * (ego.speed_mps - speed_mps), 0.0)
-            follower_mps = ego.speed_mps if side > 0 else speed_mps
-            needed_m = _STANDSTILL_GAP_M + _HEADWAY_S * follower_mps + closing_mps**2 / (2 * _MATCHING_MPS2)
-            gaps_m = side * ahead_m - (track.length_m + self._settings.vehicle.length_m) / 2
-            if gaps_m[0] < strictness * needed_m or gaps_m[1:].min() < strictness * _STANDSTILL_GAP_M:
-                blockers.append((abs(s_m - ego.s_m), speed_mps))
-        return min(blockers)[1] if blockers else None
+    def _lane_end_m(self, s_m: float, lane: int) -> float:
+        ahead_m = s_m + np.arange(0.0, _RANGE_M)
+        gone = ~self._route.has_lane(ahead_m, lane)
+        return math.floor(ahead_m[gone.argmax()]) - _PULL_OUT_M if gone.any() else math.inf

@@ -10,7 +10,7 @@ from smpc.controller.planning.reference import Reference
 from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.terminal_rows import Beyond
-from smpc.controller.road.occupancy import Boxes, occupancy
+from smpc.controller.road.occupancy import Boxes, Occupancy, occupancy
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
@@ -22,6 +22,7 @@ _REACHABLE_M = 1.5
 _COMFORT_GAP_M = 1.5
 _WAITING_GAP_M = 2.5
 _BESIDE_SPARE_M = 0.5
+_LONG_SHOT = 0.015
 
 
 class Side(IntEnum):
@@ -56,16 +57,18 @@ class Passing:
         self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
         ahead_m = max(reference.s_m[-1] - state[S], state[SPEED] * self._times_s[-1]) + 25
         stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
-        self._taken = occupancy(
-            self._inflated(state[HEADING] + route.curve.heading_rad(state[S])), stations, 2 * _OWN_VARIANCE_M2**0.5
-        )
+        boxes, crossing_m = self._inflated(state[HEADING] + route.curve.heading_rad(state[S]))
+        self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, crossing_m))
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         self._classify(route)
         self._speeds_mps, self._s_m = self._profiles()
         self._overlaps(held)
 
-    def _inflated(self, yaw_rad: float) -> Boxes:
-        """By the clearance and two sigmas at the end of the horizon, so that the QP can hold what is chosen."""
+    def _inflated(self, yaw_rad: float) -> tuple[Boxes, Floats]:
+        """By the clearance and two sigmas at the end of the horizon, so that the QP can hold what is chosen.
+
+        Sideways the sigmas count only across our path: a car in the next lane is passed by steering, not by waiting.
+        """
         boxes, spread = self._obstacles.boxes, self._obstacles.covariance_m2[:, -1]
         cos, sin = np.cos(boxes.yaw_rad[:, self._steps]), np.sin(boxes.yaw_rad[:, self._steps])
         along = spread[:, 0, 0] * cos**2 + 2 * spread[:, 0, 1] * cos * sin + spread[:, 1, 1] * sin**2
@@ -73,8 +76,16 @@ class Passing:
         grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
         # Crossing traffic keeps its full berth, or we would creep up to it as its uncertainty shrinks.
         grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, 1.0)
-        extra_m = 2 * (self._settings.smpc.clearance_m + 2 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown)
-        return replace(boxes, length_m=boxes.length_m + extra_m[0], width_m=boxes.width_m + extra_m[1])
+        along_m, across_m = 4 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown
+        clear_m = 2 * self._settings.smpc.clearance_m
+        return replace(boxes, length_m=boxes.length_m + clear_m + along_m, width_m=boxes.width_m + clear_m), across_m
+
+    def _without_long_shots(self, taken: Occupancy) -> Occupancy:
+        """An unlikely mode counts within the horizon only. It will have shown before anything later matters."""
+        ignored = (self._obstacles.probability < _LONG_SHOT)[:, None] & (self._times_s > self._times_s[self._steps])
+        ignored &= ~taken.blocked[:, :1]
+        low_m, deep_m = (np.where(ignored, np.inf, values) for values in (taken.low_m, taken.deep_low_m))
+        return replace(taken, low_m=low_m, deep_low_m=deep_m, high_m=np.where(ignored, -np.inf, taken.high_m))
 
     def _classify(self, route: Route) -> None:
         """Leaders and followers leave no choice, nor does a neighbour while there is room beside it."""

@@ -20,6 +20,7 @@ _SPEED_POINTS = 80
 _RENEW_AFTER_M = 30.0
 _PREVIEW_S = 1.0
 _JERK_MPS3 = 1.5
+_TWIST_M = 5.0  # over which a change of curvature is measured
 _LEAD_S = 0.4  # of a command over its effect
 
 
@@ -113,8 +114,15 @@ class ReferencePlanner:
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
-        bends = np.abs(Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m)
-        squared = self._smooth_speed(grid_m, np.minimum(legal_mps**2, self._lateral_mps2 / np.maximum(bends, 1e-6)))
+        bends = Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m
+        twists = np.abs(
+            np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
+        )
+        steering_mps = self._settings.limits.curvature_rate_per_m_s * _TWIST_M / np.maximum(twists, 1e-6)
+        caps = np.minimum(
+            np.minimum(legal_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6)
+        )
+        squared = self._smooth_speed(grid_m, caps)
         return Path.along(grid_m, offset_m, np.sqrt(squared), route.curve, vehicle)
 
     @staticmethod

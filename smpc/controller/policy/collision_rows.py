@@ -32,7 +32,7 @@ def collision_rows(
     groups = dict.fromkeys(obstacles.first, Group.COLLISION) | dict.fromkeys(followers, Group.FOLLOWER)
     kinds = [Kind(f"vehicle {forecast.id}", groups[forecast.id]) for forecast in tree.branched]
     for other in tree.bystanders:
-        eta = sigmas_for(settings.smpc.epsilon - tree.dropped - other.dropped)
+        eta = sigmas_for(other.risk)
         label = f"vehicle {other.forecast.id} ({other.forecast.modes[other.mode].name})"
         kinds.append(Kind(label, groups[other.forecast.id], fixed_eta=eta))
     rows = Rows.blank(kinds, count, steps, INPUTS + tree.z_size)

@@ -23,6 +23,8 @@ from smpc.controller.policy.tree import Tree
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
+_ROLLING_MPS = 1.5
+
 
 def rate_gains(settings: Settings) -> tuple[float, float]:
     """The mean rate of change over a step, per unit by which a command exceeds its state."""
@@ -37,6 +39,9 @@ def limit_rows(guess: Floats, tree: Tree, route: Route, settings: Settings) -> R
     # 1/v is convex, so its tangent at the guessed speed v is a safe bound: |r| <= a (2/v - speed/v^2).
     speed_mps = np.maximum(guess[..., SPEED], math.sqrt(limits.lateral_accel_mps2 / limits.curvature_per_m))
     lateral_jerk = yaw_gain * speed_mps
+    # The curvature is r / v, so it changes at (r' - curvature * acceleration) / v.
+    rolling_mps = np.maximum(guess[..., SPEED], _ROLLING_MPS)
+    curvature = np.clip(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m, limits.curvature_per_m)
     right_m, left_m = route.edges_m(guess[..., S])
     half_m = vehicle.width_m / 2 + vehicle.length_m / 2 * np.minimum(np.abs(guess[..., HEADING]), 0.3)
 
@@ -61,6 +66,11 @@ def limit_rows(guess: Floats, tree: Tree, route: Route, settings: Settings) -> R
                 Kind(f"lateral jerk, {side}", Group.SMOOTHNESS),
                 {YAW_RATE_CMD: sign * lateral_jerk, YAW_RATE: -sign * lateral_jerk},
                 limits.lateral_jerk_mps3,
+            ),
+            (
+                Kind(f"steering rate, {side}", Group.SMOOTHNESS, chance=False),
+                {YAW_RATE_CMD: sign * yaw_gain, YAW_RATE: -sign * yaw_gain, ACCEL: -sign * curvature},
+                limits.curvature_rate_per_m_s * rolling_mps,
             ),
             (
                 Kind(f"turning circle, {side}", Group.ACTUATOR, chance=False),

@@ -16,6 +16,7 @@ class Obstacles:
     boxes: Boxes  # (M, T), T reaching beyond the horizon
     covariance_m2: Floats  # (M, N + 1, 2, 2): of the position
     sensor_variance_m2: Floats  # (M,)
+    probability: Floats  # (M,)
     stop_at_m: Floats  # (M,), +inf where the mode asks for no stop
     names: tuple[tuple[str, str], ...]  # vehicle id and mode name
     first: dict[str, int]  # by vehicle id, the index of its first mode
@@ -41,6 +42,7 @@ class Obstacles:
             Boxes(position_m, yaw_rad, sizes_m[:, :1], sizes_m[:, 1:]),
             covariance_m2,
             np.array([forecast.position_variance_m2 for forecast, _ in pairs]),
+            np.array([mode.probability for _, mode in pairs]),
             np.array([np.inf if mode.stop_at_m is None else mode.stop_at_m for _, mode in pairs]),
             tuple((forecast.id, mode.name) for forecast, mode in pairs),
             first,

@@ -24,7 +24,7 @@ class Bystander:
 
     forecast: Forecast
     mode: int
-    dropped: float  # probability of this vehicle's ignored modes
+    risk: float  # of a violation, given this mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,13 +109,26 @@ def build_tree(candidates: Sequence[Forecast], others: Sequence[Forecast], setti
     choices = np.argwhere(kept) if branched else np.zeros((1, 0), dtype=np.intp)
     dropped = float(joint[~kept].sum())
 
-    bystanders = []
-    for forecast in unbranched:
-        likely = _likely(_probabilities(forecast), allowance - dropped)
-        ignored = float(_probabilities(forecast)[~likely].sum())
-        bystanders += [Bystander(forecast, mode, ignored) for mode in np.flatnonzero(likely).tolist()]
+    bystanders = [b for forecast in unbranched for b in _bystanders(forecast, dropped, settings)]
     nodes = _nodes(branched, choices, settings)
     return Tree(tuple(branched), choices, joint[kept], dropped, nodes, tuple(bystanders))
+
+
+def _bystanders(forecast: Forecast, dropped: float, settings: Smpc) -> list[Bystander]:
+    """Its likely modes, with risks such that sum(p * risk) and all that is dropped come to eps."""
+    modes = sorted((mode.probability, index) for index, mode in enumerate(forecast.modes))
+    while len(modes) > 1 and dropped + modes[0][0] <= DROPPED_SHARE * settings.epsilon:
+        dropped += modes.pop(0)[0]
+    left, found = settings.epsilon - dropped, []
+    if settings.policy != "proposed":
+        return [Bystander(forecast, index, left) for index in sorted(index for _, index in modes)]
+    # The unlikely modes share half of it. That lets them come much closer, and costs the likeliest little.
+    share = left / 2 / max(len(modes) - 1, 1)
+    for probability, index in modes[:-1]:
+        found.append(Bystander(forecast, index, risk := min(share / probability, 0.5)))
+        left -= probability * risk
+    found.append(Bystander(forecast, modes[-1][1], min(left / modes[-1][0], 0.5)))
+    return sorted(found, key=lambda bystander: bystander.mode)
 
 
 def _probabilities(forecast: Forecast) -> Floats:

@@ -16,7 +16,7 @@ from smpc.firmware_bridge.messages import Track
 STANDING_MPS = 0.3
 _ACCEL_FADES_S = 2.0
 _SETTLE_S = 3.0
-_KEEPS_OFFSET = 0.8  # drivers hardly return to the centre of their lane
+_KEEPS_OFFSET = 0.7  # drivers hardly return to the centre of their lane
 _SLOW_MPS = 5.5  # below it, a sideways move takes a distance rather than a time
 _BEND_DECEL_MPS2 = 1.5
 _BEND_POINTS = np.linspace(0.0, 1.0, 40)

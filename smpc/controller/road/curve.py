@@ -73,9 +73,13 @@ class Curve:
                 break
         return s_m, offset_m
 
-    def project_many(self, points_m: Floats) -> tuple[Floats, Floats]:
-        """Like `project` with no window, for (n, 2) points."""
-        s_m = self.s_m[self._search_tree.query(points_m)[1]]
+    def project_many(self, points_m: Floats, window_m: tuple[float, float] | None = None) -> tuple[Floats, Floats]:
+        """Like `project`, for (n, 2) points."""
+        if window_m is None:
+            s_m = self.s_m[self._search_tree.query(points_m)[1]]
+        else:
+            grid_m = np.arange(*window_m, 2.0)
+            s_m = grid_m[np.abs((points_m @ [1, 1j])[:, None] - self.position_m(grid_m) @ [1, 1j]).argmin(axis=1)]
         for _ in range(2):
             heading_rad = self.heading_rad(s_m)
             dx_m = points_m[:, 0] - np.interp(s_m, self._long_s_m, self._x_m)

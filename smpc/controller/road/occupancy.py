@@ -47,7 +47,8 @@ class Occupancy:
         return np.isfinite(self.low_m)
 
 
-def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
+def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0, crossing_m: Floats | float = 0.0) -> Occupancy:
+    """A box widens by `crossing_m` as it turns across the path."""
     points_m = path.position_m - path.position_m[0]
     centres_m = boxes.position_m - path.position_m[0]
     # The nearest of every few stations, and from there along its tangent.
@@ -63,14 +64,15 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0) -> Occupancy:
     low_m, high_m = np.full(nearest.shape, np.inf), np.full(nearest.shape, -np.inf)
     deep_low_m = low_m.copy()
 
-    length_m, width_m = (np.broadcast_to(size, nearest.shape) for size in (boxes.length_m, boxes.width_m))
+    left_m, turned_rad = dy_m * cos - dx_m * sin, boxes.yaw_rad - path.yaw_rad[nearest]
+    across = np.sin(turned_rad)
+    length_m, width_m = np.broadcast_to(boxes.length_m, nearest.shape), boxes.width_m + crossing_m * np.abs(across)
     reach_m = (np.hypot(length_m, width_m) + np.hypot(path.length_m, path.width_m)) / 2
     half = int(reach_m.max(initial=0.0) / STATION_M) + 2
     # A box that is clear of the path sideways, by more than the path bends nearby, needs no closer look.
-    left_m, turned_rad = dy_m * cos - dx_m * sin, boxes.yaw_rad - path.yaw_rad[nearest]
     alignment, bends_rad = np.cos(turned_rad), np.cumsum(np.abs(np.diff(np.pad(path.yaw_rad, half + 1, "edge"))))
     bend_rad = (bends_rad[2 * half + 1 :] - bends_rad[: -2 * half - 1])[nearest]
-    sideways_m = box_support(length_m, width_m, np.sin(turned_rad), alignment) + path.width_m / 2
+    sideways_m = box_support(length_m, width_m, across, alignment) + path.width_m / 2
     near = (np.hypot(dx_m, dy_m) < reach_m) & (
         np.abs(left_m) < sideways_m + 0.1 + reach_m * np.minimum(2 * bend_rad, 1.0)
     )

@@ -64,6 +64,9 @@ class Route:
         existing = np.minimum(np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m))
         return self.value("shift_m", s_m) + existing * self.value("lane_width_m", s_m)
 
+    def has_lane(self, s_m: Any, lane: int) -> Any:
+        return (-self.value("lanes_right", s_m) <= lane) & (lane <= self.value("lanes_left", s_m))
+
     def lane_drift(self, s_m: float, lane: int) -> tuple[float, float]:
         """Slope and curvature of a lane against the centreline: zero unless the shift or the width changes."""
         places_m = s_m + _DRIFT_SPAN_M * np.array([-1.0, 0.0, 1.0])

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import xor
 
+import numpy as np
+
 from smpc.hil_tests.world import STEP_S, World
 
 _START_MINUTE = 24_000_000
@@ -39,6 +41,15 @@ class Rt3000:
         self.condition = NavCondition()
         self._world = world
         self._count = 0
+        self._anchor_m, self._anchor_deg = (math.inf, math.inf), np.zeros((3, 2))
+
+    def _geodetic(self, x_m: float, y_m: float) -> list[float]:
+        """Linear within 20 m of an exact point, which errs by 0.1 mm and takes a tenth of the time."""
+        if math.dist((x_m, y_m), self._anchor_m) > 20:
+            exact = self._world.route.frame.to_geodetic(x_m + np.array([0, 1, 0]), y_m + np.array([0, 0, 1]))
+            self._anchor_m, self._anchor_deg = (x_m, y_m), np.column_stack(exact)
+            self._anchor_deg[1:] = (self._anchor_deg[1:] - self._anchor_deg[0] + 180) % 360 - 180
+        return (np.array([1.0, x_m - self._anchor_m[0], y_m - self._anchor_m[1]]) @ self._anchor_deg).tolist()
 
     def _pose(self) -> tuple[float, float, float, list[float]]:
         """Latitude and longitude in degrees, heading in radians, and the noise for the other fields."""
@@ -49,7 +60,7 @@ class Rt3000:
         ahead_m, left_m = vehicle.nav_forward_m, vehicle.nav_left_m + condition.shift_left_m
         x_m, y_m = condition.frozen_at_m or (car.x_m, car.y_m)
         x_m, y_m = x_m + ahead_m * cos - left_m * sin + noise[0], y_m + ahead_m * sin + left_m * cos + noise[1]
-        lat_deg, lon_deg = frame.to_geodetic(x_m, y_m)
+        lat_deg, lon_deg = self._geodetic(x_m, y_m)
         return (
             lat_deg,
             lon_deg,

@@ -1,30 +1,41 @@
 """A CommonRoad goal: a place, and windows on time, speed and heading."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Floats
 from smpc.firmware_bridge.messages import Track
 
 Window = tuple[float, float]
 
 
-def inside(polygon_m: Floats, points_m: Floats) -> Bools:
-    """By the number of edges that a ray to the east crosses."""
-    a, b = polygon_m - points_m[:, None], np.roll(polygon_m, -1, axis=0) - points_m[:, None]
-    spans = (a[..., 1] > 0) != (b[..., 1] > 0)
-    east = (a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0] > 0) == (b[..., 1] > a[..., 1])
-    return np.asarray((spans & east).sum(axis=1) % 2 == 1)
+class Areas:
+    """Polygons, with all their edges in one array."""
 
+    def __init__(self, polygons_m: Sequence[Floats]) -> None:
+        rings = [polygon @ [1, 1j] for polygon in polygons_m]
+        self._starts_m = np.concatenate(rings)
+        self._edges_m = np.concatenate([np.roll(ring, -1) - ring for ring in rings])
+        self._first = np.cumsum([0, *(len(ring) for ring in rings[:-1])])
 
-def distance_m(polygon_m: Floats, points_m: Floats) -> Floats:
-    """Zero inside."""
-    edges, apart = np.roll(polygon_m, -1, axis=0) - polygon_m, points_m[:, None] - polygon_m
-    shares = np.clip((apart * edges).sum(axis=-1) / np.maximum((edges**2).sum(axis=-1), 1e-12), 0.0, 1.0)
-    nearest_m = np.linalg.norm(apart - shares[..., None] * edges, axis=-1).min(axis=1)
-    return np.where(inside(polygon_m, points_m), 0.0, nearest_m)
+    def outside_m(self, points_m: Sequence[tuple[float, float]]) -> Floats:
+        """The distance of each point from the nearest polygon; zero inside, by the crossings of a ray."""
+        apart = (np.array(points_m) @ [1, 1j])[:, None] - self._starts_m
+        edges = self._edges_m
+        spans = (apart.imag < 0) != (apart.imag < edges.imag)
+        crossings = spans & (((apart * edges.conj()).imag > 0) == (edges.imag > 0))
+        inside = (np.add.reduceat(crossings, self._first, axis=1, dtype=int) % 2).any(axis=1)
+        distances_m, apart = np.zeros(len(inside)), apart[~inside]
+        shares = np.clip((apart * edges.conj()).real / np.maximum(np.abs(edges) ** 2, 1e-12), 0.0, 1.0)
+        distances_m[~inside] = np.abs(apart - shares * edges).min(axis=1)
+        return distances_m
+
+    def hold(self, track: Track) -> bool:
+        """Its centre."""
+        return bool(self.outside_m([(track.x_m, track.y_m)])[0] == 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,4 +53,4 @@ class Goal:
             return False
         if self.yaw_rad and (ego.yaw_rad - self.yaw_rad[0]) % math.tau > self.yaw_rad[1] - self.yaw_rad[0]:
             return False
-        return not self.areas_m or any(inside(area, np.array([[ego.x_m, ego.y_m]]))[0] for area in self.areas_m)
+        return not self.areas_m or Areas(self.areas_m).hold(ego)

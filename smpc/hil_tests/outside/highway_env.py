@@ -9,7 +9,7 @@ import numpy as np
 from smpc.controller.files.text import InputError
 from smpc.controller.road.network import Lanelet, Network
 from smpc.firmware_bridge.messages import Track
-from smpc.hil_tests.traffic import STEP_S
+from smpc.hil_tests.outside.map_world import TRAFFIC_STEP_S
 
 # The intersection's own 13 s leave a driver who gives way no time to arrive.
 DURATIONS_S = {"highway-v0": 40.0, "intersection-v0": 30.0}
@@ -34,7 +34,7 @@ class Episode:
         for setting, value in defaults.items():  # the intersection changes these for the whole process
             setattr(self._idm, setting, value)
         kind = gymnasium.envs.registration.load_env_creator(gymnasium.spec(name).entry_point)
-        self.name, self._env = name, kind({"simulation_frequency": round(1 / STEP_S)})
+        self.name, self._env = name, kind({"simulation_frequency": round(1 / TRAFFIC_STEP_S)})
         self._env.reset(seed=seed)
         self._road, self._own, self._steps = self._env.road, self._env.vehicle, 0
         self._ids: dict[Any, str] = {self._own: "ego"}
@@ -112,9 +112,9 @@ class Episode:
         if ego is not None:
             self._own.step = partial(self._mirror, ego)
         self._road.act()
-        self._road.step(STEP_S)
+        self._road.step(TRAFFIC_STEP_S)
         self._steps += 1
-        if self.has_destination and self._steps % round(1 / STEP_S) == 0:  # as often as by default
+        if self.has_destination and self._steps % round(1 / TRAFFIC_STEP_S) == 0:  # as often as by default
             self._env._clear_vehicles()
             self._env._spawn_vehicle(spawn_probability=self._env.config["spawn_probability"])
 

@@ -15,6 +15,7 @@ from smpc.hil_tests.roads import ORIGIN
 from smpc.hil_tests.scenario import Scenario
 from smpc.hil_tests.world import LEAD_IN_STEPS, STEP_S, World
 
+TRAFFIC_STEP_S = 0.1
 _RUN_ON_M = 200.0  # a map is an excerpt: its edge is no reason to brake
 
 
@@ -36,6 +37,7 @@ class MapWorld(World):
     """Until time zero the car runs on rails and the road is empty. It is engaged one tick before."""
 
     engage_step = -10
+    traffic_every = round(TRAFFIC_STEP_S / STEP_S)
 
     def __init__(self, scenario: Scenario, network: Network, start: Start, goals: Collection[str], seed: int) -> None:
         self.scenario, self.network, self.step, self.drivers = scenario, network, -LEAD_IN_STEPS, {}

@@ -11,7 +11,7 @@ from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.outlines import corners
 from smpc.hil_tests.outside.commonroad import CommonRoad, read_commonroad
-from smpc.hil_tests.outside.goal import distance_m
+from smpc.hil_tests.outside.goal import Areas
 from smpc.hil_tests.outside.map_world import MapWorld, Start, traffic_scenario
 from smpc.hil_tests.referee import Referee
 
@@ -69,8 +69,7 @@ class ReplayReferee(Referee):
         self._replayed, network = world, world.network
         self._reached_lane = False
         outlines_m = world.file.outlines_m
-        self._outlines_m = list(outlines_m.values())
-        self._bounds_m = np.array([(outline.min(axis=0), outline.max(axis=0)) for outline in self._outlines_m])
+        self._road = Areas(list(outlines_m.values()))
         # The goal's lane: its lanelets, what follows them, and what leads to them on this side of a junction.
         lane = set(world.goal_lanelets)
         for name in world.goal_lanelets:
@@ -79,10 +78,10 @@ class ReplayReferee(Referee):
                 if earlier in network.junctions or name in network.junctions:
                     break
                 lane.add(earlier)
-        self._lane_m = [outlines_m[name] for name in lane] or self._outlines_m
+        self._goal_lane = Areas([outlines_m[name] for name in lane or outlines_m])
         curve, places_m = world.route.curve, [area for goal in world.file.problem.goals for area in goal.areas_m]
         ahead_m = [curve.project_many(area)[0].min() - world.start_s_m for area in places_m]
-        self._goal_ahead_m = max(min(ahead_m, default=0.0), 2.0)
+        self._goal_ahead_m = max(float(min(ahead_m, default=0.0)), 2.0)
         # Where a lane runs off the map, the road goes on unseen.
         ends = [(n, 0) for n in outlines_m if not network.predecessors[n]]
         ends += [(n, -1) for n in outlines_m if not network[n].successors]
@@ -95,17 +94,13 @@ class ReplayReferee(Referee):
 
     def _judge_goal(self) -> None:
         world, ego = self._replayed, self._replayed.ego
-        points_m = np.array([(ego.x_m, ego.y_m), *corners(ego)])
-        near = (np.abs(points_m[0] - self._bounds_m.mean(axis=1)) < np.ptp(self._bounds_m, axis=1) / 2 + 10).all(axis=1)
-        outside_m = np.full(len(points_m), 10.0)
-        for index in np.flatnonzero(near):
-            outside_m = np.minimum(outside_m, distance_m(self._outlines_m[index], points_m))
+        points_m = [(ego.x_m, ego.y_m), *corners(ego)]
+        outside_m = self._road.outside_m(points_m)
         at_edge = np.linalg.norm(self._map_ends_m - points_m[0], axis=1).min(initial=math.inf) < ego.length_m
         if not at_edge:
             self.off_road_m = max(self.off_road_m, float(outside_m.max()))
         if self.collided_with is None:
-            in_lane = any(distance_m(outline_m, points_m[:1])[0] == 0 for outline_m in self._lane_m)
-            self._reached_lane |= in_lane and self.progress >= LEAST_PROGRESS
+            self._reached_lane = self._reached_lane or (self.progress >= LEAST_PROGRESS and self._goal_lane.hold(ego))
             if self.goal_s is None and any(goal.holds(world.time_s, ego) for goal in world.file.problem.goals):
                 self.goal_s = world.time_s
         self.passed_goal = self.goal_s is not None or bool(at_edge and outside_m[0] > 0 and self.progress > 1)

@@ -46,7 +46,17 @@ def sample_violations(policy: Policy, problem: Problem, samples: int, rng: np.ra
         covered += (count := int(matching.sum()))
         for start in range(0, count, _BATCH):
             counts[j] += _run(policy, problem, j, truth, min(_BATCH, count - start), rng)
+        _mix_bystanders(counts[j], problem, count)
     return Violations(counts, samples - covered, samples)
+
+
+def _mix_bystanders(counts: Floats, problem: Problem, samples: int) -> None:
+    """A vehicle's rows, one per mode, become one over its mixture. A mode without a row always violates."""
+    rows, others = np.flatnonzero(~np.isnan(problem.fixed_etas)), problem.tree.bystanders
+    for forecast in dict.fromkeys(other.forecast for other in others):
+        own = [index for index, other in enumerate(others) if other.forecast is forecast]
+        probability = np.array([forecast.modes[others[index].mode].probability for index in own])
+        counts[:, rows[own]] = (counts[:, rows[own]] @ probability + (1 - probability.sum()) * samples)[:, None]
 
 
 def _believed_mode(policy: Policy, problem: Problem, truth: list[int], step: int) -> int:

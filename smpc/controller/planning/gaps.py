@@ -1,0 +1,84 @@
+"""Which gap in the next lane to take, and at what speed: a search over when to set out and how to get there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
+
+WAITS_S = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0])
+_ENTERING_S = np.array([0.3, 1.5, 3.0, 4.5])  # as we set out, reach the line, are across it, and have settled
+_CHANGES_MPS = np.array([-6.0, -4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 6.0])
+_STANDSTILL_GAP_M = 1.5
+_MATCHING_MPS2 = 2.0
+_LAG_S = 0.5
+_SLOWEST_MPS = 2.0
+_RANGE_M = 120.0
+
+
+class Gaps(NamedTuple):
+    speeds_mps: Floats  # (speeds,): that we might settle at
+    open: Bools  # (speeds, waits)
+
+
+class Around:
+    """Everyone near us, along the route at constant speed."""
+
+    def __init__(self, ego: EgoState, tracks: list[Track], route: Route, settings: Settings) -> None:
+        self._ego, self._route, self._settings = ego, route, settings
+        table = np.array([(t.x_m, t.y_m, t.yaw_rad, t.speed_mps, t.length_m, t.width_m) for t in tracks]).reshape(-1, 6)
+        s_m, offsets_m = route.curve.project_many(table[:, :2], (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))
+        near = np.abs(s_m - ego.s_m) < _RANGE_M
+        self._s_m, self._offsets_m, (_, _, yaws_rad, speeds_mps, lengths_m, self._widths_m) = (
+            s_m[near],
+            offsets_m[near],
+            table[near].T,
+        )
+        turned_rad = yaws_rad - route.curve.heading_rad(self._s_m)
+        self._speeds_mps, self._sideways_mps = speeds_mps * np.cos(turned_rad), speeds_mps * np.sin(turned_rad)
+        self._touching_m = (lengths_m + settings.vehicle.length_m) / 2
+
+    def gaps(self, present: int, lane: int, top_mps: float, strictness: float) -> Gaps:
+        ego, wishes = self._ego, self._settings.reference
+        speeds_mps = np.clip(ego.speed_mps + _CHANGES_MPS, min(_SLOWEST_MPS, top_mps), top_mps)
+        change_mps = (speeds_mps - ego.speed_mps)[:, None, None]
+        times_s = WAITS_S[:, None] + _ENTERING_S
+        rate_mps2 = np.where(change_mps > 0, wishes.accel_mps2, wishes.decel_mps2)
+        after_s = np.maximum(times_s - _LAG_S, 0.0)
+        ramp_s = np.minimum(after_s, np.abs(change_mps) / rate_mps2)
+        gained_mps = np.sign(change_mps) * rate_mps2 * ramp_s
+        own_m = (ego.s_m + ego.speed_mps * times_s + gained_mps * (after_s - ramp_s / 2))[..., None]
+        own_mps = (ego.speed_mps + gained_mps)[..., None]
+
+        def room(who: Bools) -> tuple[Floats, Floats, Floats]:
+            """(speeds, waits, moments, vehicles): how far ahead each is, and the gap that we want to it."""
+            others_mps = self._speeds_mps[who]
+            ahead_m = self._s_m[who] + others_mps * times_s[..., None] - own_m
+            leads = ahead_m[:, :, 1:2] > 0
+            closing_mps = np.maximum(np.where(leads, own_mps - others_mps, others_mps - own_mps), 0.0)
+            wanted_m = wishes.gap_s * np.where(leads, own_mps, others_mps) + closing_mps**2 / (2 * _MATCHING_MPS2)
+            return ahead_m, leads, wanted_m
+
+        ahead_m, leads, wanted_m = room(there := self._in_lane(lane))
+        gaps_m = np.where(leads, ahead_m, -ahead_m) - self._touching_m[there]
+        wanted_m[:, :, [0, 2, 3]] = 0.0
+        # Once across we can match a leader's speed, whatever this plan holds.
+        fits = (gaps_m >= strictness * (_STANDSTILL_GAP_M + wanted_m)) | (leads & (_ENTERING_S > 3)[:, None])
+        # Until we are across, the leader in our own lane limits us.
+        ahead_m, _, wanted_m = room(ours := self._in_lane(present) & ~there & (self._s_m > ego.s_m))
+        spare_m = ahead_m - self._touching_m[ours] - strictness * (_STANDSTILL_GAP_M + wanted_m / 2)
+        reachable = (spare_m[:, :, :2] >= 0).all(axis=(2, 3))
+        reachable[0, 0] = True  # braking as we pull out is never wrong
+        return Gaps(speeds_mps, fits.all(axis=(2, 3)) & reachable)
+
+    def _in_lane(self, lane: int) -> Bools:
+        """Now, or within a second."""
+        apart_m = self._offsets_m - self._route.lane_offset_m(self._s_m, lane)
+        exists = self._route.has_lane(self._s_m, lane) | (self._s_m < self._ego.s_m)
+        nearest_m = np.minimum(np.abs(apart_m), np.abs(apart_m + self._sideways_mps))
+        own_m = (self._settings.vehicle.width_m + self._widths_m) / 2 + self._settings.smpc.clearance_m
+        return np.asarray(exists & (nearest_m < own_m + 0.2))
