@@ -120,6 +120,7 @@ class Prediction(Strict):
     brake_mps2: float = _number(2.0, 0.5, 9, "Least braking in the brake mode.")
     lane_change_s: float = _number(4.5, 2, 12, "Duration of another driver's lane change.")
     follower_brake_mps2: float = _number(3.0, 0, 9, "Hardest braking expected of a driver behind us; 0 for none.")
+    lateral_accel_mps2: float = _number(2.7, 1, 10, "That other drivers accept in a bend.")
     change_odds: float = _number(0.15, 1e-4, 1, "Of changing to each neighbouring lane, against keeping its own.")
     switch_per_s: float = _number(0.2, 0.001, 5, "How often a driver chooses a manoeuvre anew.")
     keep_probability: dict[str, Probability] = Field(

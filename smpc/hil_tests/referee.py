@@ -118,4 +118,4 @@ class Referee:
 
     def in_junction(self) -> bool:
         world, half_m = self._world, self._world.ego.length_m / 2
-        return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m())
+        return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m)

@@ -17,6 +17,7 @@ _STANDSTILL_GAP_M = 1.5
 _MATCHING_MPS2 = 2.0
 _LAG_S = 0.5
 _SLOWEST_MPS = 2.0
+_DROPS_BACK_TO = 0.7  # of the speed in the next lane
 _RANGE_M = 120.0
 
 
@@ -44,7 +45,10 @@ class Around:
 
     def gaps(self, present: int, lane: int, top_mps: float, strictness: float) -> Gaps:
         ego, wishes = self._ego, self._settings.reference
-        speeds_mps = np.clip(ego.speed_mps + _CHANGES_MPS, min(_SLOWEST_MPS, top_mps), top_mps)
+        there = self._in_lane(lane)
+        flow_mps = float(np.median(self._speeds_mps[there])) if there.any() else 0.0
+        slowest_mps = max(min(_DROPS_BACK_TO * flow_mps, ego.speed_mps), _SLOWEST_MPS)
+        speeds_mps = np.clip(ego.speed_mps + _CHANGES_MPS, min(slowest_mps, top_mps), top_mps)
         change_mps = (speeds_mps - ego.speed_mps)[:, None, None]
         times_s = WAITS_S[:, None] + _ENTERING_S
         rate_mps2 = np.where(change_mps > 0, wishes.accel_mps2, wishes.decel_mps2)
@@ -63,7 +67,7 @@ class Around:
             wanted_m = wishes.gap_s * np.where(leads, own_mps, others_mps) + closing_mps**2 / (2 * _MATCHING_MPS2)
             return ahead_m, leads, wanted_m
 
-        ahead_m, leads, wanted_m = room(there := self._in_lane(lane))
+        ahead_m, leads, wanted_m = room(there)
         gaps_m = np.where(leads, ahead_m, -ahead_m) - self._touching_m[there]
         wanted_m[:, :, [0, 2, 3]] = 0.0
         # Once across we can match a leader's speed, whatever this plan holds.

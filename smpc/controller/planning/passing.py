@@ -22,7 +22,10 @@ _REACHABLE_M = 1.5
 _COMFORT_GAP_M = 1.5
 _WAITING_GAP_M = 2.5
 _BESIDE_SPARE_M = 0.5
-_LONG_SHOT = 0.015
+_LONG_SHOT = 0.1
+_PAST_GATE_M = 1.0  # this far over it we still wait
+_FROM_GATE_MPS = 6.0
+_MERGED_S = 4.0  # by then a driver whose lane we have joined has reacted
 
 
 class Side(IntEnum):
@@ -61,6 +64,7 @@ class Passing:
         self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, crossing_m))
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         self._classify(route)
+        self._gates_m = self._gates(route)
         self._speeds_mps, self._s_m = self._profiles()
         self._overlaps(held)
 
@@ -109,6 +113,21 @@ class Passing:
         self.followers = [name for name, index in self._obstacles.first.items() if behind[index]]
         self._open = taken.blocked.any(axis=1) & ~in_line & ~(self._same_way & roomy)
 
+    def _gates(self, route: Route) -> Floats:
+        """(M, T). To give way in a junction is to wait before it, not in the way of the rest."""
+        taken, state, settings = self._taken, self._state, self._settings
+        half_m, speed_mps = settings.vehicle.length_m / 2, state[SPEED]
+        rest_m = state[S] + speed_mps * settings.vehicle.accel_lag_s + speed_mps**2 / (2 * settings.stop_decel_mps2)
+        zones_m = [(a - half_m, b + half_m) for a, b in route.junctions_m if rest_m < a - half_m + _PAST_GATE_M]
+        gates_m = np.full(taken.low_m.shape, np.inf)
+        for gate_m, end_m in zones_m[:2]:
+            crosses = (self._open & ~self._same_way)[:, None] & (taken.low_m < end_m) & (taken.high_m > gate_m)
+            # We may set out so as to arrive just after it has passed.
+            opens_s = np.where(crosses, self._times_s - np.maximum(taken.low_m - gate_m, 0.0) / _FROM_GATE_MPS, -1.0)
+            shut = self._times_s <= opens_s.max(axis=1, keepdims=True)
+            gates_m = np.where(shut, np.minimum(gates_m, max(gate_m, rest_m + 0.1)), gates_m)
+        return gates_m
+
     def _profiles(self) -> tuple[Floats, Floats]:
         """Speed and arc length, (P, T): a little above the reference, on it, and braking by degrees."""
         speed_mps, lag_s, step_s = self._state[SPEED], self._settings.vehicle.accel_lag_s, self._times_s[1]
@@ -129,9 +148,13 @@ class Passing:
         taken = self._taken
         # A driver who follows us will react, so one is not outrun beyond the horizon.
         high_m = np.where(self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m)
+        joins_s = np.minimum(self._times_s[taken.blocked.argmax(axis=1)], self._times_s[self._steps])[:, None]
+        high_m = np.where((taken.alignment > _SAME_WAY) & (self._times_s > joins_s + _MERGED_S), -np.inf, high_m)
         self._high_m = high_m
         going = np.array([held.get(name) == Side.BEFORE for name in self._obstacles.names], dtype=bool)
-        after_m = (self._s_m[:, None] - taken.low_m).max(axis=-1) + np.where(going, _HOLD_MARGIN_M, 0.0)
+        after_m = (self._s_m[:, None] - np.minimum(taken.low_m, self._gates_m)).max(axis=-1) + np.where(
+            going, _HOLD_MARGIN_M, 0.0
+        )
         before_m = (high_m - self._s_m[:, None]).max(axis=-1) + np.where(going, -_HOLD_MARGIN_M, _GO_MARGIN_M)
         self._after_m, self._before_m = np.maximum(after_m, 0.0), np.maximum(before_m, 0.0)
 
@@ -196,6 +219,7 @@ class Passing:
         # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
         after = (order.sides == Side.AFTER)[..., None]
         low_m, hard_m = (np.where(after, taken.low_m[slots], np.inf), np.where(after, taken.deep_low_m[slots], np.inf))
+        gates_m = np.where(after, self._gates_m[slots], np.inf).min(axis=1, initial=np.inf)
         speeds_mps = np.maximum(np.gradient(taken.s_m, settings.smpc.step_s, axis=1), 0.0)
         gaps_m = np.where(
             self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
@@ -206,15 +230,18 @@ class Passing:
         here_m += settings.vehicle.accel_lag_s**2 * settings.stop_decel_mps2 / 2
 
         crossing = (order.sides == Side.BEFORE) & ~self._same_way[slots]
-        high_m = np.where(crossing[..., None], taken.high_m[slots, later], -np.inf).max(axis=1, initial=-np.inf)
+        high_m = np.where(crossing[..., None], self._high_m[slots, later], -np.inf).max(axis=1, initial=-np.inf)
         s_m, modes = self._s_m[order.profiles, later], np.arange(len(slots))
         tightest = (high_m - s_m).argmax(axis=1)
         after_s = tightest * settings.smpc.step_s
         gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
         return Beyond(
-            limit_m=np.maximum(hard_m[..., later].min(axis=1, initial=np.inf), here_m),
+            limit_m=np.maximum(
+                np.minimum(hard_m.min(axis=1, initial=np.inf), gates_m + _PAST_GATE_M)[:, later], here_m
+            ),
             comfort_limit_m=np.maximum(
-                (low_m - gaps_m[slots]).min(axis=1, initial=np.inf), self._state[S] - _WAITING_GAP_M
+                np.minimum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), gates_m - _PAST_GATE_M),
+                self._state[S] - _WAITING_GAP_M,
             ),
             fixed_limit_m=np.maximum(np.minimum(stops_m, stop_m), here_m),
             clear_after_s=after_s,

@@ -27,7 +27,7 @@ class LanePredictor:
 
     def __init__(self, settings: Settings, lanes: LaneMap) -> None:
         self._settings = settings.prediction
-        self._placer = Placer(lanes)
+        self._placer = Placer(lanes, self._settings.lateral_accel_mps2)
         self._steps = settings.smpc.steps
         self._times_s = np.arange(settings.lookahead_steps + 1) * settings.smpc.step_s
         self._filters: dict[str, ModeFilter] = {}
@@ -56,7 +56,7 @@ class LanePredictor:
             recipes += [recipe(option, track, mode_filter.accel_mps2, tracks, us, settings) for option in options[-1]]
 
         age_s = max(start_s - observed_s, 0.0)
-        means, yaws_rad = mean_motions(recipes, self._placer.atlas, age_s + self._times_s)
+        means, yaws_rad = mean_motions(recipes, self._placer.atlas, settings.lateral_accel_mps2, age_s + self._times_s)
         measurement_std = np.repeat(
             [settings.position_noise_m + age_s * settings.speed_noise_mps, settings.speed_noise_mps], 2
         )

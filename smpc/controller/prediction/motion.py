@@ -8,7 +8,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, Ints, clamp
 from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us
-from smpc.controller.prediction.placement import HARDEST_YIELD_MPS2, LATERAL_ACCEL_MPS2
+from smpc.controller.prediction.placement import HARDEST_YIELD_MPS2
 from smpc.controller.road.atlas import Atlas
 from smpc.controller.settings import Prediction
 from smpc.firmware_bridge.messages import Track
@@ -101,13 +101,15 @@ def _braking_mps2(option: Manoeuvre, track: Track, accel_mps2: float, settings: 
     return max(settings.brake_mps2, -accel_mps2)
 
 
-def mean_motions(recipes: Sequence[Recipe], atlas: Atlas, times_s: Floats) -> tuple[Floats, Floats]:
+def mean_motions(
+    recipes: Sequence[Recipe], atlas: Atlas, lateral_mps2: float, times_s: Floats
+) -> tuple[Floats, Floats]:
     """(M, T, 4) of x, y, vx, vy and (M, T) of yaw, at rising times after the observation."""
     r = Recipe(*np.array(recipes).T[..., None])  # each field is now a column
     braked_mps = np.maximum(r.speed_mps - r.decel_mps2 * np.maximum(times_s - r.brakes_after_s, 0.0), r.down_to_mps)
     speeds_mps = np.maximum(braked_mps + r.accel_mps2 * _ACCEL_FADES_S * -np.expm1(-times_s / _ACCEL_FADES_S), 0.0)
     lanes, starts_m, starts_mps = np.asarray(r.lane).astype(np.intp), np.asarray(r.s_m), np.asarray(r.speed_mps)
-    _slow_for_bends(atlas, lanes, starts_m, starts_mps, speeds_mps, times_s)
+    _slow_for_bends(atlas, lateral_mps2, lanes, starts_m, starts_mps, speeds_mps, times_s)
     travelled_m = _distances(starts_mps, speeds_mps, times_s)
 
     # A cubic in distance from the present offset and heading, so that a car at rest does not slide sideways.
@@ -124,13 +126,17 @@ def mean_motions(recipes: Sequence[Recipe], atlas: Atlas, times_s: Floats) -> tu
 
 
 def _slow_for_bends(
-    atlas: Atlas, lanes: Ints, starts_m: Floats, starts_mps: Floats, speeds_mps: Floats, times_s: Floats
+    atlas: Atlas,
+    lateral_mps2: float,
+    lanes: Ints,
+    starts_m: Floats,
+    starts_mps: Floats,
+    speeds_mps: Floats,
+    times_s: Floats,
 ) -> None:
     fastest_mps = speeds_mps.max(axis=1, keepdims=True)
     reach_m = fastest_mps * times_s[-1] + 1.0
-    squared = LATERAL_ACCEL_MPS2 / np.maximum(
-        np.abs(atlas.curvature_per_m(lanes, starts_m + reach_m * _BEND_POINTS)), 1e-4
-    )
+    squared = lateral_mps2 / np.maximum(np.abs(atlas.curvature_per_m(lanes, starts_m + reach_m * _BEND_POINTS)), 1e-4)
     if not (rows := np.flatnonzero((squared < fastest_mps**2).any(axis=1))).size:
         return
     reach_m, starts_mps, free_mps = reach_m[rows], starts_mps[rows], speeds_mps[rows]

@@ -10,7 +10,6 @@ from smpc.controller.road.atlas import Atlas
 from smpc.controller.road.lanes import Lane, LaneMap
 from smpc.firmware_bridge.messages import Track
 
-LATERAL_ACCEL_MPS2 = 2.7  # that drivers accept in a bend
 HARDEST_YIELD_MPS2 = 5.0
 _MAX_HEADING_ERROR_RAD = 0.8
 _MISFIT_M_PER_RAD = 4.0
@@ -42,7 +41,8 @@ class Placement(NamedTuple):
 
 
 class Placer:
-    def __init__(self, lanes: LaneMap) -> None:
+    def __init__(self, lanes: LaneMap, lateral_accel_mps2: float) -> None:
+        self._lateral_mps2 = lateral_accel_mps2
         self._lanes = list(lanes.values())
         self._widths_m = np.array([lane.width_m for lane in self._lanes])
         self.atlas = Atlas([lane.curve for lane in self._lanes])
@@ -69,7 +69,7 @@ class Placer:
             np.abs(pairs.offset_m) + _MISFIT_M_PER_RAD * np.abs(pairs.heading_error_rad),
             atlas.place_m(lanes, ahead_m),
             np.diff(atlas.heading_rad(lanes, ahead_m[:, [0, -1]]))[:, 0],
-            lateral_mps2 < 2 * LATERAL_ACCEL_MPS2,
+            lateral_mps2 < 2 * self._lateral_mps2,
             leaders,
             queued[next_up] - keys,
         )

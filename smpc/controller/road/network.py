@@ -1,7 +1,7 @@
 """A map as a graph of lanelets, whichever simulator it came from, and the lanes that others may follow on it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import cKDTree
 
-from smpc.controller.arrays import Floats, wrap_angle
+from smpc.controller.arrays import Bools, Floats, wrap_angle
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.lanes import MAP_PREFIX, MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
@@ -21,6 +21,7 @@ MAX_LANELETS = 5000
 MAX_TOTAL_M = 300_000.0
 SMOOTHING_M = 1.5  # maps are polylines, and a corner of one is no bend that anyone drives
 _CROSSING_M = 2.0
+_CONFLICT_M = 3.0
 _CORRIDOR_M = 150.0
 _WAY_M = 400.0
 
@@ -99,6 +100,15 @@ class Network:
         pairs = {(a, b) for a, b in zip(owners[first[crossing]], owners[second[crossing]], strict=True)}
         forks = {(a, b) for a, b in pairs if set(self.predecessors[a]) & set(self.predecessors[b])}
         return frozenset(str(name) for pair in pairs - forks for name in pair)
+
+    def crossed(self, name: str, own: Collection[str], points_m: Floats, headings_rad: Floats) -> Bools:
+        """Where on a lanelet in a junction the traffic of others, which comes from elsewhere, passes close by."""
+        tree, owners, their_rad, _ = self._samples
+        forks = {fork for earlier in self.predecessors[name] for fork in self[earlier].successors}
+        found = cKDTree(points_m).sparse_distance_matrix(tree, _CONFLICT_M, output_type="ndarray")
+        foreign = np.isin(owners[found["j"]], list(self.junctions - forks - set(own)))
+        angled = np.abs(np.cos(headings_rad[found["i"]] - their_rad[found["j"]])) < 0.97
+        return np.isin(np.arange(len(points_m)), found["i"][foreign & angled])
 
     def straight_on(self, name: str, length_m: float, backwards: bool = False) -> list[str]:
         """The lanelets that follow this one, or lead to it, with the least turning. No loops."""

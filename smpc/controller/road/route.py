@@ -1,6 +1,7 @@
 """Where we drive: a centreline, the lanes beside it, and the rules along it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ class Route:
         lanes = (offset_m - self.value("shift_m", s_m)) / self.value("lane_width_m", s_m)
         return round(clamp(lanes, -self.value("lanes_right", s_m), self.value("lanes_left", s_m)))
 
+    @cached_property
     def junctions_m(self) -> list[tuple[float, float]]:
         """Start and end of each conflict zone."""
         changes = np.flatnonzero(np.diff(self.values["junction"], prepend=0, append=0))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import grey_closing, uniform_filter1d
 
 from smpc.controller.arrays import Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
@@ -15,7 +15,7 @@ from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.network import SMOOTHING_M, Network, Turn
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
-from smpc.controller.road.smoothing import resample, smooth
+from smpc.controller.road.smoothing import SPACING_M, resample, smooth
 
 _CHANGE_M = 30.0  # what a lane change costs, as distance
 _CHANGE_IN_JUNCTION_M = 100.0
@@ -26,6 +26,7 @@ _BEND_RAD = 0.6
 _BEFORE_M, _AFTER_M = 40.0, 200.0
 _SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
 _MOST_LANES = 8
+_ROOM_TO_WAIT_M = 10.0  # conflicts closer than this are one zone
 
 
 class Step(NamedTuple):
@@ -67,8 +68,14 @@ def plan_route(
             wanted = min(changes) - lane, max(changes) - lane
             right, left, values["lane_width_m"][here] = _lanes_beside(network, name, curve.points_m[here], wanted)
             values["lanes_right"][here], values["lanes_left"][here] = right - lane, left + lane
-            values["lane"][here], values["junction"][here] = lane, name in network.junctions
+            values["lane"][here] = lane
+            lane_m = curve.position_m(curve.s_m[here], beside_m[here])
+            crossed = network.crossed(
+                name, [step.lanelet for step in spine], lane_m, curve.heading_rad(curve.s_m[here])
+            )
+            values["junction"][here] = crossed & (name in network.junctions)
             values["speed_mps"][here] = network[name].speed_mps or speed_mps
+    values["junction"] = grey_closing(values["junction"], round(_ROOM_TO_WAIT_M / SPACING_M))
     values["lane_width_m"] = uniform_filter1d(values["lane_width_m"], 21, mode="nearest")
     values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
     values = {name: np.clip(column, COLUMNS[name].low, COLUMNS[name].high) for name, column in values.items()}

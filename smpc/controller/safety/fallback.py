@@ -30,7 +30,7 @@ class Fallback:
     def __init__(self, settings: Settings, route: Route) -> None:
         self.wants_rest = True
         self._settings, self._route = settings, route
-        self._junctions_m = route.junctions_m()
+        self._junctions_m = route.junctions_m
         self._lane: int | None = None
         self._began_moving = True
         self._line_m = math.inf

@@ -78,8 +78,8 @@ class ReplayReferee(Referee):
                 if earlier in network.junctions or name in network.junctions:
                     break
                 lane.add(earlier)
-        self._goal_lane = Areas([outlines_m[name] for name in lane or outlines_m])
         curve, places_m = world.route.curve, [area for goal in world.file.problem.goals for area in goal.areas_m]
+        self._goal_lane = Areas([outlines_m[name] for name in lane or outlines_m] + places_m)
         ahead_m = [curve.project_many(area)[0].min() - world.start_s_m for area in places_m]
         self._goal_ahead_m = max(float(min(ahead_m, default=0.0)), 2.0)
         # Where a lane runs off the map, the road goes on unseen.
