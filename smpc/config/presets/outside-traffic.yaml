@@ -5,13 +5,13 @@ road: {route: from the map}
 controller:
   limits:
     speed_mps: 30.5
-    accel_mps2: 3.0
+    accel_mps2: 4.0
     decel_mps2: 6.0
     jerk_mps3: 10.0
-    lateral_accel_mps2: 4.5
-    lateral_jerk_mps3: 8.0
+    lateral_accel_mps2: 5.5
+    lateral_jerk_mps3: 10.0
     curvature_per_m: 0.3
-  reference: {accel_mps2: 2.4, decel_mps2: 2.0, lateral_accel_mps2: 3.2, lane_change_s: 3.5, gap_s: 0.3, headway_s: 0.3}
+  reference: {accel_mps2: 3.2, decel_mps2: 2.5, lateral_accel_mps2: 4.2, lane_change_s: 3.5, gap_s: 0.3, headway_s: 0.3}
   prediction: {along_noise: 0.6, across_noise: 0.3, speed_noise_mps: 0.3, change_odds: 0.02, lateral_accel_mps2: 6}
   smpc:
     clearance_m: 0.25

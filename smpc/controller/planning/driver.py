@@ -70,6 +70,7 @@ class Driver:
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
+        self._references.make_room(ego, scene.tracks)
         reference = self._references.plan(
             ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
         )

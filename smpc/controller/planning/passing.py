@@ -6,8 +6,9 @@ from enum import IntEnum
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.planning.profiles import speed_profiles
 from smpc.controller.planning.reference import Reference
-from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
+from smpc.controller.policy.model import HEADING, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.terminal_rows import Beyond
 from smpc.controller.road.occupancy import Boxes, Occupancy, occupancy
@@ -65,7 +66,7 @@ class Passing:
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         self._classify(route)
         self._gates_m = self._gates(route)
-        self._speeds_mps, self._s_m = self._profiles()
+        self._speeds_mps, self._s_m = speed_profiles(state, reference, settings, (self._open & ~self._same_way).any())
         self._overlaps(held)
 
     def _inflated(self, yaw_rad: float) -> tuple[Boxes, Floats]:
@@ -125,23 +126,8 @@ class Passing:
             # We may set out so as to arrive just after it has passed.
             opens_s = np.where(crosses, self._times_s - np.maximum(taken.low_m - gate_m, 0.0) / _FROM_GATE_MPS, -1.0)
             shut = self._times_s <= opens_s.max(axis=1, keepdims=True)
-            gates_m = np.where(shut, np.minimum(gates_m, max(gate_m, rest_m + 0.1)), gates_m)
+            gates_m = np.where(shut, np.minimum(gates_m, max(gate_m, rest_m + 0.5)), gates_m)
         return gates_m
-
-    def _profiles(self) -> tuple[Floats, Floats]:
-        """Speed and arc length, (P, T): a little above the reference, on it, and braking by degrees."""
-        speed_mps, lag_s, step_s = self._state[SPEED], self._settings.vehicle.accel_lag_s, self._times_s[1]
-        after_s = np.maximum(self._times_s - lag_s, 0.0)
-        drifted_mps = self._state[ACCEL] * np.minimum(self._times_s, lag_s)
-        cruise_mps = np.interp(after_s, self._times_s, self._reference.speed_mps) + drifted_mps * np.exp(-after_s)
-        rates, floors = np.meshgrid(self._settings.stop_decel_mps2 * np.array([0.3, 0.6, 1.0]), [0.7, 0.4, 0.0])
-        braking = np.maximum(
-            speed_mps + drifted_mps - rates.reshape(-1, 1) * after_s, floors.reshape(-1, 1) * speed_mps
-        )
-        slower_mps = np.minimum(np.vstack([np.full_like(after_s, speed_mps), braking]), cruise_mps)
-        speeds_mps = np.maximum(np.vstack([cruise_mps + np.minimum(0.3 * after_s, 0.4), cruise_mps, slower_mps]), 0.0)
-        covered_m = step_s * (np.cumsum(speeds_mps, axis=1) - (speeds_mps + speeds_mps[:, :1]) / 2)
-        return speeds_mps, self._state[S] + covered_m
 
     def _overlaps(self, held: HeldSides) -> None:
         """(P, M): by how much each profile fails to stay after, or before, each obstacle."""
@@ -236,9 +222,7 @@ class Passing:
         after_s = tightest * settings.smpc.step_s
         gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
         return Beyond(
-            limit_m=np.maximum(
-                np.minimum(hard_m.min(axis=1, initial=np.inf), gates_m + _PAST_GATE_M)[:, later], here_m
-            ),
+            limit_m=np.maximum(np.minimum(hard_m.min(axis=1, initial=np.inf), gates_m)[:, later], here_m),
             comfort_limit_m=np.maximum(
                 np.minimum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), gates_m - _PAST_GATE_M),
                 self._state[S] - _WAITING_GAP_M,

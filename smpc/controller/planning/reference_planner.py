@@ -7,10 +7,13 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from smpc.controller.arrays import Floats, clamp
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.planning.nudges import Nudge, find_nudges, nudged_m
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
 
 SPEED_MARGIN_MPS = 0.5
 STOP_SHORT_M = 1.0
@@ -19,7 +22,7 @@ _SHORTEST_MOVE_M = 16.0
 _SPEED_POINTS = 80
 _RENEW_AFTER_M = 30.0
 _PREVIEW_S = 1.0
-_JERK_MPS3 = 1.5
+_JERK_SHARE = 0.3  # of the limit
 _TWIST_M = 5.0  # over which a change of curvature is measured
 _LEAD_S = 0.4  # of a command over its effect
 
@@ -50,6 +53,12 @@ class ReferencePlanner:
         self._move: tuple[Floats, Floats] | None = None  # arc lengths, and the offset from the lane's centre
         self._path: Path | None = None
         self._planned_at_m = 0.0
+        self._nudges: dict[str, Nudge] = {}
+
+    def make_room(self, ego: EgoState, tracks: tuple[Track, ...]) -> None:
+        nudges = find_nudges(ego, self._lane, tracks, self._nudges, self._route, self._settings)
+        if nudges != self._nudges:
+            self._nudges, self._path = nudges, None
 
     def follow(self, lane: int) -> None:
         """The centre of a lane, with no move onto it."""
@@ -88,7 +97,9 @@ class ReferencePlanner:
         path, step_s = self._path, self._settings.smpc.step_s
         points = np.empty((self._settings.lookahead_steps + 1, 3))
         for k, point in enumerate(points):
-            rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_MPS3 * (k * step_s + _LEAD_S)
+            rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_SHARE * self._settings.limits.jerk_mps3 * (
+                k * step_s + _LEAD_S
+            )
             allowed_mps = min(float(np.interp(s_m + speed_mps * _PREVIEW_S, path.s_m, path.speed_mps)), cap_mps)
             accel_mps2 = clamp((allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2)
             accel_mps2 = min(accel_mps2, rising_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
@@ -111,6 +122,7 @@ class ReferencePlanner:
         offset_m = route.lane_offset_m(grid_m, self._lane)
         # Lane widths and counts change in steps; spread each over 20 m.
         offset_m = np.convolve(np.pad(offset_m, 20, mode="edge"), np.hanning(41) / np.hanning(41).sum(), "valid")
+        offset_m += nudged_m(grid_m, self._nudges)
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)

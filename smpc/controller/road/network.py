@@ -21,7 +21,7 @@ MAX_LANELETS = 5000
 MAX_TOTAL_M = 300_000.0
 SMOOTHING_M = 1.5  # maps are polylines, and a corner of one is no bend that anyone drives
 _CROSSING_M = 2.0
-_CONFLICT_M = 3.0
+_CONFLICT_M = 3.7  # between centrelines; drivers run wide in a turn
 _CORRIDOR_M = 150.0
 _WAY_M = 400.0
 
