@@ -17,7 +17,8 @@ from smpc.controller.settings import Settings
 
 _SAME_WAY = 0.7  # cosine
 _OWN_VARIANCE_M2 = 0.04
-_GO_MARGIN_M = 2.0  # to spare, before we newly decide to pass first
+_CROSSING_BERTH = 0.7
+_GO_MARGIN_M = 1.0  # to spare, before we newly decide to pass first
 _HOLD_MARGIN_M = 0.5
 _REACHABLE_M = 1.5
 _COMFORT_GAP_M = 1.5
@@ -79,8 +80,8 @@ class Passing:
         along = spread[:, 0, 0] * cos**2 + 2 * spread[:, 0, 1] * cos * sin + spread[:, 1, 1] * sin**2
         variances = np.array([along, spread[:, 0, 0] + spread[:, 1, 1] - along])[..., None]
         grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
-        # Crossing traffic keeps its full berth, or we would creep up to it as its uncertainty shrinks.
-        grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, 1.0)
+        # Crossing traffic keeps most of its berth, or we would creep up to it as its uncertainty shrinks.
+        grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, _CROSSING_BERTH)
         along_m, across_m = 4 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown
         clear_m = 2 * self._settings.smpc.clearance_m
         return replace(boxes, length_m=boxes.length_m + clear_m + along_m, width_m=boxes.width_m + clear_m), across_m
@@ -88,7 +89,7 @@ class Passing:
     def _without_long_shots(self, taken: Occupancy) -> Occupancy:
         """An unlikely mode counts within the horizon only. It will have shown before anything later matters."""
         ignored = (self._obstacles.probability < _LONG_SHOT)[:, None] & (self._times_s > self._times_s[self._steps])
-        ignored &= ~taken.blocked[:, :1]
+        ignored &= ~(taken.blocked & (taken.alignment > _SAME_WAY))[:, :1]  # a leader may always brake
         low_m, deep_m = (np.where(ignored, np.inf, values) for values in (taken.low_m, taken.deep_low_m))
         return replace(taken, low_m=low_m, deep_low_m=deep_m, high_m=np.where(ignored, -np.inf, taken.high_m))
 
