@@ -1,5 +1,6 @@
 """The service's configuration file, and everything that it names."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
@@ -15,6 +16,7 @@ from smpc.controller.inputs import Wiring
 from smpc.controller.road.lanes import LaneFile, LaneMap
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import load_route
+from smpc.controller.service.control_socket import default_socket
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.errors import BridgeError
@@ -95,6 +97,7 @@ class Logging(Strict):
 
 class ServiceConfig(Strict):
     version: Literal[1]
+    shadow: bool = Field(default=False, description="Compute and log, but transmit nothing: the same as --shadow.")
     route: str = Field(description="The route's CSV file. Paths are relative to this file.")
     lanes: str | None = Field(default=None, description="Lanes of oncoming and crossing traffic.")
     nav: NavLink
@@ -104,6 +107,16 @@ class ServiceConfig(Strict):
     control_socket: str | None = Field(default=None, description="Path of the operator's socket.")
     log: Logging = Logging()
     controller: Settings = Settings()
+
+    @property
+    def can_links(self) -> list[CanLink]:
+        return [link for link in (self.can, self.mabx.can) if link]
+
+    def log_folder(self, own_path: Path) -> Path:
+        return own_path.parent / (self.log.folder or os.environ.get("LOGS_DIRECTORY") or "log")
+
+    def socket_path(self, own_path: Path) -> Path:
+        return own_path.parent / self.control_socket if self.control_socket else default_socket()
 
 
 @dataclass(frozen=True)
@@ -121,6 +134,7 @@ class Setup:
 
 def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[ServiceConfig, Setup]:
     given, folder = load_model(ServiceConfig, path, overrides), path.parent
+    shadow = shadow or given.shadow
     if not shadow:
         if given.can is None:
             raise InputError(f"{path}: can: driving needs the car's bus. Add it, or run with --shadow.")

@@ -13,9 +13,11 @@ from smpc.controller.files.text import InputError
 
 SYSTEM_SOCKET = Path("/run/smpc/control.sock")
 MAX_TEXT = 500
+LOCK_OUT = "lock-out"  # the installer's call: refused while we drive, and then we refuse to engage for a while
 _MAX_BYTES = 8192
 _CALLS_PER_READ = 4
 _CALL_LIFE_S = 1.0
+_HUNG = "the service does not answer. It may be hung: take over, and restart it."
 
 
 def default_socket() -> Path:
@@ -23,6 +25,10 @@ def default_socket() -> Path:
     if SYSTEM_SOCKET.parent.is_dir():
         return SYSTEM_SOCKET
     return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"smpc-{os.getuid()}.sock"
+
+
+class NoServiceError(InputError):
+    """Nothing listens, which is not the same as a service that does not answer."""
 
 
 class Call(NamedTuple):
@@ -94,8 +100,10 @@ class ControlClient:
             self._socket.sendto(json.dumps(call).encode(), socket.MSG_DONTWAIT, str(self._path))
         except PermissionError:
             raise InputError(f"{self._path}: permission denied. Join the group that owns the socket.") from None
+        except BlockingIOError:
+            raise InputError(f"{self._path}: {_HUNG}") from None
         except OSError:
-            raise InputError(f"{self._path}: no service answers here. Start it, or give --socket.") from None
+            raise NoServiceError(f"{self._path}: no service answers here. Start it, or give --socket.") from None
 
     def receive(self, timeout_s: float) -> dict[str, Any] | None:
         self._socket.settimeout(timeout_s)
@@ -108,8 +116,14 @@ class ControlClient:
     def ask(self, command: str, text: str = "") -> dict[str, Any]:
         self.send(command, text)
         if (answer := self.receive(2 * _CALL_LIFE_S)) is None:
-            raise InputError(f"{self._path}: the service does not answer. It may be hung: take over, and restart it.")
+            raise InputError(f"{self._path}: {_HUNG}")
         return answer
 
     def close(self) -> None:
         self._socket.close()
+
+
+def ask_if_running(path: Path, command: str) -> dict[str, Any] | None:
+    with contextlib.closing(ControlClient(path)) as client, contextlib.suppress(NoServiceError):
+        return client.ask(command)
+    return None

@@ -7,15 +7,18 @@ from typing import Any, TextIO
 
 import structlog
 
+from smpc.controller.service.journal import Journal
+
 _CAPACITY = 2000
 _DRAIN_EVERY_S = 0.05
 
 
 class EventLog:
-    """JSON lines, or readable ones on a terminal."""
+    """Entries of the journal, if one is given and takes them; else JSON lines, or readable ones on a terminal."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, journal: Journal | None = None) -> None:
         self.dropped = 0
+        self._journal = journal
         self._queue: deque[tuple[str, str, dict[str, Any]]] = deque()
         self._closed = threading.Event()
         renderer: Any = structlog.dev.ConsoleRenderer() if stream.isatty() else structlog.processors.JSONRenderer()
@@ -37,9 +40,15 @@ class EventLog:
         while not closing:
             closing = self._closed.wait(_DRAIN_EVERY_S)
             while self._queue:
-                level, event, fields = self._queue.popleft()
-                with contextlib.suppress(OSError):
-                    getattr(self._logger, level)(event, **fields)
+                self._write(*self._queue.popleft())
+
+    def _write(self, level: str, event: str, fields: dict[str, Any]) -> None:
+        if self._journal:
+            with contextlib.suppress(OSError):
+                self._journal.write(level, event, fields)
+                return
+        with contextlib.suppress(OSError):
+            getattr(self._logger, level)(event, **fields)
 
     def close(self) -> None:
         self._closed.set()

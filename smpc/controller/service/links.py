@@ -1,15 +1,22 @@
 """The open devices, and the way of their bytes into the stack."""
 
 import secrets
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import TypeVar
 
 from smpc.controller.service.config import CanLink, MabxUdp, ServiceConfig, UdpInput
 from smpc.controller.service.recording.recorded_stack import RecordedStack
+from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.mabx.udp_codec import MabxUdpCodec
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
 from smpc.firmware_bridge.transports.serial_port import SerialReader
 from smpc.firmware_bridge.transports.udp import UdpPort
+
+
+class DeviceError(BridgeError):
+    """A device cannot be opened. Unlike a bad configuration, that may pass by itself."""
 
 
 class _UdpFrames:
@@ -35,26 +42,40 @@ class _UdpFrames:
         self.port.close()
 
 
+_Port = TypeVar("_Port", SerialReader, UdpPort, CanPort, _UdpFrames)
+
+
 class Links:
-    def __init__(self, config: ServiceConfig, shadow: bool, cleanup: ExitStack) -> None:
-        def open_can(link: CanLink) -> CanPort:
-            return cleanup.enter_context(closing(CanPort(link.interface, link.channel, link.bitrate)))
+    def __init__(
+        self, config: ServiceConfig, shadow: bool, cleanup: ExitStack, failures: dict[str, str] | None = None
+    ) -> None:
+        """With `failures`, a link that cannot be opened is noted there, by its key in the file, and left out."""
 
-        def open_udp(link: UdpInput | None) -> UdpPort | None:
-            if link is None:
+        def opened(key: str, open_port: Callable[[], _Port]) -> _Port | None:
+            try:
+                return cleanup.enter_context(closing(open_port()))
+            except BridgeError as error:
+                if failures is None:
+                    raise DeviceError(str(error)) from None
+                failures[key] = str(error)
                 return None
-            return cleanup.enter_context(closing(UdpPort(str(link.address), link.port, str(link.sender))))
 
-        nav = config.nav
-        self._serial = cleanup.enter_context(closing(SerialReader(nav.port, nav.baud))) if nav.port else None
-        self._nav_udp = open_udp(nav.udp)
-        self._vehicle = open_can(config.can) if config.can else None
+        def open_can(key: str, link: CanLink | None) -> CanPort | None:
+            return opened(key, lambda: CanPort(link.interface, link.channel, link.bitrate)) if link else None
+
+        def open_udp(key: str, link: UdpInput | None) -> UdpPort | None:
+            return opened(key, lambda: UdpPort(str(link.address), link.port, str(link.sender))) if link else None
+
+        nav, port, mabx_udp = config.nav, config.nav.port, config.mabx.udp
+        self._serial = opened("nav", lambda: SerialReader(port, nav.baud)) if port else None
+        self._nav_udp = open_udp("nav", nav.udp)
+        self._vehicle = open_can("can", config.can)
         self._mabx: CanPort | _UdpFrames | None = None  # in shadow no path to the MABX exists at all
-        if not shadow and config.mabx.udp:
-            self._mabx = cleanup.enter_context(closing(_UdpFrames(config.mabx.udp)))
+        if not shadow and mabx_udp:
+            self._mabx = opened("mabx", lambda: _UdpFrames(mabx_udp))
         elif not shadow:
-            self._mabx = open_can(config.mabx.can) if config.mabx.can else self._vehicle
-        self._traffic = open_udp(config.traffic)
+            self._mabx = open_can("mabx", config.mabx.can) if config.mabx.can else self._vehicle
+        self._traffic = open_udp("traffic", config.traffic)
 
     def read_into(self, stack: RecordedStack, now_s: float) -> None:
         packets = self._nav_udp.read(now_s)[1] if self._nav_udp else []

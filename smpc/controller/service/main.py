@@ -1,5 +1,6 @@
 """Starts the service, runs it until a signal, and closes what it opened."""
 
+import faulthandler
 import gc
 import os
 import signal
@@ -13,11 +14,14 @@ from threadpoolctl import threadpool_limits
 
 from smpc import __version__
 from smpc.controller.service.config import load_config
-from smpc.controller.service.control_socket import ControlServer, default_socket
+from smpc.controller.service.control_socket import ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.injection import Injector
+from smpc.controller.service.journal import Journal, goes_to_journal
 from smpc.controller.service.links import Links
+from smpc.controller.service.notify import Notifier
+from smpc.controller.service.realtime import RealTime, Wishes
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import run_schedule
@@ -28,16 +32,18 @@ from smpc.controller.service.worker import GainWorker
 _SWITCH_INTERVAL_S = 0.0002  # the longest that another thread keeps the interpreter lock from the scheduler
 
 
-def serve(path: Path, overrides: Sequence[str], shadow: bool) -> None:
+def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, notifier: Notifier) -> None:
     config, setup = load_config(path, overrides, shadow)
+    shadow = setup.wiring.shadow
     threadpool_limits(1)
     warm_up(setup)
-    folder = path.parent / (config.log.folder or os.environ.get("LOGS_DIRECTORY") or "log")
-    socket_path = path.parent / config.control_socket if config.control_socket else default_socket()
+    folder, socket_path = config.log_folder(path), config.socket_path(path)
+    faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
     with ExitStack() as cleanup:
         links = Links(config, shadow, cleanup)
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
-        log = cleanup.enter_context(closing(EventLog(sys.stderr)))
+        journal = Journal() if goes_to_journal(sys.stderr, os.environ) else None
+        log = cleanup.enter_context(closing(EventLog(sys.stderr, journal)))
         injector = Injector()
         now_s = time.monotonic()
         recorder = BackgroundRecorder(
@@ -48,9 +54,20 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool) -> None:
         cleanup.callback(recorder.close)
         stack = RecordedStack(setup, recorder, now_s)
         worker = cleanup.enter_context(closing(GainWorker(time.monotonic, injector.search)))
-        log_ticks = shadow if config.log.ticks is None else config.log.ticks
+        real_time = RealTime(wishes)
         service = Service(
-            stack, recorder, links, worker, injector, control, log, time.monotonic, shadow=shadow, log_ticks=log_ticks
+            stack,
+            recorder,
+            links,
+            worker,
+            injector,
+            control,
+            log,
+            time.monotonic,
+            notifier=notifier,
+            real_time=real_time,
+            shadow=shadow,
+            log_ticks=shadow if config.log.ticks is None else config.log.ticks,
         )
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: service.shut_down())
@@ -58,6 +75,10 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.disable()  # the service collects between ticks; freezing keeps that short
         cleanup.enter_context(frozen_heap())
+        real_time.acquire()
+        real_time.place_threads()
+        for what, reason in real_time.refused.items():
+            log.add("warning", "real time refused", what=what, reason=reason)
         log.add("info", "ready", version=__version__, shadow=shadow, control_socket=str(socket_path))
         run_schedule(service, service.timing, time.monotonic, time.sleep)
         log.add("info", "stopped", **{key: value for key, value in service.status().items() if key != "tick"})

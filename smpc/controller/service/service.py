@@ -7,14 +7,17 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from smpc import __version__
 from smpc.controller.core import Tick
 from smpc.controller.inputs import Request
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.safety.supervisor import State
 from smpc.controller.service import injection
-from smpc.controller.service.control_socket import Call, ControlServer
+from smpc.controller.service.control_socket import LOCK_OUT, Call, ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.links import Links
+from smpc.controller.service.notify import Notifier
+from smpc.controller.service.realtime import RealTime
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import Timing
@@ -22,6 +25,7 @@ from smpc.controller.service.worker import GainWorker
 
 SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
 STOP_WITHIN_S = 25.0
+LOCK_OUT_S = 30.0  # it ends by itself, since the installer may die
 _HOLD_BEFORE_EXIT_S = 0.1
 _BENCH_FLAG_LIFE_S = 0.5
 _LOSS_WARNING_EVERY_S = 10.0
@@ -39,6 +43,8 @@ class Service:
         log: EventLog,
         clock: Callable[[], float],
         *,
+        notifier: Notifier,
+        real_time: RealTime,
         shadow: bool,
         log_ticks: bool,
     ) -> None:
@@ -46,6 +52,8 @@ class Service:
         self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
         self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
         self._injector, self._recorder = injector, recorder
+        self._notifier, self._real_time = notifier, real_time
+        self._locked_out_until_s = -math.inf
         self._reported_loss = 0, -math.inf
         self._waiting: deque[Call] = deque(maxlen=8)
         self._gain_set: GainSet | None = None
@@ -65,7 +73,8 @@ class Service:
     def poll(self, now_s: float) -> None:
         self._links.read_into(self._stack, now_s)
         for call in self._control.read(now_s):
-            if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow:
+            locked_out = call.command == Request.ENGAGE and now_s < self._locked_out_until_s
+            if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow and not locked_out:
                 self._stack.request(Request(call.command))
                 self._waiting.append(call)
             else:
@@ -84,9 +93,21 @@ class Service:
                 return ["Faults are injected only in shadow, or while the MABX's echo carries the bench flag."]
             self._injector.set(call.text)
             self._log.add("warning", "injected", t=now_s, name=call.text)
+        elif call.command == LOCK_OUT:
+            if self._may_drive():
+                return ["The controller has the car."]
+            self._locked_out_until_s = now_s + LOCK_OUT_S
+            self._log.add("info", "locked out", t=now_s, for_s=LOCK_OUT_S)
+        elif call.command == Request.ENGAGE and not self._shadow:
+            return [f"The installer is changing the service. Try again in {self._locked_out_until_s - now_s:.0f} s."]
         elif call.command != "status":
             return ["The service runs in shadow." if self._shadow else f"Unknown command {call.command[:40]!r}."]
         return []
+
+    def _may_drive(self) -> bool:
+        """A call that waits for the next tick may be an engage."""
+        tick = self._stack.stack.last
+        return not self._shadow and (bool(self._waiting) or (tick is not None and tick.state is not State.DISENGAGED))
 
     def _harmless(self, now_s: float) -> bool:
         status = self._stack.stack.mabx.status
@@ -117,11 +138,19 @@ class Service:
         self._links.send_from(self._stack, now_s)
         if self._garbage_due:  # the moment with the most slack: the tick is done and its frame has left
             self._garbage_due = False
+            self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
             gc.collect()
             self._watch_wall_clock()
             self._tend_recorder(now_s)
             if reason := self._worker.supervise():
+                self._real_time.place_threads()
                 self._log.add("warning", "worker restarted", reason=reason)
+
+    def _status_line(self) -> str:
+        tick = self._stack.stack.last
+        state = "shadow" if self._shadow else tick.state.value if tick else State.DISENGAGED.value
+        faults = ", ".join(fault.code for fault in tick.findings) if tick else ""
+        return f"{state}; faults: {faults or 'none'}; missed deadlines: {self.timing.missed_deadlines}"
 
     def _tend_recorder(self, now_s: float) -> None:
         recorder, (reported, reported_s) = self._recorder, self._reported_loss
@@ -162,6 +191,8 @@ class Service:
         return {
             "state": tick.state.value if tick else State.DISENGAGED.value,
             "shadow": self._shadow,
+            "version": __version__,
+            "real_time": {"granted": self._real_time.granted, "refused": self._real_time.refused},
             "log": self._recorder.run,
             "harmless": self._harmless(self._clock()),
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},

@@ -1,20 +1,39 @@
-"""One throw-away plan among traffic, so that no first call of a solver or a lazy import falls into a real tick."""
+"""Throw-away plans among traffic, so that no first call of a solver or a lazy import falls into a real tick."""
+
+from collections.abc import Iterator
+from itertools import count
 
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.planning.driver import Driver
+from smpc.controller.planning.smpc_planner import Plan
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.service.config import Setup
+from smpc.controller.settings import TICK_S
 from smpc.firmware_bridge.messages import IDLE, Track
 
 
-def warm_up(setup: Setup) -> None:
+def trial_plans(setup: Setup) -> Iterator[Plan]:
+    """Each step plans once at the route's start, between a slower leader and a follower."""
     curve, speed_mps = setup.route.curve, setup.settings.limits.speed_mps / 2
-    (x_m, y_m), (ahead_x_m, ahead_y_m) = curve.position_m(0.0).tolist(), curve.position_m(15.0).tolist()
-    ego = EgoState(0.0, x_m, y_m, float(curve.heading_rad(0.0)), speed_mps, 0.0, 0.0, 0.0, 0.0, 0.0)
-    leader = Track("leader", ahead_x_m, ahead_y_m, float(curve.heading_rad(15.0)), speed_mps / 2, 4.5, 1.8)
     driver = Driver(setup.settings, setup.route, setup.lanes, shadow=False)
-    intent = driver.plan(ego, Scene(0.0, (leader,)), True, None)
-    search_gains(intent.plan.problem, None, rounds=1)
-    Fallback(setup.settings, setup.route).command(ego, [leader], [], IDLE)
+
+    def pose(s_m: float) -> tuple[float, float, float]:
+        x_m, y_m = curve.position_m(s_m).tolist()
+        return x_m, y_m, float(curve.heading_rad(s_m))
+
+    tracks = (
+        Track("leader", *pose(15.0), speed_mps / 2, 4.5, 1.8),
+        Track("follower", *pose(-20.0), speed_mps, 4.5, 1.8),
+    )
+    for tick in count():
+        ego = EgoState(tick * TICK_S, *pose(0.0), speed_mps, 0.0, 0.0, 0.0, 0.0, 0.0)
+        intent = driver.plan(ego, Scene(ego.time_s, tracks), True, None)
+        if tick == 0:
+            Fallback(setup.settings, setup.route).command(ego, list(tracks), [], IDLE)
+        yield intent.plan
+
+
+def warm_up(setup: Setup) -> None:
+    search_gains(next(trial_plans(setup)).problem, None, rounds=1)

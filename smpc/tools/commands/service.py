@@ -1,11 +1,14 @@
 """`run`, and the commands that talk to it."""
 
+import os
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from smpc.controller.files.text import InputError
+from smpc.firmware_bridge.errors import BridgeError
 from smpc.tools.commands.common import Json, Overrides, finish
 
 app = typer.Typer()
@@ -19,11 +22,32 @@ def run(
     config: Annotated[Path, typer.Option(metavar="FILE", help="The service's YAML configuration.")],
     shadow: Shadow = False,
     overrides: Overrides = None,
+    priority: Annotated[
+        int | None, typer.Option(min=2, max=99, envvar="SMPC_PRIORITY", help="Real-time priority of the control loop.")
+    ] = None,
+    cpu: Annotated[
+        int | None, typer.Option(min=0, max=4095, envvar="SMPC_CPU", help="The processor to pin the control loop to.")
+    ] = None,
+    lock_memory: Annotated[
+        bool, typer.Option("--lock-memory", envvar="SMPC_LOCK_MEMORY", help="Keep memory from being paged out.")
+    ] = False,
 ) -> None:
     """Run the service. It starts disengaged."""
+    from smpc.controller.service.links import DeviceError
     from smpc.controller.service.main import serve
+    from smpc.controller.service.notify import Notifier
+    from smpc.controller.service.realtime import Wishes
 
-    serve(config, overrides or [], shadow)
+    with closing(Notifier(os.environ)) as notifier:
+        try:
+            serve(config, overrides or [], shadow, Wishes(priority, cpu, lock_memory), notifier)
+        except (InputError, BridgeError) as error:
+            notifier.failed(str(error))
+            if notifier.supervised and isinstance(error, DeviceError):
+                # Status 2 would end systemd's retries, and a USB adapter may appear long after boot.
+                typer.echo(f"smpc: {error}", err=True)
+                raise typer.Exit(1) from None
+            raise
 
 
 @app.command("check-config")
@@ -31,9 +55,14 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
     """Validate a configuration and every file that it names, without opening a device."""
     from smpc.controller.service.config import load_config
 
-    _, setup = load_config(file, overrides or [], shadow)
+    given, setup = load_config(file, overrides or [], shadow)
     length_m = round(setup.route.curve.length_m, 1)
-    result = {"valid": True, "route_m": length_m, "controller": setup.settings.model_dump(mode="json")}
+    result = {
+        "valid": True,
+        "route_m": length_m,
+        "socketcan_bitrates": {link.channel: link.bitrate for link in given.can_links if link.interface == "socketcan"},
+        "controller": setup.settings.model_dump(mode="json"),
+    }
     finish(result, as_json, {str(file): f"valid; the route is {length_m:.0f} m long"})
 
 
@@ -67,7 +96,6 @@ def disengage(socket: Socket = None, as_json: Json = False) -> None:
 @app.command()
 def mark(text: str, socket: Socket = None, as_json: Json = False) -> None:
     """Note this moment in the log."""
-    from smpc.controller.files.text import InputError
     from smpc.controller.service.control_socket import MAX_TEXT
 
     if len(text) > MAX_TEXT:

@@ -1,0 +1,1 @@
+"""`smpc doctor`: is this computer, as wired, fit to run the service?"""
