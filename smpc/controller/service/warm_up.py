@@ -23,9 +23,10 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
         x_m, y_m = curve.position_m(s_m).tolist()
         return x_m, y_m, float(curve.heading_rad(s_m))
 
+    gap_m = 10 + 2.5 * speed_mps
     tracks = (
-        Track("leader", *pose(15.0), speed_mps / 2, 4.5, 1.8),
-        Track("follower", *pose(-20.0), speed_mps, 4.5, 1.8),
+        Track("leader", *pose(gap_m), speed_mps / 2, 4.5, 1.8),
+        Track("follower", *pose(-gap_m), speed_mps, 4.5, 1.8),
     )
     for tick in count():
         ego = EgoState(tick * TICK_S, *pose(0.0), speed_mps, 0.0, 0.0, 0.0, 0.0, 0.0)
