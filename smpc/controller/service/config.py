@@ -3,11 +3,13 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from can.interfaces import VALID_INTERFACES
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from smpc import config
 from smpc.controller.files.text import InputError
@@ -57,6 +59,15 @@ class CanLink(Strict):
     )
     channel: str = Field(default="can0", description="Its channel.")
     bitrate: int = Field(default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link.")
+
+    @field_validator("interface")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        """Found only on opening, a misspelt one would pass for a missing adapter."""
+        if name not in VALID_INTERFACES:
+            choices = get_close_matches(name, VALID_INTERFACES, n=1) or sorted(VALID_INTERFACES)
+            raise ValueError(f"python-can has no interface {name[:40]!r}. Choose {', '.join(choices)}")
+        return name
 
 
 class VehicleBus(CanLink):
