@@ -39,8 +39,8 @@ class Recipe:
 
     def build(self, folder: Path) -> None:
         """It needs a package index. The folder appears whole, or not at all."""
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder}: this exists already. Give a new or an empty folder.")
+        if folder.exists() and (not folder.is_dir() or folder.is_mount() or any(folder.iterdir())):
+            raise InputError(f"{folder}: this exists already. Give the name of a new folder.")
         folder = folder.resolve()
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=f".{folder.name}-", dir=folder.parent) as scratch:

@@ -45,7 +45,8 @@ class Choices:
 def sole_installer(layout: Layout) -> Iterator[None]:
     if layout.is_live and os.geteuid() != 0:
         raise InputError("this changes the system. Run it with sudo, or try --dry-run or --root DIR.")
-    layout.root.mkdir(parents=True, exist_ok=True)
+    if not layout.root.is_dir():
+        raise InputError(f"{layout.root}: no such folder. Check --root.")
     lock, mask = os.open(layout.root, os.O_RDONLY), os.umask(0o022)  # the service's user must read what we write
     try:
         try:

@@ -75,7 +75,8 @@ def test_each_missing_device_is_reported_with_its_remedy(tmp_path):
     can = {"channel": "absent0", "vehicle": "bench"}
     checks = doctor(write_config(tmp_path, straight_route(60), nav={"port": "absent"}, can=can, traffic=None), 1)
     assert "/dev/serial/by-id" in checks["oxts link"]["remedy"]
-    assert [checks[name]["verdict"] for name in ("oxts link", "vehicle signals", "mabx echo")] == ["failed"] * 3
+    verdicts = [checks[name]["verdict"] for name in ("oxts link", "vehicle signals", "mabx echo")]
+    assert verdicts == ["failed", "failed", "skipped"]
     assert checks["can link absent0"]["verdict"] != "ok"
     assert "20 plans" in checks["solve time"]["found"]
 

@@ -292,6 +292,7 @@ def test_another_program_of_our_name_stays(pc):
 
 
 def test_one_installer_at_a_time(pc):
+    pc.layout.root.mkdir()
     with sole_installer(pc.layout):
         assert "another installer" in pc.install("one")["error"]
 

@@ -96,8 +96,10 @@ def _echo(given: ServiceConfig, seen: Observation) -> Check:
     name = "mabx echo"
     if seen.shadow:
         return Check(name, Verdict.SKIPPED, "nothing is sent in shadow")
-    if error := seen.unopened.get("mabx" if given.mabx.can or given.mabx.udp else "can"):
-        return from_error(name, error)
+    if "mabx" in seen.unopened:
+        return from_error(name, seen.unopened["mabx"])
+    if "can" in seen.unopened and not (given.mabx.can or given.mabx.udp):
+        return Check(name, Verdict.SKIPPED, "needs the vehicle's bus")
     if seen.rival_id is not None:
         remedy = "Stop the other controller, or give the MABX a bus of its own as mabx.can."
         return Check(name, Verdict.FAILED, f"something else sends our ID {seen.rival_id:#x}", remedy)

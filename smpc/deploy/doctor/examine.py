@@ -28,9 +28,10 @@ def examine(
     given, setup = load_config(path, overrides, shadow)
     layout, socket = Layout(), socket or given.socket_path(path)
     installed = path.resolve() == layout.config.resolve()
-    logs = layout.logs if installed and not given.log.folder else given.log_folder(path).absolute()
+    systemd_makes_it = installed and not given.log.folder
+    logs = layout.logs if systemd_makes_it else given.log_folder(path).absolute()
     logs = next(folder for folder in (logs, *logs.parents) if folder.exists())
-    needs = _needs(given, path) | ({} if installed and logs.is_relative_to(layout.logs) else {logs: "w"})
+    needs = _needs(given, path) | ({} if systemd_makes_it else {logs: "w"})
     checks = [
         Check("configuration", Verdict.OK, f"{path} is valid"),
         computer.permissions_check(needs, installed),

@@ -1,7 +1,9 @@
 """`bundle`, `install`, `rollback`, `uninstall`, `self-test` and `doctor`."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from smpc.deploy.installer import Installer, Step
 
 app = typer.Typer()
+
+_PULSE_S = 10
 
 Root = Annotated[Path, typer.Option(metavar="DIR", help="Work under this folder, and leave systemd alone.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List the steps, and change nothing.")]
@@ -32,8 +36,7 @@ def bundle(
     from smpc.deploy.bundle import Recipe
 
     recipe = Recipe(with_bench)
-    with _failure_reported(as_json):
-        _say("Collecting the wheels; this may take some minutes")
+    with _failure_reported(as_json), _announced("Collecting the wheels"):
         recipe.build(out)
     manifest, size_mb = recipe.manifest, sum(path.stat().st_size for path in out.glob("wheels/*")) / 1e6
     result = {"ok": True, "release": manifest.release, "platform": manifest.platform, "size_mb": round(size_mb, 1)}
@@ -62,6 +65,8 @@ def install(
     from smpc.deploy.installer import Choices
 
     choices = Choices(bundle, with_bench, python, serial, realtime)
+    if not dry_run:
+        root.mkdir(parents=True, exist_ok=True)
     _carry_out(lambda installer: installer.install(choices), root, dry_run, as_json)
 
 
@@ -121,8 +126,8 @@ def _carry_out(plan: Callable[["Installer"], list["Step"]], root: Path, dry_run:
         steps = plan(installer)
         try:
             for number, step in enumerate([] if dry_run else steps, 1):
-                _say(f"[{number}/{len(steps)}] {step.text}")
-                step.run()
+                with _announced(f"[{number}/{len(steps)}] {step.text}"):
+                    step.run()
         except BaseException:
             for note in installer.notes:
                 _say(note)
@@ -149,6 +154,25 @@ def _failure_reported(as_json: bool) -> Iterator[None]:
         if as_json:
             finish({"ok": False, "error": reason}, as_json, {})
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def _announced(text: str) -> Iterator[None]:
+    """pip cannot say how far it is, so long work shows the time that it has taken."""
+
+    def count_seconds() -> None:
+        for taken_s in count(_PULSE_S, _PULSE_S):
+            if done.wait(_PULSE_S):
+                return
+            _say(f"    still working after {taken_s} s")
+
+    _say(text)
+    done = threading.Event()
+    threading.Thread(target=count_seconds, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _say(text: str) -> None:
