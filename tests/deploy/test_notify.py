@@ -72,7 +72,7 @@ def test_another_process_s_watchdog_is_not_fed(supervisor):
 
 
 def test_under_systemd_only_a_missing_device_is_worth_another_try(supervisor, tmp_path, monkeypatch):
-    monkeypatch.setattr("smpc.controller.service.main.faulthandler.enable", lambda: None)
+    monkeypatch.setattr("smpc.controller.service.main.faulthandler.enable", lambda **_: None)
     save_route(straight_route(60), tmp_path / "route.csv")
     (path := tmp_path / "a.yaml").write_text("version: 1\nshadow: true\nroute: route.csv\nnav: {port: absent}\n")
     command = ["run", "--config", str(path)]

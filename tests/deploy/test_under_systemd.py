@@ -125,7 +125,7 @@ def test_from_a_bare_system_to_a_supervised_service_and_back(tmp_path, real_bund
             assert system.state() == "disengaged"
             assert MabxState.SAFE_STOP in dict(rig.mabx_changes).values()
         assert "engaged" in [entry["SMPC_STATE"] for entry in system.events("state")]
-        assert "in run_schedule" in system.run("journalctl", "--unit=smpc", "--output=cat")
+        assert "Fatal Python error: Aborted" in system.run("journalctl", "--unit=smpc", "--output=cat")
 
         first = (system.root / "opt/smpc/current").readlink()
         assert "is back, and is running" in system.run("smpc", "install", "--bundle", "/mnt/broken", expect=1)

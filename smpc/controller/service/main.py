@@ -38,7 +38,7 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
     threadpool_limits(1)
     warm_up(setup)
     folder, socket_path = config.log_folder(path), config.socket_path(path)
-    faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
+    faulthandler.enable(all_threads=False)  # the watchdog's SIGABRT then shows where the loop hung
     with ExitStack() as cleanup:
         links = Links(config, shadow, cleanup)
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
