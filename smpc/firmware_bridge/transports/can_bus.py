@@ -39,6 +39,8 @@ class CanPort:
             if interface == "socketcan":
                 remedy = f"Bring it up: ip link set {channel} up type can bitrate {bitrate} restart-ms 100"
             raise BridgeError(f"cannot open the CAN channel {channel} ({interface}): {error}. {remedy}") from None
+        if line := getattr(self._bus, "_ser", None):
+            line.write_timeout = 0  # after the write that fills its buffer, the serial interface would wait for room
         self._fds: list[int] = []
         with contextlib.suppress(NotImplementedError):
             self._fds = [fd for fd in [self._bus.fileno()] if fd >= 0]
