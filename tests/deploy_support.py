@@ -52,20 +52,24 @@ def parked_rig():
 
 
 @contextmanager
-def running_bench(rig, harness):
-    stop = threading.Event()
-
+def repeated(action, pause_s=0.005):
     def run():
-        pace = Pace(rig, harness)
-        while not stop.is_set():
-            pace.step()
+        while not stop.wait(pause_s):
+            action()
 
+    stop = threading.Event()
     (thread := threading.Thread(target=run)).start()
     try:
-        yield rig
+        yield
     finally:
         stop.set()
         thread.join()
+
+
+@contextmanager
+def running_bench(rig, harness):
+    with repeated(Pace(rig, harness).step, pause_s=0):
+        yield rig
 
 
 def derived_bundle(original, folder, release, changes):

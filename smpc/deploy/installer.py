@@ -1,7 +1,7 @@
 """Install, roll-back and uninstall, as lists of steps.
 
-Making a list changes nothing. Wherever its run is cut short, `current` is a release that has passed its checks, and the
-same command finishes the job.
+Making a list changes nothing. Wherever its run is cut short, `current` is a release that has passed its checks, and
+installing again finishes the job.
 """
 
 import fcntl

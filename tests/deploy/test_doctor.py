@@ -1,12 +1,11 @@
 import json
 import termios
-import threading
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 import yaml
-from deploy_support import parked_rig, running_bench
+from deploy_support import parked_rig, repeated, running_bench
 from support import straight_route
 from typer.testing import CliRunner
 
@@ -42,21 +41,6 @@ def doctor(path, seconds):
     assert done.exit_code == any(check["verdict"] == "failed" for check in checks)
     assert all(check["remedy"] for check in checks if check["verdict"] in ("warning", "failed"))
     return {check["name"]: check for check in checks}
-
-
-@contextmanager
-def repeated(action):
-    def run():
-        while not stop.wait(0.01):
-            action()
-
-    stop = threading.Event()
-    (thread := threading.Thread(target=run)).start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 @pytest.mark.realtime

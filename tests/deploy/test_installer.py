@@ -4,7 +4,6 @@ import io
 import json
 import shutil
 import subprocess
-import threading
 import time
 import zipfile
 from contextlib import closing, contextmanager
@@ -12,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+from deploy_support import repeated
 from typer.testing import CliRunner
 
 import smpc
@@ -123,8 +123,6 @@ def test_the_user_is_made_under_the_root_or_its_absence_is_noted(pc):
 def test_the_units_verify_and_the_service_is_confined(installed):
     installed.install("one", "--realtime")
     root = installed.layout.root
-    for name in ("sysinit", "basic", "shutdown"):
-        (installed.layout.units / f"{name}.target").write_text("[Unit]\nDefaultDependencies=no\n")
     (root / "usr/sbin").mkdir()
     shutil.copy(shutil.which("true"), root / "usr/sbin/ip")
 
@@ -208,21 +206,13 @@ def test_a_damaged_release_is_built_again(installed):
 
 @contextmanager
 def service(path, answer):
-    stop = threading.Event()
-    path.parent.mkdir(parents=True, exist_ok=True)
-
     def serve():
-        while not stop.wait(0.002):
-            for call in server.read(time.monotonic()):
-                server.reply(call, {"ok": True, "shadow": False, "state": "disengaged"} | answer(call.command))
+        for call in server.read(time.monotonic()):
+            server.reply(call, {"ok": True, "shadow": False, "state": "disengaged"} | answer(call.command))
 
-    with closing(ControlServer(path)) as server:
-        (thread := threading.Thread(target=serve)).start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with closing(ControlServer(path)) as server, repeated(serve):
+        yield
 
 
 @pytest.mark.parametrize("state", ["engaged", "fallback", "stopped"])

@@ -53,7 +53,7 @@ def write_config(path):
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_last_commit_runs_from_a_clean_environment(tmp_path, origin):
     pip = (sys.executable, "-m", "pip", "--quiet")
-    url = f"git+{CHECKOUT.as_uri()}"
+    url = "git+" + CHECKOUT.as_uri().replace("file://", "file://localhost")  # older pips want a host
     if origin == "wheel":
         succeed(tmp_path, *pip, "wheel", "--no-deps", url)
         url = next(tmp_path.glob("smpc-*.whl")).as_uri()
