@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 PROTOCOL_VERSION = 1  # of the MABX link
 
 
@@ -62,6 +65,18 @@ class VehicleSignals:
     overrides: frozenset[str] = frozenset()  # driver inputs active at any time since the last read
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Mixture:
+    """An outside predictor's Gaussians for one vehicle. Point k lies (k + 1) steps after the observation."""
+
+    step_s: float
+    names: tuple[str, ...]
+    probabilities: tuple[float, ...]
+    means_m: NDArray[np.float64]  # (modes, points, 2)
+    covariances_m2: NDArray[np.float64]  # (modes, points, 2, 2)
+    yaws_rad: NDArray[np.float64] | None = None  # (modes, points)
+
+
 @dataclass(frozen=True, slots=True)
 class Track:
     """Another vehicle. The position is the centre of its box."""
@@ -73,6 +88,7 @@ class Track:
     speed_mps: float
     length_m: float
     width_m: float
+    mixture: Mixture | None = None
 
 
 class LightPhase(StrEnum):

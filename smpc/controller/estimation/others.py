@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from smpc.controller.inputs import TimedTraffic
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.firmware_bridge.messages import LightPhase, Track
+from smpc.firmware_bridge.messages import LightPhase, Mixture, Track
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,27 @@ def scene_of(traffic: TimedTraffic | None, frame: LocalFrame) -> Scene:
     message = traffic.message
     east_m, north_m = map(float, frame.to_local(message.origin_lat_deg, message.origin_lon_deg))
     turn_rad = frame.convergence_rad(message.origin_lon_deg)
-    cos, sin = math.cos(turn_rad), math.sin(turn_rad)
-    tracks = tuple(
-        replace(
-            track,
-            x_m=east_m + track.x_m * cos - track.y_m * sin,
-            y_m=north_m + track.x_m * sin + track.y_m * cos,
-            yaw_rad=track.yaw_rad + turn_rad,
-        )
-        for track in message.tracks
-    )
+    tracks = tuple(moved(track, turn_rad, east_m, north_m) for track in message.tracks)
     return Scene(traffic.time_s, tracks, dict(message.lights))
+
+
+def moved(track: Track, turn_rad: float, east_m: float, north_m: float) -> Track:
+    """Turned about the origin, and then shifted."""
+    cos, sin = math.cos(turn_rad), math.sin(turn_rad)
+    if mixture := track.mixture:
+        turn = np.array([[cos, -sin], [sin, cos]])
+        mixture = Mixture(
+            mixture.step_s,
+            mixture.names,
+            mixture.probabilities,
+            mixture.means_m @ turn.T + (east_m, north_m),
+            turn @ mixture.covariances_m2 @ turn.T,
+            None if mixture.yaws_rad is None else mixture.yaws_rad + turn_rad,
+        )
+    return replace(
+        track,
+        x_m=east_m + track.x_m * cos - track.y_m * sin,
+        y_m=north_m + track.x_m * sin + track.y_m * cos,
+        yaw_rad=track.yaw_rad + turn_rad,
+        mixture=mixture,
+    )

@@ -1,6 +1,5 @@
 """Predictions from outside: checked, and brought into the linear time-varying form."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -116,7 +115,7 @@ def _mode(
             raise InputError(f"{where}: a mixture predicts positions, so the vehicle's state must be (x, y).")
         mean = np.vstack([state, checked_array(f"{where}: means_m", given.means_m, (steps, 2))])
         transition = np.tile(np.eye(2), (steps, 1, 1))
-        noise = _growth(_covariances(f"{where}: covariances_m2", given.covariances_m2, steps, 2))
+        noise = mixture_noise(_covariances(f"{where}: covariances_m2", given.covariances_m2, steps, 2))
     else:
         transition = checked_array(f"{where}: transitions", given.transitions, (steps, size, size))
         offsets = checked_array(f"{where}: offsets", given.offsets, (steps, size))
@@ -128,7 +127,7 @@ def _mode(
             )
     noise[0] += noise_m**2 * transition[0, :, :2] @ transition[0, :, :2].T  # today's error shows a step later
     if given.yaws_rad is None:
-        yaws_rad = _headings(mean[:, :2], yaw_rad)
+        yaws_rad = headings_rad(mean[:, :2], yaw_rad)
     else:
         yaws_rad = np.append(yaw_rad, checked_array(f"{where}: yaws_rad", given.yaws_rad, (steps,)))
     return Mode(str(given.name), probability, mean, yaws_rad, transition, noise)
@@ -145,24 +144,31 @@ def _covariances(where: str, values: ArrayLike, steps: int, size: int) -> Floats
     return (matrices + matrices.mT) / 2
 
 
-def _growth(covariances: Floats) -> Floats:
-    """Noise for T = I whose running sum is never below the given covariance, in any direction.
+def mixture_noise(covariances_m2: Floats) -> Floats:
+    """(..., N, 2, 2): noise for T = I whose running sum is never below the given covariance, in any direction.
 
     T = sqrt(next) / sqrt(this) would fit the covariances too, but lets the feedback treat the future as known.
     """
-    noise, reached = np.empty_like(covariances), np.zeros((2, 2))
-    for k, covariance in enumerate(covariances):
-        values, vectors = np.linalg.eigh(covariance - reached)
-        noise[k] = vectors * np.maximum(values, 0.0) @ vectors.T
-        reached = reached + noise[k]
-    return noise
+    # A symmetric 2 x 2 matrix is a multiple of I plus a traceless part, here a complex number.
+    # Its eigenvalues are that multiple plus and minus the number's modulus.
+    xx, xy, yy = (covariances_m2[..., row, column] for row, column in ((0, 0), (0, 1), (1, 1)))
+    middles, skews = (xx + yy) / 2, (xx - yy) / 2 + 1j * xy
+    for k in range(middles.shape[-1]):
+        middle, skew = middles[..., k] - middles[..., :k].sum(axis=-1), skews[..., k] - skews[..., :k].sum(axis=-1)
+        radius = np.abs(skew)
+        high, low = np.maximum(middle + radius, 0.0), np.maximum(middle - radius, 0.0)
+        middles[..., k], skews[..., k] = (high + low) / 2, skew * ((high - low) / np.maximum(2 * radius, 1e-30))
+    terms = middles + skews.real, skews.imag, skews.imag, middles - skews.real
+    return np.stack(terms, axis=-1).reshape(covariances_m2.shape)
 
 
-def _headings(positions_m: Floats, yaw_rad: float) -> Floats:
-    yaws_rad = [yaw_rad]
-    for dx_m, dy_m in np.gradient(positions_m, axis=0)[1:].tolist():
-        yaws_rad.append(math.atan2(dy_m, dx_m) if math.hypot(dx_m, dy_m) > _MOVES_M else yaws_rad[-1])
-    return np.array(yaws_rad)
+def headings_rad(positions_m: Floats, first_rad: ArrayLike) -> Floats:
+    """The direction of travel along (..., K, 2) positions. At rest the last one holds."""
+    steps_m = np.gradient(positions_m, axis=-2)
+    yaws_rad = np.arctan2(steps_m[..., 1], steps_m[..., 0])
+    yaws_rad[..., 0] = first_rad
+    moving = np.hypot(steps_m[..., 0], steps_m[..., 1]) > _MOVES_M
+    return np.take_along_axis(yaws_rad, np.maximum.accumulate(moving * np.arange(moving.shape[-1]), axis=-1), axis=-1)
 
 
 def _branches(where: str, given: ArrayLike, names: list[str], steps: int) -> Ints:
