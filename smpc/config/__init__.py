@@ -1,4 +1,4 @@
-"""Data that ships with the package: presets, vehicle profiles, scenarios and our DBC files."""
+"""Data that ships with the package: presets, vehicle profiles, scenarios, worlds and our DBC files."""
 
 from pathlib import Path
 
@@ -6,5 +6,6 @@ _ROOT = Path(__file__).parent
 PRESETS = _ROOT / "presets"
 SCENARIOS = _ROOT / "scenarios"
 VEHICLES = _ROOT / "vehicles"
+WORLDS = _ROOT / "worlds"
 MABX_DBC = _ROOT / "dbc" / "smpc_mabx.dbc"
 BENCH_DBC = _ROOT / "dbc" / "bench_vehicle.dbc"

@@ -1,0 +1,1 @@
+"""Vehicle in the loop: virtual worlds around a real car. See docs/world.md."""

@@ -1,0 +1,66 @@
+"""One of our scenarios as a world: the bench's own drivers, about the real car in place of the emulated one."""
+
+from pathlib import Path
+
+from smpc.controller.arrays import clamp
+from smpc.firmware_bridge.messages import LightPhase, Track
+from smpc.hil_tests import world as bench
+from smpc.hil_tests.plant import Car
+from smpc.hil_tests.scenario import Scenario
+from smpc.hil_tests.virtual.stage import STEP_S, Stage, Start
+
+LEAD_IN_S = bench.LEAD_IN_STEPS * bench.STEP_S
+
+
+class _MirroredCar(Car):
+    """It is wherever it was last put."""
+
+    def put(self, twin: Track) -> None:
+        self._state[:5] = twin.x_m, twin.y_m, 0.0, twin.speed_mps, twin.yaw_rad
+
+    def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
+        pass
+
+
+class Scripted:
+    def __init__(self, world: bench.World) -> None:
+        self._world = world
+        self._car = world.car = _MirroredCar(world.scenario.plant, 0.0, 0.0, 0.0, 0.0)
+
+    def begin(self, twin: Track, s_m: float) -> None:
+        """Skips the part of the lead-in that the car has already driven; from rest, all of it."""
+        world = self._world
+        left_s = clamp((world.start_s_m - s_m) / world.start_mps, 0.0, LEAD_IN_S) if world.start_mps else 0.0
+        world.s_m = s_m
+        for _ in range(round((LEAD_IN_S - left_s) / STEP_S) - 1):
+            self.step(twin)
+
+    def step(self, twin: Track) -> list[Track]:
+        self._car.put(twin)
+        for _ in range(round(STEP_S / bench.STEP_S)):
+            self._world.advance(0.0, 0.0)
+        return self._world.others
+
+    def lights(self) -> dict[str, LightPhase]:
+        return self._world.lights
+
+    def close(self) -> None:
+        pass
+
+
+def scenario_stage(scenario: Scenario, source: Path, seed: int) -> Stage:
+    world, ego = bench.World(scenario, source, seed), scenario.ego
+    top_mps = ego.speed_mps[1]  # not the drawn one: the world must lie in the same place for every seed
+    run_up_m = top_mps * LEAD_IN_S + top_mps**2 / (2 * scenario.controller.reference.accel_mps2)
+    return Stage(
+        world.route,
+        world.lane_file,
+        mark_s_m=ego.s_m[0] - run_up_m,
+        start=Start(world.start_s_m, ego.lane, world.start_mps),
+        scripted=True,
+        duration_s=scenario.duration_s,
+        controller=scenario.controller,
+        open=lambda _: Scripted(bench.World(scenario, source, seed)),
+        goal=scenario.goal,
+        plant=scenario.plant,
+    )
