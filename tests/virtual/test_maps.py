@@ -72,6 +72,32 @@ def test_in_a_left_hand_network_the_kerb_lane_is_on_the_left(tmp_path):
     assert (kerb.left, kerb.right) == (None, "road_1")
 
 
+def test_a_two_way_opendrive_road_with_a_bend_and_two_sections(tmp_path):
+    def lane(number, link):
+        return (
+            f'<lane id="{number}" type="driving"><link><{link} id="{number}"/></link>'
+            '<width sOffset="0" a="3" b="0" c="0" d="0"/></lane>'
+        )
+
+    sections = "".join(
+        f'<laneSection s="{s_m}"><left>{lane(2, link)}{lane(1, link)}</left><center><lane id="0" type="none"/></center>'
+        f"<right>{lane(-1, link)}{lane(-2, link)}</right></laneSection>"
+        for s_m, link in ((0, "successor"), (40, "predecessor"))
+    )
+    (path := tmp_path / "bend.xodr").write_text(
+        '<OpenDRIVE><header revMajor="1" revMinor="4"/><road id="7" length="100" junction="-1">'
+        '<type s="0" type="town"><speed max="36" unit="km/h"/></type>'
+        '<planView><geometry s="0" x="0" y="0" hdg="0" length="100"><arc curvature="0.01"/></geometry></planView>'
+        f"<lanes>{sections}</lanes></road></OpenDRIVE>"
+    )
+    network, name = read_opendrive(path), "road 7 section {} lane {}".format
+    ours, oncoming = network[name(0, -1)], network[name(1, 1)]
+    assert (ours.successors, ours.left, ours.right, ours.speed_mps) == ((name(1, -1),), None, name(0, -2), 10)
+    assert (oncoming.successors, oncoming.left, oncoming.right) == ((name(0, 1),), None, name(1, 2))
+    assert (ours.turn_rad, oncoming.turn_rad) == pytest.approx((0.4, -0.6), abs=0.02)
+    np.testing.assert_allclose(np.linalg.norm(ours.centre_m - (0, 100), axis=1), 101.5, atol=0.01)
+
+
 def test_sumos_drivers_queue_behind_the_twin_and_its_light_changes(stages):
     twin, phases = car("ego", 104.8, 60, 0.0, NORTH), set()
     with closing(stages["sumo"].open(Vehicle())) as sumo:
@@ -190,7 +216,12 @@ ENTITY = '<!DOCTYPE a [<!ENTITY e "x">]>'
         ("x.xodr", "<OpenDRIVE>", ENTITY + "<OpenDRIVE>", "XML entities are not read"),
         ("x.xodr", "<line/>", "<bezier/>", r":\d+: <bezier> in <road id='\d+'>: this geometry is not supported"),
         ("x.xodr", r'(<road [^>]*length=")[^"]*', r"\g<1>200000", r"<road id='\d+'>: the map passes"),
-        ("x.xodr", r'"road" elementId="\d+"', '"road" elementId="999"', r"<predecessor> in <road id='\d+'>: .*not in the map"),
+        (
+            "x.xodr",
+            r'"road" elementId="\d+"',
+            '"road" elementId="999"',
+            r"<predecessor> in <road id='\d+'>: .*not in the map",
+        ),
         ("x.xodr", r'<successor id="-\d"', '<successor id="-9"', r"<successor id='-9'>: .*has no lane -9"),
         ("x.xodr", r'hdg="[^"]*"', 'hdg="nan"', r"<geometry> in <road id='\d+'>: hdg is 'nan'"),
         ("x.xodr", "<width ", "<border ", "has no <width>"),

@@ -149,10 +149,14 @@ def test_exported_files_lie_on_the_mark(tmp_path):
     assert route.frame.to_geodetic(*route.curve.position_m(stage.mark_s_m)) == pytest.approx((57.78, 12.77), abs=1e-7)
     assert math.cos(route.curve.heading_rad(0.0) - math.radians(90 - 215)) == pytest.approx(1, abs=1e-7)
     assert result["extent_m"]["left"] > 10 * result["extent_m"]["right"]
-    placed = load_model(LaneFile, tmp_path / "lanes.yaml").in_frame(route.frame)
+    placed = (lanes := load_model(LaneFile, tmp_path / "lanes.yaml")).in_frame(route.frame)
     for name, lane in stage.lanes.in_frame(stage.route.frame).items():
-        written = stage.route.curve.project(*lane.curve.position_m(60.0))
-        assert route.curve.project(*placed[name].curve.position_m(60.0)) == pytest.approx(written, abs=0.01)
+        places_m = np.arange(0.0, lane.curve.length_m, 5.0)
+        written = stage.route.curve.project_many(lane.curve.position_m(places_m))
+        np.testing.assert_allclose(
+            route.curve.project_many(placed[name].curve.position_m(places_m)), written, atol=0.03
+        )
+        assert len(lanes.lanes[name].points_m) < len(lane.curve.points_m) / 3
 
 
 def test_locating_a_parked_car_gives_its_mark(tmp_path):
