@@ -34,10 +34,10 @@ def read_sumo_net(path: Path) -> Network:
     shapes_m = {lane.attribute("id"): _shape_m(lane) for lane in lanes.values() if _for_cars(lane)}
     successors, lights = _connections(root, lanes)
     # SUMO cuts a turn in two where drivers wait for a gap. Routing must see the whole turn to choose its light.
-    for name in [name for name in shapes_m if name.startswith(":")]:
-        if name in shapes_m and (rest := next((n for n in successors[name] if n.startswith(":")), name)) != name:
-            shapes_m[name] = np.vstack([shapes_m[name], shapes_m.pop(rest, np.empty((0, 2)))])
-            successors[name] = successors[rest]
+    for first in [name for name in shapes_m if name.startswith(":")]:
+        rest = next((name for name in successors[first] if name.startswith(":") and name != first), "")
+        if first in shapes_m and rest in shapes_m:
+            shapes_m[first], successors[first] = np.vstack([shapes_m[first], shapes_m.pop(rest)]), successors[rest]
     # Where one edge simply runs on into the next, the lane between them is a point.
     points = {name for name, shape_m in shapes_m.items() if arc_lengths(shape_m)[-1] < _SHORTEST_M}
 
