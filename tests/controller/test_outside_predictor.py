@@ -151,7 +151,7 @@ def test_the_example_changes_the_plan_and_its_log_replays_bit_for_bit(tmp_path, 
     playback = Playback(open_log(sorted(tmp_path.iterdir())[1]), (), None, False)  # from a checkpoint
     playback.run(0.0, None, lambda _: None, lambda *_: None)
     found = playback.comparison
-    assert (found.ticks_compared, found.ticks_different, found.tolerance) == (20, 0, 0.0)
+    assert (found.ticks_compared, found.ticks_different, found.tolerance) == (15, 0, 0.0)
 
 
 def test_the_manuals_mixture_is_valid():

@@ -130,7 +130,7 @@ def test_the_car_changes_lane_among_sumos_drivers_in_lock_step(tmp_path):
         '<routes><vType id="van" maxSpeed="4"/><route id="r" edges="road"/>'
         '<vehicle id="slow" type="van" route="r" depart="0" departLane="0" departPos="125"/></routes>'
     )
-    stage = load_stage("sumo-lane-change", [f"sumo.routes=[{tmp_path}/few.xml]", "sumo.warm_up_s=0", "duration_s=7"])
+    stage = load_stage("sumo-lane-change", [f"sumo.routes=[{tmp_path}/few.xml]", "sumo.warm_up_s=0", "duration_s=6"])
     with mirrored(stage, tmp_path) as (mirror, rig):
         outcome = run_lockstep(rig)
     assert (stage.start.lane, rig.referee.in_goal_lane(), rig.referee.collided_with) == (-1, True, None)

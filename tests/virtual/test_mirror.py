@@ -17,8 +17,10 @@ from smpc.controller.road.lanes import LaneFile
 from smpc.controller.road.route_file import load_route
 from smpc.firmware_bridge.traffic import decode_traffic
 from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.outside.commonroad import read_commonroad
 from smpc.hil_tests.virtual.mirror import Phase
 from smpc.hil_tests.virtual.site import load_site
+from smpc.hil_tests.virtual.stage import STEP_S
 from smpc.hil_tests.virtual.stream import locate
 from smpc.hil_tests.virtual.worlds import load_stage
 from smpc.hil_tests.wires import Loopback
@@ -77,6 +79,20 @@ def test_a_scenario_begins_on_the_real_ground_as_it_is_written(tmp_path):
     assert found.keys() == written.keys() != set()
     for name, place in written.items():
         assert found[name] == pytest.approx(place, abs=0.3)
+
+
+def test_a_commonroad_file_plays_from_the_moment_that_the_car_is_at_its_start(data, tmp_path):
+    path = min((data / "commonroad").glob("*US101*"), key=lambda path: path.stat().st_size)
+    with mirrored(load_stage(str(path)), tmp_path) as (mirror, rig):
+        stream_for(rig, 200)
+    recorded = [track for recording in read_commonroad(path).recordings if (track := recording.at(0.5))]
+    found = {track.id: mirror.placement.to_world(track) for track in rig.world.others}
+    assert len(found) == len(recorded) > 5
+    for track in recorded:
+        assert (
+            math.dist((track.x_m, track.y_m), (found[track.id].x_m, found[track.id].y_m))
+            < 0.1 + STEP_S * track.speed_mps
+        )
 
 
 def test_a_stale_pose_ends_the_stream_and_the_service_falls_back(tmp_path):

@@ -59,7 +59,7 @@ class Mirror:
         phase = Phase.NO_POSE if ego is None else Phase.RUNNING if self._twin else self._cue(ego)
         if ego and phase is Phase.RUNNING:
             self._follow(ego)
-        tracks = self._step(self._twin, fresh=ego is not None) if self._twin else []
+        tracks = self._step(self._twin, ego is not None, late_s) if self._twin else []
         streaming = phase in (Phase.RUN_UP, Phase.RUNNING)
         if self._steps * STEP_S > self._stage.duration_s + LEAD_IN_S:
             self.phase = Phase.OVER
@@ -94,7 +94,7 @@ class Mirror:
             self._simulator.begin(twin, ego.s_m)
         self._twin = twin
 
-    def _step(self, twin: Track, fresh: bool) -> list[Track]:
+    def _step(self, twin: Track, fresh: bool, late_s: float) -> list[Track]:
         """The vehicles in range, nearest first."""
 
         def distance_m(track: Track) -> float:
@@ -105,7 +105,7 @@ class Mirror:
         tracks = sorted((track for track in tracks if not distance_m(track) > RANGE_M), key=distance_m)
         self._steps, self._stale_steps = self._steps + 1, self._stale_steps + (not fresh)
         self._most_in_range = max(self._most_in_range, len(tracks))
-        for track in tracks if fresh else ():
+        for track in tracks if fresh and late_s < STEP_S else ():  # a gap needs both at the same time
             if distance_m(track) - track.length_m - twin.length_m < self._min_gap_m:
                 self._min_gap_m = min(self._min_gap_m, gap_m(twin, track))
                 if self._min_gap_m == 0:

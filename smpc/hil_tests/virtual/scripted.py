@@ -1,12 +1,13 @@
-"""One of our scenarios as a world: the bench's own drivers, about the real car in place of the emulated one."""
+"""A scenario or a CommonRoad file as a world: the bench's own traffic, with the real car for the emulated one."""
 
-from pathlib import Path
+from collections.abc import Callable
 
 from smpc.controller.arrays import clamp
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests import world as bench
+from smpc.hil_tests.outside.replayed import ReplayedWorld
 from smpc.hil_tests.plant import Car
-from smpc.hil_tests.scenario import Scenario
+from smpc.hil_tests.scenario import Goal
 from smpc.hil_tests.virtual.stage import STEP_S, Stage, Start
 
 LEAD_IN_S = bench.LEAD_IN_STEPS * bench.STEP_S
@@ -25,7 +26,7 @@ class _MirroredCar(Car):
 class Scripted:
     def __init__(self, world: bench.World) -> None:
         self._world = world
-        self._car = world.car = _MirroredCar(world.scenario.plant, 0.0, 0.0, 0.0, 0.0)
+        self._car = _MirroredCar(world.scenario.plant, 0.0, 0.0, 0.0, 0.0)
 
     def begin(self, twin: Track, s_m: float) -> None:
         """Skips the part of the lead-in that the car has already driven; from rest, all of it."""
@@ -37,6 +38,7 @@ class Scripted:
 
     def step(self, twin: Track) -> list[Track]:
         self._car.put(twin)
+        self._world.car = self._car
         for _ in range(round(STEP_S / bench.STEP_S)):
             self._world.advance(0.0, 0.0)
         return self._world.others
@@ -48,19 +50,26 @@ class Scripted:
         pass
 
 
-def scenario_stage(scenario: Scenario, source: Path, seed: int) -> Stage:
-    world, ego = bench.World(scenario, source, seed), scenario.ego
-    top_mps = ego.speed_mps[1]  # not the drawn one: the world must lie in the same place for every seed
+def scripted_stage(make_world: Callable[[], bench.World]) -> Stage:
+    world = make_world()
+    scenario, curve, goal = world.scenario, world.route.curve, world.scenario.goal
+    if isinstance(world, ReplayedWorld):
+        first_m, top_mps, problem = world.start_s_m, world.start_mps, world.file.problem
+        lane = world.route.nearest_lane(*curve.project(problem.x_m, problem.y_m, yaw_rad=problem.yaw_rad))
+        areas_m = [float(curve.project_many(area)[0].min()) for wanted in problem.goals for area in wanted.areas_m]
+        goal = Goal(s_m=max(min(areas_m, default=0.0), first_m + 1))
+    else:  # the ranges' ends, not the draws: the world must lie in the same place for every seed
+        first_m, top_mps, lane = scenario.ego.s_m[0], scenario.ego.speed_mps[1], scenario.ego.lane
     run_up_m = top_mps * LEAD_IN_S + top_mps**2 / (2 * scenario.controller.reference.accel_mps2)
     return Stage(
         world.route,
         world.lane_file,
-        mark_s_m=ego.s_m[0] - run_up_m,
-        start=Start(world.start_s_m, ego.lane, world.start_mps),
+        mark_s_m=first_m - run_up_m,
+        start=Start(world.start_s_m, lane, world.start_mps),
         scripted=True,
         duration_s=scenario.duration_s,
         controller=scenario.controller,
-        open=lambda _: Scripted(bench.World(scenario, source, seed)),
-        goal=scenario.goal,
+        open=lambda _: Scripted(make_world()),
+        goal=goal,
         plant=scenario.plant,
     )

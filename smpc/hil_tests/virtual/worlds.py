@@ -17,15 +17,18 @@ from smpc.controller.road.route_file import MIN_LENGTH_M
 from smpc.controller.road.routing import plan_route
 from smpc.controller.settings import Vehicle
 from smpc.firmware_bridge.traffic import MAX_LIGHTS
+from smpc.hil_tests.outside.commonroad import is_commonroad
+from smpc.hil_tests.outside.replayed import ReplayedWorld
 from smpc.hil_tests.roads import ORIGIN
 from smpc.hil_tests.scenario import load_scenario
 from smpc.hil_tests.virtual.carla_traffic import CarlaTraffic
 from smpc.hil_tests.virtual.opendrive import read_opendrive
-from smpc.hil_tests.virtual.scripted import scenario_stage
+from smpc.hil_tests.virtual.scripted import scripted_stage
 from smpc.hil_tests.virtual.stage import Simulator, Stage, Start
 from smpc.hil_tests.virtual.sumo_net import read_sumo_net
 from smpc.hil_tests.virtual.sumo_traffic import SumoTraffic
 from smpc.hil_tests.virtual.world_file import WorldFile
+from smpc.hil_tests.world import World
 
 _BEHIND_START_M = 10.0
 
@@ -38,7 +41,7 @@ class _Simulators(BaseModel):
 
 
 def load_stage(name: str, overrides: Sequence[str] = (), seed: int = 0) -> Stage:
-    """A built-in world, a world file, or anything that `smpc sim` takes."""
+    """A built-in world, a world file, a scenario or a CommonRoad file."""
     built_in = {
         path.stem: path for folder in (config.SCENARIOS, config.WORLDS) for path in sorted(folder.glob("*.yaml"))
     }
@@ -47,7 +50,10 @@ def load_stage(name: str, overrides: Sequence[str] = (), seed: int = 0) -> Stage
         raise InputError(f"{name}: no such world. Give a YAML file or one of: {', '.join(built_in)}.")
     if path.suffix.lower() in (".yaml", ".yml") and load_model(_Simulators, path).model_fields_set:
         return _map_stage(load_model(WorldFile, path, overrides), path, seed)
-    return scenario_stage(*load_scenario(name, overrides), seed)
+    if is_commonroad(name):
+        return scripted_stage(lambda: ReplayedWorld(path, seed, overrides))
+    scenario, source = load_scenario(name, overrides)
+    return scripted_stage(lambda: World(scenario, source, seed))
 
 
 def _map_stage(world: WorldFile, source: Path, seed: int) -> Stage:

@@ -26,7 +26,7 @@ _SITE = "site."
 @app.command()
 def world(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="SCENARIO", help="As for sim, sumo-lane-change, or a SUMO or CARLA world.")
+        str | None, typer.Argument(metavar="SCENARIO", help="A built-in name, a scenario, CommonRoad or world file.")
     ] = None,
     site_file: Annotated[
         Path | None, typer.Option("--site", metavar="FILE", help="The mark on the ground, and the links to the car.")
