@@ -96,7 +96,7 @@ def test_a_commonroad_file_plays_from_the_moment_that_the_car_is_at_its_start(da
 
 
 def test_a_stale_pose_ends_the_stream_and_the_service_falls_back(tmp_path):
-    stage = load_stage("fault-course", ["duration_s=1.5"])
+    stage = load_stage("fault-course", ["duration_s=1.2"])
     with mirrored(stage, tmp_path, hears=lambda time_s: time_s < 0.3) as (mirror, rig):
         records = run_lockstep(rig).records
     first = next(record for record in records if record.state == "fallback")
