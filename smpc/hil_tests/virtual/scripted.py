@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from smpc.controller.arrays import clamp
+from smpc.controller.estimation.others import Scene
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests import world as bench
 from smpc.hil_tests.outside.replayed import ReplayedWorld
@@ -41,7 +42,9 @@ class Scripted:
         self._world.car = self._car
         for _ in range(round(STEP_S / bench.STEP_S)):
             self._world.advance(0.0, 0.0)
-        return self._world.others
+        # A recording moves on less often than we send.
+        since_s = self._world.step % self._world.traffic_every * bench.STEP_S
+        return Scene(0.0, tuple(self._world.others)).coasted(since_s)
 
     def lights(self) -> dict[str, LightPhase]:
         return self._world.lights
