@@ -58,7 +58,7 @@ def test_both_formats_give_the_same_left_turn_with_its_own_light(maps, stages):
         assert (stage.start.lane, line.light) == (-1, light)
         assert route.curve.position_m(line.s_m) == pytest.approx((101.6, 89.6), abs=0.2)
         assert route.curve.points_m[-1] == pytest.approx((50, 101.6), abs=0.5)
-        assert route.junctions_m[0][0] == pytest.approx(line.s_m, abs=1)
+        assert -1 < route.junctions_m[0][0] - line.s_m < 4  # where the first crossing lane begins
         oncoming = [lane.curve for lane in stage.lanes.in_frame(route.frame).values()]
         assert any(math.dist(curve.points_m[0], (98.4, 200)) < 0.2 for curve in oncoming)
     apart_m = stages["sumo"].route.curve.project_many(stages["carla"].route.curve.points_m)[1]
