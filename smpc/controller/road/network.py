@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 from smpc.controller.arrays import Bools, Floats, wrap_angle
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
+from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.lanes import MAP_PREFIX, MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
-from smpc.controller.road.route import Route
 from smpc.controller.road.smoothing import resample, smooth
 
 MAX_LANELETS = 5000
@@ -121,9 +121,9 @@ class Network:
             length_m -= self[chain[-1]].curve.length_m
         return chain[:0:-1] if backwards else chain[1:]
 
-    def lane_file(self, route: Route) -> LaneFile:
-        """Ways through the map that between them take every link near the route."""
-        near = self._near(route.curve.points_m[::20], _CORRIDOR_M)
+    def lane_file(self, frame: LocalFrame, route: Curve | None = None) -> LaneFile:
+        """Ways through the map that between them take every link, or every link near the route."""
+        near = self._near(route.points_m[::20], _CORRIDOR_M) if route else list(self.lanelets)
         links = [(a, b) for a in near for b in self[a].successors] + [(a,) for a in near]
         covered: set[tuple[str, ...]] = set()
         lanes: dict[str, LaneSpec] = {}
@@ -138,7 +138,7 @@ class Network:
                 raise self.error(
                     link[0], f"more than {MAX_LANES} ways pass near the route. Shorten it, or cut the map."
                 )
-        return LaneFile(version=1, origin_lat_deg=route.frame.lat_deg, origin_lon_deg=route.frame.lon_deg, lanes=lanes)
+        return LaneFile(version=1, origin_lat_deg=frame.lat_deg, origin_lon_deg=frame.lon_deg, lanes=lanes)
 
     def _lane(self, way: list[str]) -> LaneSpec:
         points_m = smooth(resample(np.vstack([self[name].centre_m for name in way])), SMOOTHING_M)

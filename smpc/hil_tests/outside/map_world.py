@@ -43,7 +43,7 @@ class MapWorld(World):
         self.scenario, self.network, self.step, self.drivers = scenario, network, -LEAD_IN_STEPS, {}
         self.sensor_rng = np.random.default_rng(seed)
         self.route = plan_route(network, ORIGIN, start[:3], goals, _RUN_ON_M, scenario.controller.limits.speed_mps)
-        self.lane_file = network.lane_file(self.route)
+        self.lane_file = network.lane_file(self.route.frame, self.route.curve)
         self.lanes = self.other_lanes = self.lane_file.in_frame(self.route.frame)
         self.start_s_m = self.route.curve.project(start.x_m, start.y_m, yaw_rad=start.yaw_rad)[0]
         self.start_mps, self._start = start.speed_mps, start

@@ -73,7 +73,16 @@ def _map_stage(world: WorldFile, source: Path, seed: int) -> Stage:
         return CarlaTraffic(world.carla, folder, route, network, seed)
 
     start = Start(s_m, route.nearest_lane(s_m, offset_m))
-    return Stage(route, network.lane_file(route), s_m, start, False, world.duration_s, world.controller, open_simulator)
+    return Stage(
+        route,
+        network.lane_file(route.frame, route.curve),
+        s_m,
+        start,
+        False,
+        world.duration_s,
+        world.controller,
+        open_simulator,
+    )
 
 
 def _route(network: Network, world: WorldFile, source: Path) -> Route:

@@ -1,0 +1,1 @@
+"""Fitting the predictor to recorded tracks, and scoring it on others."""
