@@ -115,6 +115,7 @@ class Dilemma(Strict):
 class Prediction(Strict):
     along_noise: float = _number(0.4, 0, 5, "Growth of a vehicle's speed error: m/s per root second.")
     across_noise: float = _number(0.25, 0, 5, "The same across its lane, where it also steers back.")
+    junction_noise: float = _number(1.0, 0.2, 5, "Factor on both within 40 m of a junction, and off the map.")
     position_noise_m: float = _number(0.05, 0, 2, "Standard deviation of a reported position.")
     speed_noise_mps: float = _number(0.1, 0.01, 2, "Standard deviation of a reported velocity.")
     brake_mps2: float = _number(2.0, 0.5, 9, "Least braking in the brake mode.")

@@ -39,7 +39,7 @@ class Referee:
         self.rest_since_s: float | None = None
         self._world = world
         self._lane = world.scenario.ego.lane
-        self._changed_lane_s = -math.inf
+        self._changed_lane_s = self._joined_s = -math.inf
 
     def observe(self) -> None:
         world, car, ego = self._world, self._world.car, self._world.ego
@@ -47,6 +47,8 @@ class Referee:
         self.samples.append(Sample(world.time_s, ego, tuple(world.others), world.s_m, world.offset_m, *motion))
         if (lane := world.route.nearest_lane(world.s_m, world.offset_m)) != self._lane or not self.in_lane():
             self._lane, self._changed_lane_s = lane, world.time_s
+        if self.in_junction():
+            self._joined_s = world.time_s
         if car.speed_mps > _AT_REST_MPS:
             self.rest_since_s = None
         elif self.rest_since_s is None:
@@ -94,7 +96,16 @@ class Referee:
         """The only collision that is not our fault, and not even that within three seconds of our cutting in."""
         behind = seen_from(ego, (other.x_m, other.y_m))[0] < -ego.length_m / 2
         same_way = math.cos(other.yaw_rad - ego.yaw_rad) > 0.85
-        return behind and same_way and self._world.time_s - self._changed_lane_s > CUT_IN_S
+        return behind and same_way and not self._cut_in(other)
+
+    def _cut_in(self, other: Track) -> bool:
+        """We have left our lane or joined another of late, and were not on the path that it has driven since."""
+        since_s = self._world.time_s - CUT_IN_S
+        recent = [sample for sample in self.samples if sample.time_s >= since_s]
+        trail = [track for sample in recent for track in sample.others if track.id == other.id]
+        places_m = [seen_from(track, (recent[0].ego.x_m, recent[0].ego.y_m)) for track in trail]
+        aside_m = abs(min(places_m, key=lambda place_m: abs(place_m[0]))[1])
+        return max(self._changed_lane_s, self._joined_s) >= since_s and aside_m > other.width_m / 2
 
     def in_lane(self) -> bool:
         """All four corners are between the lines of one lane."""

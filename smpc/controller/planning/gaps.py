@@ -11,7 +11,7 @@ from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
 WAITS_S = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0])
-_ENTERING_S = np.array([0.3, 1.5, 3.0, 4.5])  # as we set out, reach the line, are across it, and have settled
+_ENTERING_S = np.array([0.5, 1.5, 3.0, 4.5])  # as we set out, reach the line, are across it, and have settled
 _CHANGES_MPS = np.array([-6.0, -4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 6.0])
 _STANDSTILL_GAP_M = 1.5
 _MATCHING_MPS2 = 2.0
@@ -49,14 +49,13 @@ class Around:
         flow_mps = float(np.median(self._speeds_mps[there])) if there.any() else 0.0
         slowest_mps = max(min(_DROPS_BACK_TO * flow_mps, ego.speed_mps), _SLOWEST_MPS)
         speeds_mps = np.clip(ego.speed_mps + _CHANGES_MPS, min(slowest_mps, top_mps), top_mps)
-        change_mps = (speeds_mps - ego.speed_mps)[:, None, None]
+        # Each speed is tried twice: kept throughout, and given up for that of the lane as we set out.
+        first_mps = np.tile(speeds_mps, 2)[:, None, None]
+        second_mps = np.append(speeds_mps, np.full_like(speeds_mps, min(max(flow_mps, slowest_mps), top_mps)))
         times_s = WAITS_S[:, None] + _ENTERING_S
-        rate_mps2 = np.where(change_mps > 0, wishes.accel_mps2, wishes.decel_mps2)
-        after_s = np.maximum(times_s - _LAG_S, 0.0)
-        ramp_s = np.minimum(after_s, np.abs(change_mps) / rate_mps2)
-        gained_mps = np.sign(change_mps) * rate_mps2 * ramp_s
-        own_m = (ego.s_m + ego.speed_mps * times_s + gained_mps * (after_s - ramp_s / 2))[..., None]
-        own_mps = (ego.speed_mps + gained_mps)[..., None]
+        waited_m, waited_mps = self._ramp(ego.speed_mps, first_mps, WAITS_S[:, None])
+        then_m, own_mps = self._ramp(waited_mps, second_mps[:, None, None], _ENTERING_S - _LAG_S)
+        own_m, own_mps = (ego.s_m + ego.speed_mps * _LAG_S + waited_m + then_m)[..., None], own_mps[..., None]
 
         def room(who: Bools) -> tuple[Floats, Floats, Floats]:
             """(speeds, waits, moments, vehicles): how far ahead each is, and the gap that we want to it."""
@@ -77,7 +76,14 @@ class Around:
         spare_m = ahead_m - self._touching_m[ours] - strictness * (_STANDSTILL_GAP_M + wanted_m / 2)
         reachable = (spare_m[:, :, :2] >= 0).all(axis=(2, 3))
         reachable[0, 0] = True  # braking as we pull out is never wrong
-        return Gaps(speeds_mps, fits.all(axis=(2, 3)) & reachable)
+        return Gaps(speeds_mps, (fits.all(axis=(2, 3)) & reachable).reshape(2, len(speeds_mps), -1).any(axis=0))
+
+    def _ramp(self, from_mps: Floats | float, to_mps: Floats, times_s: Floats) -> tuple[Floats, Floats]:
+        """Distance and speed on the way from one speed to another."""
+        wishes = self._settings.reference
+        rate_mps2 = np.where(to_mps > from_mps, wishes.accel_mps2, -wishes.decel_mps2)
+        ramp_s = np.minimum(times_s, (to_mps - from_mps) / rate_mps2)
+        return from_mps * times_s + rate_mps2 * ramp_s * (times_s - ramp_s / 2), from_mps + rate_mps2 * ramp_s
 
     def _in_lane(self, lane: int) -> Bools:
         """Now, or within a second."""

@@ -58,9 +58,8 @@ class LaneSelector:
             else:
                 return LaneChoice(self._lane)
         elif wanted != present and route.has_lane(ego.s_m, present + side):
-            ready = ego.time_s >= self._retry_at_s and side * astray_m > -width_m / 3
             wait_s, cap_mps = self._best(gaps(present + side, 1.0), ego, top_mps)
-            if wait_s == 0 and ready:
+            if wait_s == 0 and ego.time_s >= self._retry_at_s:
                 self._lane, self._aim_mps, cap_mps = present + side, None, math.inf
         return LaneChoice(self._lane, cap_mps, self._lane_end_m(ego.s_m, self._lane))
 

@@ -20,6 +20,7 @@ _OWN_VARIANCE_M2 = 0.04
 _CROSSING_BERTH = 0.7
 _GO_MARGIN_M = 1.0  # to spare, before we newly decide to pass first
 _HOLD_MARGIN_M = 0.5
+_HOLD_MPS = 1.5
 _REACHABLE_M = 1.5
 _COMFORT_GAP_M = 1.5
 _WAITING_GAP_M = 2.5
@@ -27,7 +28,7 @@ _BESIDE_SPARE_M = 0.5
 _LONG_SHOT = 0.1
 _PAST_GATE_M = 1.0  # this far over it we still wait
 _FROM_GATE_MPS = 6.0
-_MERGED_S = 4.0  # by then a driver whose lane we have joined has reacted
+_MERGED_S = 3.0  # by then a driver whose lane we have joined has reacted
 
 
 class Side(IntEnum):
@@ -137,8 +138,10 @@ class Passing:
         high_m = np.where(self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m)
         joins_s = np.minimum(self._times_s[taken.blocked.argmax(axis=1)], self._times_s[self._steps])[:, None]
         high_m = np.where((taken.alignment > _SAME_WAY) & (self._times_s > joins_s + _MERGED_S), -np.inf, high_m)
-        self._high_m = high_m
         going = np.array([held.get(name) == Side.BEFORE for name in self._obstacles.names], dtype=bool)
+        # Once we go, noise on its speed must not turn us back: a stop halfway is the worst of both.
+        later_s = np.maximum(self._times_s - self._times_s[self._steps], 0.0)
+        self._high_m = high_m = high_m - _HOLD_MPS * going[:, None] * later_s
         after_m = (self._s_m[:, None] - np.minimum(taken.low_m, self._gates_m)).max(axis=-1) + np.where(
             going, _HOLD_MARGIN_M, 0.0
         )

@@ -18,7 +18,7 @@ from smpc.firmware_bridge.messages import Track
 SPEED_MARGIN_MPS = 0.5
 STOP_SHORT_M = 1.0
 _MOVE_POINTS = 16
-_SHORTEST_MOVE_M = 16.0
+_SHORTEST_MOVE_M = 14.0
 _SPEED_POINTS = 80
 _RENEW_AFTER_M = 30.0
 _PREVIEW_S = 1.0

@@ -8,7 +8,7 @@ from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us, manoeuvres
 from smpc.controller.prediction.mode_filter import ModeFilter
 from smpc.controller.prediction.motion import STANDING_MPS, mean_motions, recipe
-from smpc.controller.prediction.placement import Placer
+from smpc.controller.prediction.placement import Placer, near_junction
 from smpc.controller.prediction.spread import Spread
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
@@ -45,7 +45,8 @@ class LanePredictor:
         age_s = max(start_s - observed_s, 0.0)
         means, yaws_rad = mean_motions(recipes, self._placer.atlas, settings.lateral_accel_mps2, age_s + self._times_s)
         measurement_std = self._spread.measurement_std(age_s)
-        spreads = self._spread.turned(yaws_rad, np.array([r.speed_mps for r in recipes]), age_s)
+        scales = self._spread.scales(np.abs([t.speed_mps for t in tracks]), np.array(list(map(near_junction, places))))
+        spreads = self._spread.turned(yaws_rad, np.repeat(scales, list(map(len, options))), age_s)
         arrays = iter(zip(means, yaws_rad, *spreads, strict=True))
 
         forecasts, times_s = [], observed_s + age_s + self._times_s

@@ -13,6 +13,7 @@ from smpc.firmware_bridge.messages import Track
 HARDEST_YIELD_MPS2 = 5.0
 _MAX_HEADING_ERROR_RAD = 0.8
 _MISFIT_M_PER_RAD = 4.0
+_JUNCTION_M = 40.0
 _WAY_POINTS = np.linspace(0.0, 1.0, 5)
 _BEND_POINTS_M = np.arange(0.0, 30.0, 3.0)
 
@@ -38,6 +39,11 @@ class Placement(NamedTuple):
     @property
     def width_m(self) -> float:
         return self.lane.width_m if self.lane else 3.5
+
+
+def near_junction(places: list[Placement]) -> bool:
+    on = [place for place in places if place.is_on]
+    return any(p.lane is None or any(abs(s_m - p.s_m) < _JUNCTION_M for s_m in p.lane.yield_at_m) for p in on)
 
 
 class Placer:

@@ -39,10 +39,19 @@ class MapWorld(World):
     engage_step = -10
     traffic_every = round(TRAFFIC_STEP_S / STEP_S)
 
-    def __init__(self, scenario: Scenario, network: Network, start: Start, goals: Collection[str], seed: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        network: Network,
+        start: Start,
+        goals: Collection[str],
+        seed: int,
+        cruise_mps: float = math.inf,
+    ) -> None:
+        """`cruise_mps` holds where the map has no speed limit."""
         self.scenario, self.network, self.step, self.drivers = scenario, network, -LEAD_IN_STEPS, {}
         self.sensor_rng = np.random.default_rng(seed)
-        self.route = plan_route(network, ORIGIN, start[:3], goals, _RUN_ON_M, scenario.controller.limits.speed_mps)
+        self.route = plan_route(network, ORIGIN, start[:3], goals, _RUN_ON_M, cruise_mps)
         self.lane_file = network.lane_file(self.route.frame, self.route.curve)
         self.lanes = self.other_lanes = self.lane_file.in_frame(self.route.frame)
         self.start_s_m = self.route.curve.project(start.x_m, start.y_m, yaw_rad=start.yaw_rad)[0]

@@ -27,7 +27,8 @@ class ReplayedWorld(MapWorld):
         scenario = traffic_scenario(CAR_M, round(max(goal.time_s[1] for goal in problem.goals), 2), overrides)
         start = Start(problem.x_m, problem.y_m, problem.yaw_rad, problem.speed_mps, problem.yaw_rate_radps)
         self.goal_lanelets = _goal_lanelets(file)
-        super().__init__(scenario, file.network, start, self.goal_lanelets, seed)
+        wanted_mps = max(goal.speed_mps[1] if goal.speed_mps else math.inf for goal in problem.goals)
+        super().__init__(scenario, file.network, start, self.goal_lanelets, seed, max(wanted_mps, start.speed_mps + 2))
         self._others: list[Track] = []
 
     @property

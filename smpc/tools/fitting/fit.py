@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import ndtri
 
 from smpc.controller.arrays import clamp
 from smpc.controller.files.text import InputError
@@ -14,12 +15,20 @@ from smpc.tools.benchmarks.runner import Progress, on_all_cores
 from smpc.tools.fitting.tracks import Tracks, halves
 from smpc.tools.fitting.windows import AHEAD_S, HISTORY_S, Windows, windows_of
 
-FITTED = {"along_noise": (0.02, 5), "across_noise": (0.02, 5), "speed_noise_mps": (0.01, 2), "change_odds": (1e-4, 1)}
+FITTED = {
+    "along_noise": (0.02, 5),
+    "across_noise": (0.02, 5),
+    "junction_noise": (0.2, 5),
+    "speed_noise_mps": (0.01, 2),
+    "change_odds": (1e-4, 1),
+}
 LEAST_GAIN_PCT = 20.0
 HELD_PCT = (92.0, 98.0)
 _ROUNDS = 2  # the mode probabilities depend on the noise, and the noise on them
 _LEAST_WINDOWS = 20
 _OUTLIERS_PER_M2 = 1e-8  # so that one broken track does not set the noise
+_PRIOR = 1e-3  # keeps the factor at 1 where the tracks have no junction
+_CALIBRATIONS = 4
 _DRAWS = 200
 
 
@@ -66,15 +75,26 @@ def _speed_noise_mps(files: Sequence[Tracks]) -> float:
 
 
 def _refit(windows: Windows, settings: Prediction) -> Prediction:
-    """The noise by maximum likelihood; then the odds of a lane change, by how many the mixture saw and expected."""
+    """The noise by maximum likelihood, then scaled until the regions hold 95 %: real errors have long tails.
+
+    The odds of a lane change follow from how many the mixture saw, and how many it expected.
+    """
 
     def trial(logs: Any) -> Prediction:
-        return _with(settings, along_noise=math.exp(logs[0]), across_noise=math.exp(logs[1]))
+        return _with(
+            settings, **dict(zip(("along_noise", "across_noise", "junction_noise"), np.exp(logs), strict=True))
+        )
 
     def surprise(logs: Any) -> float:
-        return -np.log(windows.densities(windows.stds_m(trial(logs))).sum(axis=1) + _OUTLIERS_PER_M2).mean()
+        return (
+            -np.log(windows.densities(windows.stds_m(trial(logs))).sum(axis=1) + _OUTLIERS_PER_M2).mean()
+            + _PRIOR * logs[2] ** 2
+        )
 
-    fit = trial(minimize(surprise, [-0.5, -1.0], method="Nelder-Mead", options={"xatol": 0.01, "fatol": 1e-4}).x)
+    fit = trial(minimize(surprise, [-0.5, -1.0, 0.5], method="Nelder-Mead", options={"xatol": 0.01, "fatol": 1e-4}).x)
+    for _ in range(_CALIBRATIONS):
+        factor = float(ndtri(0.975) / ndtri((1 + clamp(_held(windows, fit).mean(), 0.5, 0.995)) / 2))
+        fit = _with(fit, along_noise=factor * fit.along_noise, across_noise=factor * fit.across_noise)
     densities = windows.densities(windows.stds_m(fit))
     seen = (densities / (densities.sum(axis=1, keepdims=True) + _OUTLIERS_PER_M2))[windows.changes_lane].sum()
     expected = windows.probability[windows.changes_lane].sum()

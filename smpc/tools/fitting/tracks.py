@@ -1,6 +1,6 @@
 """Recorded tracks with their lanes, from CommonRoad files or CSV."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -60,16 +60,18 @@ def read_tracks(path: Path, lanes: LaneMap | None) -> Tracks:
 
 
 def halves(files: Sequence[Tracks]) -> tuple[list[Tracks], list[Tracks]]:
-    """Of about equal size. Files cut from one recording repeat its vehicles, so those stay together."""
-    first_seen: dict[bytes, int] = {}
-    links = []
+    """Of about equal size. Files that share two vehicles or more are cut from one recording, and stay together."""
+    holders: dict[bytes, set[int]] = defaultdict(set)
+    shared: Counter[tuple[int, int]] = Counter()
     for index, file in enumerate(files):
         for recording in file.recordings:
-            speeds_mps = recording.states[:, 3].round(3)
+            speeds_mps, others = recording.states[:, 3].round(2), set[int]()
             for start in range(len(speeds_mps) - _PRINT_STEPS):
                 if np.ptp(run := speeds_mps[start : start + _PRINT_STEPS]) > 0.2:
-                    mark = np.append(run, round(recording.length_m, 2)).tobytes()
-                    links.append((index, first_seen.setdefault(mark, index)))
+                    others |= (seen := holders[np.append(run, round(recording.length_m, 2)).tobytes()])
+                    seen.add(index)
+            shared.update((index, other) for other in others)
+    links = [pair for pair, count in shared.items() if count > 1]
     graph = coo_matrix((np.ones(len(links)), np.array(links, dtype=int).reshape(-1, 2).T), (len(files), len(files)))
     count, groups = connected_components(graph, directed=False)
     sizes = np.bincount(groups, [sum(len(recording.times_s) for recording in file.recordings) for file in files])
