@@ -67,8 +67,9 @@ class Outcome:
         rig = self.rig
         if rig.engaged_s is None:
             return [f"The controller did not engage. {' '.join(self.refusal)}".strip()]
+        how = "" if rig.referee.at_fault else ", from behind"
         checks = {
-            f"Collision with {rig.referee.collided_with}.": summary["collision"],
+            f"Collision with {rig.referee.collided_with}{how}.": summary["collision"],
             "The car ran a red light.": "red" in summary["lights_crossed"].values(),
             **dict.fromkeys(rig.referee.shortfalls(), not rig.case),
             "The service missed deadlines.": summary.get("missed_deadlines") and not (rig.case and rig.case.stalls),

@@ -7,7 +7,7 @@ import typer
 
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
-from smpc.tools.commands import bench, deploy, drive, logs, recordings, service, timing, world
+from smpc.tools.commands import bench, deploy, drive, logs, recordings, service, traffic, world
 
 app = typer.Typer(
     help="Real-time stochastic MPC for a test vehicle. Exit status: 0 passed, 1 ran but failed, 2 bad input.",
@@ -16,9 +16,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app):
+for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app):
     app.add_typer(commands)
-bench.app.add_typer(timing.app)
+bench.app.add_typer(traffic.bench_app)
 app.add_typer(bench.app, name="bench")
 
 

@@ -1,11 +1,13 @@
 """Pictures of drives. Needs the bench extra."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from smpc.controller.files.text import InputError
+from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.outlines import corners
 
@@ -49,6 +51,18 @@ def draw_drive(outcome: Outcome, title: str, path: Path) -> None:
     save_figure(figure, path)
 
 
+def _by_vehicle(outcome: Outcome) -> dict[str, list[tuple[float, Track]]]:
+    """Ours first, then the others by how close they came."""
+    seen: dict[str, list[tuple[float, Track]]] = {}
+    nearest_m: dict[str, float] = {}
+    for sample in outcome.rig.referee.samples:
+        for track in (sample.ego, *sample.others):
+            seen.setdefault(track.id, []).append((sample.time_s, track))
+            apart_m = math.hypot(track.x_m - sample.ego.x_m, track.y_m - sample.ego.y_m)
+            nearest_m[track.id] = min(apart_m, nearest_m.get(track.id, math.inf))
+    return {name: seen[name] for name in sorted(seen, key=nearest_m.__getitem__)}
+
+
 def _draw_map(ax: Any, outcome: Outcome, points_m: Any) -> None:
     world, samples = outcome.rig.world, outcome.rig.referee.samples
     for lane in world.lanes.values():
@@ -57,17 +71,19 @@ def _draw_map(ax: Any, outcome: Outcome, points_m: Any) -> None:
     for line in world.route.stop_lines:
         ends_m = world.route.curve.position_m(np.full(2, line.s_m), np.array(world.route.edges_m(line.s_m)))
         ax.plot(*ends_m.T, color="#c2364b", linewidth=2)
-    step = max(round(len(samples) / _SNAPSHOTS / 20), 1) * 20  # whole seconds
-    for index, first in enumerate((samples[0].ego, *samples[0].others)):
-        colour = COLOURS[index] if index <= _NAMED_VEHICLES else "#777777"
-        tracks = [(sample.ego, *sample.others)[index] for sample in samples]
-        label = first.id.lstrip("_") if index <= _NAMED_VEHICLES else None
-        ax.plot([t.x_m for t in tracks], [t.y_m for t in tracks], color=colour, linewidth=1, label=label)
-        for sample, track in zip(samples[::step], tracks[::step], strict=True):
-            ax.fill(*np.array(corners(track)).T, facecolor=colour, alpha=0.75, linewidth=0)
-            tag = {"color": "white", "fontsize": 7, "fontweight": "bold", "ha": "center", "va": "center"}
-            if np.ptp(points_m, axis=0).max() < 250:
-                ax.text(track.x_m, track.y_m, f"{sample.time_s:.0f}", clip_on=True, **tag)
+    every_s = max(round(samples[-1].time_s / _SNAPSHOTS), 1)
+    for index, (name, seen) in enumerate(_by_vehicle(outcome).items()):
+        colour = COLOURS[index] if index <= _NAMED_VEHICLES else "#999999"
+        label = name.lstrip("_") if index <= _NAMED_VEHICLES else None
+        ax.plot(
+            *np.array([(t.x_m, t.y_m) for _, t in seen]).T, color=colour, linewidth=1 if label else 0.4, label=label
+        )
+        for time_s, track in seen if label else seen[:1]:
+            if abs(math.remainder(time_s, every_s)) < 1e-3:
+                ax.fill(*np.array(corners(track)).T, facecolor=colour, alpha=0.75, linewidth=0, zorder=2 + bool(label))
+                tag = {"color": "white", "fontsize": 7, "fontweight": "bold", "ha": "center", "va": "center"}
+                if np.ptp(points_m, axis=0).max() < 250 and label:
+                    ax.text(track.x_m, track.y_m, f"{time_s:.0f}", clip_on=True, zorder=4, **tag)
     low_m, high_m = points_m.min(axis=0) - 14, points_m.max(axis=0) + 14
     ax.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]), aspect="equal", xlabel="east, m", ylabel="north, m")
     ax.set_title("Seen from above; the number on a car is the time in seconds", fontsize=9)
@@ -78,8 +94,10 @@ def _draw_signals(axes: dict[str, Any], outcome: Outcome) -> None:
     samples, records = outcome.rig.referee.samples, outcome.records
     times_s, ticks_s = [sample.time_s for sample in samples], [record.t for record in records]
     axes["speed"].plot(times_s, [sample.ego.speed_mps for sample in samples], color=COLOURS[0])
-    for index in range(min(len(samples[0].others), _NAMED_VEHICLES)):
-        axes["speed"].plot(times_s, [s.others[index].speed_mps for s in samples], color=COLOURS[index + 1], linewidth=1)
+    for seen, colour in zip(list(_by_vehicle(outcome).values())[1:], COLOURS[1:], strict=False):
+        axes["speed"].plot(
+            *np.array([(time_s, track.speed_mps) for time_s, track in seen]).T, color=colour, linewidth=1
+        )
     axes["offset"].plot(times_s, [sample.offset_m for sample in samples], color=COLOURS[0])
     for key, name in (("accel", "accel_mps2"), ("yaw", "yaw_rate_radps")):
         commands = [getattr(record, name) for record in records]
@@ -112,7 +130,7 @@ def _draw_signals(axes: dict[str, Any], outcome: Outcome) -> None:
 
 def _draw_modes(ax: Any, outcome: Outcome) -> None:
     records = outcome.records
-    for index, vehicle in enumerate(list(outcome.rig.world.drivers)[:2]):
+    for index, vehicle in enumerate(list(_by_vehicle(outcome))[1:3]):
         series = [record.probabilities.get(vehicle, {}) for record in records]
         names = sorted({name for modes in series for name, p in modes.items() if p > 0.3}, key=lambda n: n != "keep")
         for name, style in zip(names, ("-", "--", ":", "-."), strict=False):

@@ -57,8 +57,8 @@ class Around:
         then_m, own_mps = self._ramp(waited_mps, second_mps[:, None, None], _ENTERING_S - _LAG_S)
         own_m, own_mps = (ego.s_m + ego.speed_mps * _LAG_S + waited_m + then_m)[..., None], own_mps[..., None]
 
-        def room(who: Bools) -> tuple[Floats, Floats, Floats]:
-            """(speeds, waits, moments, vehicles): how far ahead each is, and the gap that we want to it."""
+        def room(who: Bools) -> tuple[Floats, Bools, Floats]:
+            """(speeds, waits, moments, vehicles): how far ahead each is, whether it leads, and the gap wanted."""
             others_mps = self._speeds_mps[who]
             ahead_m = self._s_m[who] + others_mps * times_s[..., None] - own_m
             leads = ahead_m[:, :, 1:2] > 0

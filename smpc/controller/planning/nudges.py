@@ -34,7 +34,8 @@ def find_nudges(
     s_m, left_m = curve.project_many(table[:, :2], (ego.s_m - _RAMP_M - 10, ego.s_m + _RANGE_M))
     turned_rad = table[:, 2] - curve.heading_rad(s_m)
     cos, sin = np.cos(turned_rad), np.sin(turned_rad)
-    along_m, across_m = box_support(*table[:, 3:].T, cos, sin), box_support(*table[:, 3:].T, sin, cos)
+    lengths_m, widths_m = table[:, 3:].T
+    along_m, across_m = box_support(lengths_m, widths_m, cos, sin), box_support(lengths_m, widths_m, sin, cos)
     left_m -= route.lane_offset_m(s_m, lane)
     # In a bend our corners and theirs reach further across.
     swing_m = np.abs(curve.curvature_per_m(s_m)) * (along_m + vehicle.length_m / 2) ** 2 / 4

@@ -77,6 +77,7 @@ def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0, crossing_m: Fl
         np.abs(left_m) < sideways_m + 0.1 + reach_m * np.minimum(2 * bend_rad, 1.0)
     )
     if near.any():
+        half = int(reach_m[near].max() / STATION_M) + 2
         window = np.clip(nearest[near][:, None] + np.arange(-half, half + 1), 0, len(path.s_m) - 1)
         sizes = length_m[near][:, None], width_m[near][:, None]
         gaps_m = _gaps(centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window)

@@ -182,10 +182,11 @@ def _stop_lines(network: Network, spine: list[Step], curve: Curve, index: Floats
     lines = []
     for number, (name, _) in enumerate(spine):
         lanelet, turn_rad = network[name], 0.0
+        beyond_m = 0.0  # a turn may begin with a stub that nothing crosses
         for later, _ in spine[number + 1 :]:
-            turn_rad += network[later].turn_rad
-            if later not in network.junctions:
+            if beyond_m > _ROOM_TO_WAIT_M and later not in network.junctions:
                 break
+            turn_rad, beyond_m = turn_rad + network[later].turn_rad, beyond_m + network[later].curve.length_m
         turn: Turn = "straight" if abs(turn_rad) < _BEND_RAD else "left" if turn_rad > 0 else "right"
         if (light := dict(lanelet.lights).get(turn)) is not None and (places_m := curve.s_m[index == number]).size:
             x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()

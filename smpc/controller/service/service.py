@@ -200,6 +200,7 @@ class Service:
             **vars(self.timing),
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,
+            "last_traffic_refusal": self._stack.stack.traffic.last_refusal,
             "counters": self._stack.stack.counters()
             | self._links.counters()
             | {"log_records_lost": self._recorder.lost_records, "log_backlog_kb": self._recorder.pending_bytes // 1000}

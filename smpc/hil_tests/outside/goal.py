@@ -28,7 +28,7 @@ class Areas:
         spans = (apart.imag < 0) != (apart.imag < edges.imag)
         crossings = spans & (((apart * edges.conj()).imag > 0) == (edges.imag > 0))
         inside = (np.add.reduceat(crossings, self._first, axis=1, dtype=int) % 2).any(axis=1)
-        distances_m, apart = np.zeros(len(inside)), apart[~inside]
+        distances_m, apart = np.zeros(len(apart)), apart[~inside]
         shares = np.clip((apart * edges.conj()).real / np.maximum(np.abs(edges) ** 2, 1e-12), 0.0, 1.0)
         distances_m[~inside] = np.abs(apart - shares * edges).min(axis=1)
         return distances_m

@@ -12,7 +12,7 @@ from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outside.map_world import TRAFFIC_STEP_S
 
 # The intersection's own 13 s leave a driver who gives way no time to arrive.
-DURATIONS_S = {"highway-v0": 40.0, "intersection-v0": 30.0}
+DURATIONS_S = {"highway-v0": 40.0, "intersection-v0": 40.0}
 CAR_M = (5.0, 2.0)
 _MAPPED_M = 1800.0  # of the 10 km highway; nobody gets further within the time
 _SHARED_SETTINGS = ("DISTANCE_WANTED", "COMFORT_ACC_MAX", "COMFORT_ACC_MIN")
@@ -52,6 +52,11 @@ class Episode:
     @property
     def crashed(self) -> bool:
         return bool(self._own.crashed)
+
+    @property
+    def wrecks(self) -> list[Track]:
+        """Others who have crashed. They stay where they are for good."""
+        return [self._track(other) for other in self._road.vehicles if other.crashed and other is not self._own]
 
     @property
     def on_road(self) -> bool:

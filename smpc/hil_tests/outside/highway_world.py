@@ -1,6 +1,7 @@
 """highway-env as a world. Our plant is mirrored into it, and it is the judge of crashes and arrival."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,18 @@ class HighwayReferee(Referee):
         return self.goal_s is not None
 
     def shortfalls(self) -> list[str]:
-        return ["The car left the road."] * self._left_road + super().shortfalls()
+        found = ["The car left the road."] * self._left_road
+        if self.goal_s is None and self.collided_with is None:
+            cause = "a wreck of others stands in the way" if self._blocked() else "no gap came in time"
+            found.append(f"The goal was not reached: {cause}.")
+        return found
+
+    def _blocked(self) -> bool:
+        world, curve = self._world, self._world.route.curve
+        s_m = world.s_m + np.arange(0.0, 50.0)
+        poses = zip(*curve.position_m(s_m).T, curve.heading_rad(s_m), strict=True)
+        ours = [replace(world.ego, x_m=x_m, y_m=y_m, yaw_rad=yaw_rad) for x_m, y_m, yaw_rad in poses]
+        return any(gap_m(own, wreck) == 0 for wreck in self._episode.wrecks for own in ours)
 
     def figures(self) -> dict[str, Any]:
         return speeds([(sample.ego, *sample.others) for sample in self.samples])

@@ -30,7 +30,7 @@ def _measure(
     return result
 
 
-def _plain_lines(result: dict[str, Any]) -> list[list[str]]:
+def plain_lines(result: dict[str, Any]) -> list[list[str]]:
     def text(value: object) -> str:
         return "-" if value is None else f"{round(value, 2):g}" if isinstance(value, float) else str(value)
 
@@ -38,7 +38,7 @@ def _plain_lines(result: dict[str, Any]) -> list[list[str]]:
     return [[name.replace("_", " ") for name in rows[0]], *([text(value) for value in row.values()] for row in rows)]
 
 
-def _show(result: dict[str, Any], as_json: bool, lines: Lines = _plain_lines, note: str = "") -> None:
+def _show(result: dict[str, Any], as_json: bool, lines: Lines = plain_lines, note: str = "") -> None:
     verdict = "passed" if result["passed"] else "FAILED"
     typer.echo(json.dumps(result) if as_json else f"{columns(lines(result))}\n{note}{verdict}")
     if not result["passed"]:
@@ -124,3 +124,13 @@ def logs(
     with progress("Recording", 1.0) as advance:
         result = bench_logs(minutes, out, advance)
     _show(result, as_json)
+
+
+@app.command()
+def timing(
+    runs: Runs = 3, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """Start the service and drive a lane change. Passes if it is ready within 3 s and stays under 250 MB."""
+    from smpc.tools.benchmarks.start_up import bench_start_up
+
+    _show(_measure("timing", bench_start_up, runs, seed, overrides, out), as_json)

@@ -24,7 +24,9 @@ class Policy(StrEnum):
     BLIND = "blind"
 
 
-ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, a YAML file or a route.")]
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name; a YAML, route or CommonRoad file.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="Draws the start, the other drivers' behaviour and the noise.")]
 PolicyOption = Annotated[Policy | None, typer.Option(help="The method. [default: the scenario's, or proposed]")]
 FaultOption = Annotated[str | None, typer.Option(metavar="NAME", help="A fault to inject in mid-manoeuvre.")]
@@ -156,10 +158,14 @@ def _lines(summary: dict[str, Any]) -> dict[str, str]:
         "Drive": f"{summary['duration_s']:.1f} s, goal {'' if summary['goal_reached'] else 'not '}reached, "
         f"ended {summary['final_state']}{', at rest in a lane' if summary['stopped_in_lane'] else ''}",
     }
+    if "progress_pct" in summary:
+        reached = "reached" if summary["goal_lane_reached"] else "not reached"
+        lines["Goal lane"] = f"{reached}; the car drove {summary['progress_pct']:.0f} % of the way to the goal"
     if gap_m is None:
         lines["Lateral error"] = f"{error_m['rms']:.3f} m RMS, {error_m['max']:.3f} m at worst"
     else:
-        lines["Others"] = ", ".join(f"{name}: {drawn}" for name, drawn in summary["behaviours"].items())
+        if summary["behaviours"]:
+            lines["Others"] = ", ".join(f"{name}: {drawn}" for name, drawn in summary["behaviours"].items())
         lines["Closest gap"] = f"{gap_m:.2f} m between outlines"
     lines["Feasible"] = f"{summary['feasible_pct'] or 0:.1f} % of planned ticks"
     lines["Tick"] = f"median {tick_ms['p50']:.1f} ms, p99 {tick_ms['p99']:.1f} ms, worst {tick_ms['max']:.1f} ms"

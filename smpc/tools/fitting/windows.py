@@ -39,7 +39,7 @@ class Windows(NamedTuple):
         spread = Spread(settings, _SMPC.steps, _SMPC.step_s)
         scales, which = np.unique(spread.scales(self.speeds_mps.round(1), self.near_junction), return_inverse=True)
         covariances = spread.in_lane(scales, 0.0)[1][:, -1]
-        return (np.sqrt(covariances[:, 0, 0]) + 1j * np.sqrt(covariances[:, 1, 1]))[which, None]
+        return (np.sqrt(covariances[:, [0, 1], [0, 1]]) @ [1, 1j])[which, None]
 
     def densities(self, stds_m: Floats, moved_m: Floats | float = 0.0) -> Floats:
         """(W, modes): each mode's share of the mixture's density at the truth, or that far from it."""

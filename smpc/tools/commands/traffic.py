@@ -1,0 +1,159 @@
+"""`bench traffic` and `fit-predictor`."""
+
+import json
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from smpc.controller.files.text import InputError, write_text
+from smpc.tools.commands.bench import FirstSeed, Runs, plain_lines
+from smpc.tools.commands.common import Json, Out, Overrides, columns, make_folder, printable, progress
+
+if TYPE_CHECKING:
+    from smpc.controller.road.lanes import LaneMap
+    from smpc.controller.settings import Prediction
+
+app, bench_app = typer.Typer(), typer.Typer()
+
+
+class Part(StrEnum):
+    COMMONROAD = "commonroad"
+    PREDICTOR = "predictor"
+    CROWD = "crowd"
+    SUMO = "sumo"
+    INTERSECTION = "intersection-v0"
+    HIGHWAY = "highway-v0"
+
+
+class Driver(StrEnum):
+    PROPOSED = "proposed"
+    FIXED_RISK = "fixed-risk"
+    OPEN_LOOP = "open-loop"
+    IDM = "idm"
+
+
+@bench_app.command()
+def traffic(
+    paths: Annotated[list[Path] | None, typer.Argument(metavar="PATH...", help="CommonRoad files or folders.")] = None,
+    parts: Annotated[list[Part] | None, typer.Option("--part", help="Only this part; may be repeated.")] = None,
+    drivers: Annotated[list[Driver] | None, typer.Option("--policy", help="Only this one; may be repeated.")] = None,
+    runs: Runs = 100,
+    seed: FirstSeed = 0,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Drive in traffic that we did not write. Each part is judged on the first policy. All of it takes hours."""
+    from smpc.tools.benchmarks.traffic.recorded import scenario_files
+
+    files, policies = scenario_files(paths or []), [str(driver) for driver in dict.fromkeys(drivers or Driver)]
+    if not files and {Part.COMMONROAD, Part.PREDICTOR} & set(parts or Part):
+        raise InputError("give CommonRoad files or a folder of them, or choose a --part that needs none.")
+    make_folder(out)
+    results: dict[str, Any] = {}
+    for part in dict.fromkeys(parts or Part):
+        try:
+            with progress(f"bench traffic, {part}", 1.0) as advance:
+                results[part] = _measure(part, files, policies, range(seed, seed + runs), overrides or [], out, advance)
+        except InputError as error:
+            if parts or part is Part.COMMONROAD:
+                raise
+            results[part] = {"rows": [], "skipped": str(error), "passed": None}  # an absent extra, or too few files
+        if out is not None:
+            write_text(out / f"{part}.json", json.dumps(results[part], indent=1) + "\n")
+        if not as_json:
+            typer.echo(f"{part}\n{_text(results[part])}\n")
+    passed = not any(result["passed"] is False for result in results.values())
+    if as_json:
+        rows = [{"part": part, **row} for part, result in results.items() for row in result["rows"]]
+        typer.echo(json.dumps({"rows": rows, "parts": results, "passed": passed}))
+    raise typer.Exit(not passed)
+
+
+def _measure(
+    part: Part,
+    files: list[Path],
+    policies: list[str],
+    seeds: range,
+    overrides: Sequence[str],
+    out: Path | None,
+    advance: Callable[[float], None],
+) -> dict[str, Any]:
+    from smpc.hil_tests.outside.map_world import traffic_scenario
+    from smpc.hil_tests.virtual.rehearsal import rehearse
+    from smpc.tools.benchmarks.traffic import crowd, recorded, simulated
+
+    match part:
+        case Part.COMMONROAD:
+            if not (own := [policy for policy in policies if policy != Driver.IDM]):
+                raise InputError("the policy idm drives in highway-env only. Add another, or choose a --part.")
+            return recorded.bench_recorded(files, own, seeds[0], overrides, out, advance)
+        case Part.PREDICTOR:
+            start = traffic_scenario((4.5, 1.8), 1.0, overrides).controller.prediction
+            return _fit(files, None, start, advance)
+        case Part.CROWD:
+            return crowd.bench_crowd(seeds[0], overrides, advance)
+        case Part.SUMO:
+            _, summary = rehearse(overrides=overrides, seed=seeds[0], out=out and out / "sumo", advance=advance)
+            row = {key: summary[key] for key in ("lanes_moved", "feasible_pct", "min_gap_m", "missed_deadlines")}
+            run = {"case": "sumo-lane-change", "policy": "service", **summary}
+            passed = summary["passed"] and summary["lanes_moved"] > 0
+            return {"rows": [row | {"tick_p99_ms": summary["tick_ms"]["p99"]}], "runs": [run], "passed": passed}
+    return simulated.bench_simulated(str(part), policies, seeds, overrides, advance)
+
+
+def _text(result: dict[str, Any]) -> str:
+    if "skipped" in result:
+        return f"skipped: {printable(result['skipped'])}"
+    failed = [run for run in result.get("runs", ()) if run["failures"]]
+    lines = [printable(f"  {run['policy']}, {run['case']}: {' '.join(run['failures'])}") for run in failed]
+    return "\n".join([columns(plain_lines(result)), *lines, "passed" if result["passed"] else "FAILED"])
+
+
+def _fit(
+    files: Sequence[Path], lanes: "LaneMap | None", start: "Prediction", advance: Callable[[float], None]
+) -> dict[str, Any]:
+    from smpc.tools.fitting.fit import cross_validate
+    from smpc.tools.fitting.tracks import read_tracks
+
+    tracks = []
+    for path in files:
+        tracks.append(read_tracks(path, lanes))
+        advance(0.3 * len(tracks) / len(files))
+    return cross_validate(tracks, start, lambda share: advance(0.3 + 0.7 * share))
+
+
+@app.command("fit-predictor")
+def fit_predictor(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Tracks as CSV; CommonRoad files or folders.")],
+    route: Annotated[Path | None, typer.Option(metavar="FILE", help="The road of tracks in CSV.")] = None,
+    lanes: Annotated[Path | None, typer.Option(metavar="FILE", help="Its other lanes.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the settings as YAML.")] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Fit the predictor's noise to tracks, and score it on those left out of the fit."""
+    import yaml
+
+    from smpc.controller.files.yaml_file import build_model, load_model
+    from smpc.controller.road.lanes import LaneFile, with_route_lanes
+    from smpc.controller.road.route_file import load_route
+    from smpc.controller.settings import Settings
+    from smpc.tools.benchmarks.traffic.recorded import scenario_files
+
+    if out is not None and out.exists():
+        raise InputError(f"{out}: it exists, and may be your configuration. Choose another --out.")
+    files = [file for path in paths for file in (scenario_files([path]) if path.is_dir() else [path])]
+    road, own = None, load_route(route) if route else None
+    if own:
+        road = with_route_lanes(own, load_model(LaneFile, lanes).in_frame(own.frame) if lanes else {})
+    with progress("Fitting", 1.0) as advance:
+        result = _fit(list(dict.fromkeys(files)), road, build_model(Settings, {}, overrides or []).prediction, advance)
+    settings = yaml.safe_dump({"controller": {"prediction": result["prediction"]}})
+    if out is not None:
+        write_text(out, settings)
+    typer.echo(json.dumps(result) if as_json else f"{settings}\n{_text(result)}")
+    raise typer.Exit(not result["passed"])
