@@ -98,6 +98,7 @@ class Reference(Strict):
     lateral_accel_mps2: float = _number(2.0, 0.1, 8, "Sets the speed in bends, up to 80 % of the limit.")
     lane_change_s: float = _number(4.0, 2, 12, "Duration of a lane change.")
     gap_s: float = _number(0.5, 0, 5, "Time gap to each side that a lane change waits for.")
+    crossing_gap_s: float = _number(1.0, 0, 5, "Time to spare, before we decide to go ahead of crossing traffic.")
     headway_s: float = _number(0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance.")
 
 

@@ -69,7 +69,11 @@ def test_dropped_modes_are_charged_and_no_vehicle_is_lost():
     assert len(tree.probability) <= 9
     assert tree.probability.sum() + tree.dropped == pytest.approx(1)
     assert {f.id for f in tree.branched} | {other.forecast.id for other in tree.bystanders} == set("abcdef")
-    assert 0 < tree.dropped <= max(tree.dropped + other.dropped for other in tree.bystanders) <= 0.02 / 4
+    for forecast in {other.forecast for other in tree.bystanders}:
+        kept = [(forecast.modes[o.mode].probability, o.risk) for o in tree.bystanders if o.forecast is forecast]
+        dropped = tree.dropped + 1 - sum(p for p, _ in kept)
+        assert 0 < dropped <= 0.02 / 4 + 1e-12
+        assert dropped + sum(p * risk for p, risk in kept) == pytest.approx(0.02)
 
 
 def test_a_shared_node_has_one_input_one_linearisation_and_one_gain(plan):

@@ -50,7 +50,8 @@ def test_it_holds_for_the_socp_gains_on_a_tree_with_two_branch_points():
 def test_it_holds_for_a_vehicle_that_the_policy_does_not_branch_on():
     plan = plan_for([replace(neighbour(), position_noise_m=0.05)], "smpc.max_joint_modes=1")
     assert len(plan.problem.tree.bystanders) == 3
-    assert 0.01 < check(plan.problem, plan.gains).worst_rate <= allowed_rate(0.02, SAMPLES)
+    # The mode that binds has a quarter of eps.
+    assert 0.004 < check(plan.problem, plan.gains).worst_rate <= allowed_rate(0.02, SAMPLES)
 
 
 def test_the_check_fails_if_the_tightening_is_broken(monkeypatch):

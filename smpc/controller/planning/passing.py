@@ -145,7 +145,10 @@ class Passing:
         after_m = (self._s_m[:, None] - np.minimum(taken.low_m, self._gates_m)).max(axis=-1) + np.where(
             going, _HOLD_MARGIN_M, 0.0
         )
-        before_m = (high_m - self._s_m[:, None]).max(axis=-1) + np.where(going, -_HOLD_MARGIN_M, _GO_MARGIN_M)
+        spared_m, early = high_m.copy(), ~(going | self._same_way)
+        for shift in range(1, round(self._settings.reference.crossing_gap_s / self._settings.smpc.step_s) + 1):
+            spared_m[early, :-shift] = np.maximum(spared_m[early, :-shift], high_m[early, shift:])
+        before_m = (spared_m - self._s_m[:, None]).max(axis=-1) + np.where(going, -_HOLD_MARGIN_M, _GO_MARGIN_M)
         self._after_m, self._before_m = np.maximum(after_m, 0.0), np.maximum(before_m, 0.0)
 
     def choose(self, slots: Ints) -> Order:

@@ -51,8 +51,9 @@ class Fallback:
             self._lane, self._began_moving = self._pick_lane(ego, tracks), ego.speed_mps > CREEP_MPS
         error_m = ego.offset_m - float(self._route.lane_offset_m(ego.s_m, self._lane))
         limits = self._settings.limits
-        accel_mps2 = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
-        self.wants_rest = accel_mps2 < 0
+        accel_mps2, in_junction = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
+        # A stop in a junction is a wait: we clear it once the way is free.
+        self.wants_rest = accel_mps2 < 0 and not (in_junction and self._began_moving)
         accel_step = 2 * limits.jerk_mps3 * TICK_S
         yaw_step = limits.lateral_jerk_mps3 / max(ego.speed_mps, 2.0) * TICK_S
         return Setpoint(
@@ -103,8 +104,11 @@ class Fallback:
         most = min(limits.curvature_per_m * speed_mps, limits.lateral_accel_mps2 / max(speed_mps, 0.1))
         return clamp(speed_mps * bend, -most, most)
 
-    def _accel_mps2(self, ego: EgoState, error_m: float, tracks: list[Track], stop_m: float) -> float:
-        """In order: mild braking, harder braking, then rolling on to the first place where a stop is allowed."""
+    def _accel_mps2(self, ego: EgoState, error_m: float, tracks: list[Track], stop_m: float) -> tuple[float, bool]:
+        """In order: mild braking, harder braking, then rolling on to the first place where a stop is allowed.
+
+        Also tells whether that ends in a junction.
+        """
         settings, half_m = self._settings, self._settings.vehicle.length_m / 2
         mild_mps2 = min(settings.safety.fallback_decel_mps2, settings.limits.decel_mps2)
         lag_s = settings.vehicle.accel_lag_s + TICK_S
@@ -128,18 +132,25 @@ class Fallback:
         room_m = (self._route.value("lane_width_m", ego.s_m) - settings.vehicle.width_m) / 2
         astray_m = abs(error_m) + half_m * abs(math.sin(ego.heading_error_rad)) * (abs(error_m) > room_m / 2)
         misplaced = (ends_m - ego.s_m < 3 + 4 * abs(error_m)) & (astray_m > max(room_m - 0.1, 0.3))
+        close, inside = np.array(accels_mps2) >= 0, np.zeros(len(ends_m), dtype=bool)
         for start_m, end_m in self._junctions_m:
-            misplaced |= (ends_m + half_m > start_m) & (ends_m - half_m < end_m + _SPARE_M)
-        unsafe = self._conflicts(ego, error_m, tracks, s_m) | (ends_m > max(stop_m, ego.s_m) - 0.3)
-        for acceptable in (~unsafe & ~misplaced, ~unsafe):
+            inside |= (ends_m + half_m > start_m) & (ends_m - half_m < end_m + _SPARE_M)
+            close |= (ends_m + half_m > start_m - _SPARE_M) & (ends_m + half_m <= start_m)
+        hits, grazes = self._conflicts(ego, error_m, tracks, s_m)
+        hits |= ends_m > max(stop_m, ego.s_m) - 0.3
+        safe, placed, shortest = ~hits & ~grazes, ~misplaced & ~inside, ends_m <= ends_m.min() + 0.05
+        for acceptable in (safe & placed & ~close, safe & placed, safe & (shortest | ~inside), safe, ~hits & placed):
             if acceptable.any():
-                return float(accels_mps2[int(acceptable.argmax())])
-        return -settings.limits.decel_mps2
+                return float(accels_mps2[choice := int(acceptable.argmax())]), bool(inside[choice])
+        return -settings.limits.decel_mps2, bool(inside[ends_m.argmin()])
 
-    def _conflicts(self, ego: EgoState, error_m: float, tracks: list[Track], s_m: Floats) -> Bools:
-        """Per way to stop: whether it runs into a coasted vehicle. Those who follow us must look out themselves."""
+    def _conflicts(self, ego: EgoState, error_m: float, tracks: list[Track], s_m: Floats) -> tuple[Bools, Bools]:
+        """Per way to stop: whether it runs into a coasted vehicle, and whether it is late in leaving the path of one.
+
+        The second beats stopping in that path. Those who follow us must look out themselves.
+        """
         if not tracks:
-            return np.zeros(len(s_m), dtype=bool)
+            return np.zeros(len(s_m), dtype=bool), np.zeros(len(s_m), dtype=bool)
         vehicle, curve = self._settings.vehicle, self._route.curve
         grid_m = np.arange(ego.s_m - 15, s_m.max() + 15, STATION_M)
         settling_m = max(2 * _SETTLING_S * ego.speed_mps, 2 * _SHORTEST_SETTLING_M)
@@ -158,4 +169,7 @@ class Fallback:
         own_m = s_m[:, None, :_COASTED_STEPS]
         meets = (own_m > taken.low_m) & np.where(same_way, ahead, own_m < taken.high_m)
         at_rest = ((s_m[:, None, -1:] > taken.low_m[:, -1:]) & same_way & ahead & (table[..., 3] < 0.5))[..., 0]
-        return np.asarray((meets.any(axis=-1) | at_rest).any(axis=-1))
+        leaving = meets & ~same_way & (own_m - taken.low_m > taken.high_m - own_m)
+        return np.asarray(((meets & ~leaving).any(axis=-1) | at_rest).any(axis=-1)), np.asarray(
+            leaving.any(axis=(1, 2))
+        )
