@@ -8,7 +8,7 @@ import numpy as np
 from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.planning.profiles import speed_profiles
 from smpc.controller.planning.reference import Reference
-from smpc.controller.policy.model import HEADING, OFFSET, SPEED, S
+from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.terminal_rows import Beyond
 from smpc.controller.road.occupancy import Boxes, Occupancy, occupancy
@@ -120,15 +120,16 @@ class Passing:
         """(M, T). To give way in a junction is to wait before it, not in the way of the rest."""
         taken, state, settings = self._taken, self._state, self._settings
         half_m, speed_mps = settings.vehicle.length_m / 2, state[SPEED]
-        rest_m = state[S] + speed_mps * settings.vehicle.accel_lag_s + speed_mps**2 / (2 * settings.stop_decel_mps2)
+        lagged_m = speed_mps * settings.vehicle.accel_lag_s * max(1 + state[ACCEL] / settings.limits.decel_mps2, 0.0)
+        rest_m = state[S] + lagged_m + speed_mps**2 / (2 * settings.limits.decel_mps2)
         zones_m = [(a - half_m, b + half_m) for a, b in route.junctions_m if rest_m < a - half_m + _PAST_GATE_M]
         gates_m = np.full(taken.low_m.shape, np.inf)
         for gate_m, end_m in zones_m[:2]:
             crosses = (self._open & ~self._same_way)[:, None] & (taken.low_m < end_m) & (taken.high_m > gate_m)
             # We may set out so as to arrive just after it has passed.
-            opens_s = np.where(crosses, self._times_s - np.maximum(taken.low_m - gate_m, 0.0) / _FROM_GATE_MPS, -1.0)
-            shut = self._times_s <= opens_s.max(axis=1, keepdims=True)
-            gates_m = np.where(shut, np.minimum(gates_m, max(gate_m, rest_m + 0.5)), gates_m)
+            opens_s = np.where(crosses, self._times_s - np.maximum(taken.low_m - gate_m, 0.0) / _FROM_GATE_MPS, -np.inf)
+            shut = self._times_s <= opens_s.max(axis=1, keepdims=True) + settings.reference.crossing_gap_s / 2
+            gates_m = np.where(shut, np.minimum(gates_m, max(gate_m, rest_m + 0.2)), gates_m)
         return gates_m
 
     def _overlaps(self, held: HeldSides) -> None:

@@ -51,9 +51,8 @@ class Fallback:
             self._lane, self._began_moving = self._pick_lane(ego, tracks), ego.speed_mps > CREEP_MPS
         error_m = ego.offset_m - float(self._route.lane_offset_m(ego.s_m, self._lane))
         limits = self._settings.limits
-        accel_mps2, in_junction = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
-        # A stop in a junction is a wait: we clear it once the way is free.
-        self.wants_rest = accel_mps2 < 0 and not (in_junction and self._began_moving)
+        accel_mps2 = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
+        self.wants_rest = accel_mps2 < 0
         accel_step = 2 * limits.jerk_mps3 * TICK_S
         yaw_step = limits.lateral_jerk_mps3 / max(ego.speed_mps, 2.0) * TICK_S
         return Setpoint(
@@ -104,11 +103,8 @@ class Fallback:
         most = min(limits.curvature_per_m * speed_mps, limits.lateral_accel_mps2 / max(speed_mps, 0.1))
         return clamp(speed_mps * bend, -most, most)
 
-    def _accel_mps2(self, ego: EgoState, error_m: float, tracks: list[Track], stop_m: float) -> tuple[float, bool]:
-        """In order: mild braking, harder braking, then rolling on to the first place where a stop is allowed.
-
-        Also tells whether that ends in a junction.
-        """
+    def _accel_mps2(self, ego: EgoState, error_m: float, tracks: list[Track], stop_m: float) -> float:
+        """In order: mild braking, harder braking, then rolling on to the first place where a stop is allowed."""
         settings, half_m = self._settings, self._settings.vehicle.length_m / 2
         mild_mps2 = min(settings.safety.fallback_decel_mps2, settings.limits.decel_mps2)
         lag_s = settings.vehicle.accel_lag_s + TICK_S
@@ -141,8 +137,8 @@ class Fallback:
         safe, placed, shortest = ~hits & ~grazes, ~misplaced & ~inside, ends_m <= ends_m.min() + 0.05
         for acceptable in (safe & placed & ~close, safe & placed, safe & (shortest | ~inside), safe, ~hits & placed):
             if acceptable.any():
-                return float(accels_mps2[choice := int(acceptable.argmax())]), bool(inside[choice])
-        return -settings.limits.decel_mps2, bool(inside[ends_m.argmin()])
+                return float(accels_mps2[int(acceptable.argmax())])
+        return -settings.limits.decel_mps2
 
     def _conflicts(self, ego: EgoState, error_m: float, tracks: list[Track], s_m: Floats) -> tuple[Bools, Bools]:
         """Per way to stop: whether it runs into a coasted vehicle, and whether it is late in leaving the path of one.
