@@ -112,7 +112,8 @@ class ReplayReferee(Referee):
     def shortfalls(self) -> list[str]:
         found = [f"The car left the road by {self.off_road_m:.2f} m."] * (self.off_road_m > OFF_ROAD_M)
         if not self._reached_lane:
-            how = "in another lane" if self.progress >= LEAST_PROGRESS else "short of it"
+            how = "in a junction" if self.in_junction() else "in another lane"
+            how = how if self.progress >= LEAST_PROGRESS else "short of it"
             found.append(f"The goal lane was not reached: the car ended {how}, {self.progress:.0%} of the way.")
         return found
 
