@@ -10,8 +10,10 @@ from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
 from smpc.controller.planning.lights import Lights
+from smpc.controller.planning.passing import furthest_m
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.reference_planner import ReferencePlanner
+from smpc.controller.planning.screening import within_reach, worth_predicting
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Status
@@ -22,8 +24,6 @@ from smpc.controller.road.lanes import LaneMap, with_route_lanes
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
-
-_OTHERS_ACCEL_MPS2 = 3.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Driver:
 
     def relevant(self, ego: EgoState, scene: Scene) -> Scene:
         tracks = () if self._settings.smpc.policy == "blind" else scene.tracks
-        return replace(scene, tracks=tuple(track for track in tracks if self._within_reach(ego, track)))
+        return replace(scene, tracks=within_reach(ego, tracks, self._settings))
 
     def plan(
         self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, solver: Solver | None = None
@@ -62,11 +62,6 @@ class Driver:
         """`scene` is what `relevant` has left."""
         stop = self._lights.stop(ego, scene)
         size = self._settings.vehicle
-        own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
-        forecasts = self._predictor.predict(scene.observed_s, scene.tracks, own, ego.time_s, ego.accel_mps2)
-        forecasts = with_outside_forecasts(forecasts, scene.tracks, ego.time_s - scene.observed_s, self._settings)
-        if stop.forecast:
-            forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
@@ -74,6 +69,14 @@ class Driver:
         reference = self._references.plan(
             ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
         )
+        tracks = worth_predicting(
+            ego, scene.tracks, furthest_m(state, reference, self._settings), self._route, self._settings
+        )
+        own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
+        forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s, ego.accel_mps2)
+        forecasts = with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, self._settings)
+        if stop.forecast:
+            forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver)
         self._feasible = plan.solution.status is Status.FEASIBLE
         reason = self._reason(ego, choice, reference, stop.front_m)
@@ -87,16 +90,6 @@ class Driver:
         if choice.speed_cap_mps < ego.speed_mps + 0.2:
             return "gap"
         return "bend" if reference.accel_mps2[0] < -0.2 else "cruise"
-
-    def _within_reach(self, ego: EgoState, track: Track) -> bool:
-        """Whether it could get to where we can be within the horizon and the stop after it."""
-        settings = self._settings
-        horizon_s = settings.smpc.steps * settings.smpc.step_s
-        top_mps = max(ego.speed_mps, 0.0) + settings.limits.accel_mps2 * horizon_s
-        stop_s = top_mps / settings.stop_decel_mps2 + settings.vehicle.accel_lag_s
-        own_m = top_mps * (horizon_s + stop_s / 2) + settings.vehicle.length_m
-        other_m = (abs(track.speed_mps) + _OTHERS_ACCEL_MPS2 * horizon_s) * (horizon_s + stop_s) + track.length_m
-        return math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < own_m + other_m
 
     def _choose_lane(self, ego: EgoState, scene: Scene, steering: bool) -> LaneChoice:
         if not steering:

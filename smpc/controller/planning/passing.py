@@ -46,6 +46,11 @@ class Order:
     profiles: Ints  # (J,)
 
 
+def furthest_m(state: Floats, reference: Reference, settings: Settings) -> float:
+    """The end of the stretch on which conflicts are looked for."""
+    return max(reference.s_m[-1], state[S] + state[SPEED] * (len(reference.s_m) - 1) * settings.smpc.step_s) + 25
+
+
 class Passing:
     """The conflicts of one tick, in the plane of arc length and time."""
 
@@ -61,7 +66,7 @@ class Passing:
         self._state, self._reference, self._obstacles, self._settings = state, reference, obstacles, settings
         self._steps = settings.smpc.steps
         self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
-        ahead_m = max(reference.s_m[-1] - state[S], state[SPEED] * self._times_s[-1]) + 25
+        ahead_m = furthest_m(state, reference, settings) - state[S]
         stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
         boxes, crossing_m = self._inflated(state[HEADING] + route.curve.heading_rad(state[S]))
         self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, crossing_m))

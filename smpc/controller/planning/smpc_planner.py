@@ -7,14 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, unit_vectors
+from smpc.controller.arrays import Bools, Floats
 from smpc.controller.planning.passing import HeldSides, Order, Passing
 from smpc.controller.planning.reference import Reference
+from smpc.controller.planning.screening import may_touch
 from smpc.controller.policy.collision_rows import collision_rows
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
 from smpc.controller.policy.limit_rows import limit_rows
-from smpc.controller.policy.model import HEADING, INPUTS, OFFSET, SPEED, YAW_RATE, S
+from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import Group, Rows
@@ -156,36 +157,13 @@ class SmpcPlanner:
         apart_m = obstacles.boxes.position_m[:, : len(own)] - self._route.curve.position_m(own[:, S], own[:, OFFSET])
         distances_m = np.linalg.norm(apart_m, axis=-1).min(axis=1)
         ranks = np.where(passing.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
-        ranks[~(passing.blocks | self._within_reach(state, obstacles))] = np.inf
+        ranks[~(passing.blocks | may_touch(state, obstacles, self._route.curve, self._settings))] = np.inf
         ranks[np.isfinite(obstacles.stop_at_m)] = 0.0
         by_mode = ranks.tolist()
         rank = {f.id: min(by_mode[(first := obstacles.first[f.id]) : first + len(f.modes)]) for f in forecasts}
         ordered = sorted((f for f in forecasts if rank[f.id] < math.inf), key=lambda forecast: rank[forecast.id])
         count = sum(value < _MATTERS_WITHIN_M for value in rank.values())
         return build_tree(ordered[:count], ordered[count:], self._settings.smpc)
-
-    def _within_reach(self, state: Floats, obstacles: Obstacles) -> Bools:
-        """Per mode: whether, even five sigmas out, it can touch a place that our limits let us be in the horizon."""
-        curve, limits, smpc, vehicle = (
-            self._route.curve,
-            self._settings.limits,
-            self._settings.smpc,
-            self._settings.vehicle,
-        )
-        times_s, boxes = np.arange(smpc.steps + 1) * smpc.step_s, obstacles.boxes
-        velocity_mps = state[SPEED] * unit_vectors(np.array(state[HEADING] + curve.heading_rad(state[S])))
-        coasting_m = curve.position_m(state[S], state[OFFSET]) + times_s[:, None] * velocity_mps
-        strongest_mps2 = math.hypot(max(limits.accel_mps2, limits.decel_mps2), limits.lateral_accel_mps2)
-        noise_m = math.hypot(smpc.noise.along_m, smpc.noise.across_m) * np.sqrt(times_s / 0.2)
-        own_m = (
-            strongest_mps2 * times_s**2 / 2 + abs(vehicle.rear_axle_m * state[YAW_RATE]) * times_s + smpc.clearance_m
-        )
-        spread_m = np.sqrt(
-            np.trace(obstacles.covariance_m2, axis1=-2, axis2=-1) + obstacles.sensor_variance_m2[:, None] + noise_m**2
-        )
-        sizes_m = (np.hypot(boxes.length_m, boxes.width_m) + math.hypot(vehicle.length_m, vehicle.width_m)) / 2
-        apart_m = np.linalg.norm(boxes.position_m[:, : len(times_s)] - coasting_m, axis=-1)
-        return (apart_m < own_m + sizes_m + 5 * spread_m).any(axis=1)
 
     def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
         """The last plan, shifted in time and matched mode by mode; the reference only at the start."""

@@ -49,7 +49,7 @@ class Forecast:
 
     @property
     def position_variance_m2(self) -> float:
-        return 0.0 if self.measurement_std is None else float(self.measurement_std[:2].max() ** 2)
+        return 0.0 if self.measurement_std is None else max(self.measurement_std[:2].tolist()) ** 2
 
     @cached_property
     def tree(self) -> Ints:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, unit_vectors
 from smpc.controller.settings import Prediction
 
 _STEER_BACK_RADPS = 0.7
 _STEER_BACK_DAMPING = 0.9
 _FULL_NOISE_MPS = 1.0  # recorded cars are as erratic at a crawl as at speed
 _NOISE_AT_REST = 0.3
+_TURNS = np.array([np.eye(4), np.kron(np.eye(2), [[0, -1], [1, 0]])])
 
 
 class Spread:
@@ -31,26 +32,32 @@ class Spread:
         moving = np.clip(speeds_mps / _FULL_NOISE_MPS, _NOISE_AT_REST, 1.0)
         return np.where(near_junction & (moving > _NOISE_AT_REST), self._settings.junction_noise, 1.0) * moving
 
-    def in_lane(self, scales: Floats, age_s: float) -> tuple[Floats, Floats]:
-        """Per scale, the noise of each step and the covariance at each."""
-        # Today's measurement error shows a step later.
+    def in_lane(self, scales: Floats, age_s: float) -> Floats:
+        """Per scale, the covariance at each step."""
+        covariances = self._parts(age_s)[1]
+        return scales[:, None, None, None] ** 2 * covariances[0] + covariances[1]
+
+    def turned(self, yaws_rad: Floats, scales: Floats, age_s: float) -> tuple[Floats, Floats, Floats]:
+        """Each mode's transitions, noises and covariances: those of the lane's frame, turned with its heading.
+
+        A turn is cos I + sin Q. So a turned matrix is a sum of four fixed ones, and all modes take one product.
+        """
+        count, (noises, covariances) = len(scales), self._parts(age_s)
+        headings = unit_vectors(yaws_rad[:, : self._steps + 1].T)
+        across = (headings[1:, :, :, None] * headings[:-1, :, None]).reshape(self._steps, count, 4)
+        same = (headings[..., None] * headings[:, :, None]).reshape(-1, count, 4)
+        same = np.concatenate([same * scales[:, None] ** 2, same], axis=-1)
+
+        def summed(weights: Floats, parts: Floats) -> Floats:
+            fixed = _TURNS[:, None] @ parts.swapaxes(0, 1)[:, :, None, None] @ _TURNS.mT
+            return (weights @ fixed.reshape(len(fixed), -1, 16)).reshape(-1, count, 4, 4).swapaxes(0, 1)
+
+        return summed(across, self._transition[None, None]), summed(same[1:], noises), summed(same, covariances)
+
+    def _parts(self, age_s: float) -> tuple[Floats, Floats]:
+        """Noises and covariances by step: first the driver's part, then the measurement's, which shows a step later."""
         noises, covariances = np.zeros((2, self._steps, 4, 4)), np.zeros((2, self._steps + 1, 4, 4))
         noises[0], noises[1, 0] = self._noise, self._transition * self.measurement_std(age_s) ** 2 @ self._transition.T
         for k in range(self._steps):
             covariances[:, k + 1] = self._transition @ covariances[:, k] @ self._transition.T + noises[:, k]
-        scales = scales[:, None, None, None] ** 2
-        return scales * noises[0] + noises[1], scales * covariances[0] + covariances[1]
-
-    def turned(self, yaws_rad: Floats, scales: Floats, age_s: float) -> tuple[Floats, Floats, Floats]:
-        """Each mode's transitions, noises and covariances: those of the lane's frame, turned with its heading."""
-        noises, covariances = self.in_lane(scales, age_s)
-        cos, sin = np.cos(yaws_rad[:, : self._steps + 1]), np.sin(yaws_rad[:, : self._steps + 1])
-        turn = np.zeros((*cos.shape, 4, 4))
-        turn[..., 0, 0], turn[..., 0, 1], turn[..., 1, 0], turn[..., 1, 1] = cos, -sin, sin, cos
-        turn[..., 2:, 2:] = turn[..., :2, :2]
-        back = np.ascontiguousarray(turn.mT)
-        return (
-            turn[:, 1:] @ self._transition @ back[:, :-1],
-            turn[:, 1:] @ noises @ back[:, 1:],
-            turn @ covariances @ back,
-        )
+        return noises, covariances

@@ -73,12 +73,14 @@ class Curve:
                 break
         return s_m, offset_m
 
-    def project_many(self, points_m: Floats, window_m: tuple[float, float] | None = None) -> tuple[Floats, Floats]:
-        """Like `project`, for (n, 2) points."""
+    def project_many(
+        self, points_m: Floats, window_m: tuple[float, float] | None = None, step_m: float = 2.0
+    ) -> tuple[Floats, Floats]:
+        """Like `project`, for (n, 2) points. A window is searched in steps of `step_m` first."""
         if window_m is None:
             s_m = self.s_m[self._search_tree.query(points_m)[1]]
         else:
-            grid_m = np.arange(*window_m, 2.0)
+            grid_m = np.arange(*window_m, step_m)
             s_m = grid_m[np.abs((points_m @ [1, 1j])[:, None] - self.position_m(grid_m) @ [1, 1j]).argmin(axis=1)]
         for _ in range(2):
             heading_rad = self.heading_rad(s_m)

@@ -7,7 +7,7 @@ import numpy as np
 from smpc.controller.arrays import Bools, Floats, Ints, box_support, unit_vectors
 
 STATION_M = 1.0
-_COARSE = 4
+_COARSE = 6
 
 
 @dataclass(frozen=True)

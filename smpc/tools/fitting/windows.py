@@ -38,7 +38,7 @@ class Windows(NamedTuple):
         """(W, 1), complex: along and across."""
         spread = Spread(settings, _SMPC.steps, _SMPC.step_s)
         scales, which = np.unique(spread.scales(self.speeds_mps.round(1), self.near_junction), return_inverse=True)
-        covariances = spread.in_lane(scales, 0.0)[1][:, -1]
+        covariances = spread.in_lane(scales, 0.0)[:, -1]
         return (np.sqrt(covariances[:, [0, 1], [0, 1]]) @ [1, 1j])[which, None]
 
     def densities(self, stds_m: Floats, moved_m: Floats | float = 0.0) -> Floats:

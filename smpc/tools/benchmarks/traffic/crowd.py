@@ -4,15 +4,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from smpc.controller.core import Tick
 from smpc.controller.files.yaml_file import build_model
 from smpc.controller.settings import TICK_S
 from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.scenario import Scenario
 from smpc.hil_tests.world import World
 from smpc.tools.benchmarks.runner import Progress
 
 VEHICLES = 80
+_DURATION_S, _REPEATS = 15.0, 3
 _LANES, _SPACING_M, _START_M = 6, 17.0, 200.0
 
 
@@ -32,7 +37,7 @@ def crowd_rig(seed: int, overrides: Sequence[str] = ()) -> Rig:
     rules = [{"lanes_left": _LANES - 3, "lanes_right": 2}, {"from_m": _START_M + 10, "lane": 1}]
     values = {
         "version": 1,
-        "duration_s": 15,
+        "duration_s": _DURATION_S,
         "road": {"shape": {"pieces": [{"straight_m": 800}]}, "rules": rules},
         "ego": {"s_m": _START_M, "speed_mps": 10},
         "vehicles": vehicles,
@@ -41,23 +46,28 @@ def crowd_rig(seed: int, overrides: Sequence[str] = ()) -> Rig:
 
 
 def bench_crowd(seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
-    """In lock-step, on one core, with the default settings."""
-    rig, predicted = crowd_rig(seed, overrides), [0]
+    """In lock-step, with the default settings. Repeats do the same work, so a tick's least time is free of noise."""
+    predicted, outcomes = [0], list[Outcome]()
 
-    def on_tick(tick: Any) -> None:
+    def on_tick(tick: Tick) -> None:
         predicted.append(len(tick.intent.forecasts) if tick.intent else 0)
-        advance(rig.world.time_s / rig.world.scenario.duration_s)
+        advance(len(predicted) * TICK_S / _DURATION_S / _REPEATS)
 
-    summary = run_lockstep(rig, on_tick).summary()
+    for _ in range(_REPEATS):
+        outcomes.append(run_lockstep(crowd_rig(seed, overrides), on_tick))
+    summary = outcomes[0].summary()
+    times_ms = np.array([[record.tick_ms for record in outcome.records] for outcome in outcomes])
     over = run_lockstep(crowd_rig(seed, [*overrides, f"smpc.max_vehicles={max(predicted) // 2}"]))
     row = {
         "vehicles": VEHICLES,
         "predicted_at_most": max(predicted),
-        "ticks": summary["ticks"],
-        **{f"tick_{name}_ms": value for name, value in summary["tick_ms"].items()},
+        "ticks": times_ms.size,
+        "tick_p50_ms": float(np.median(times_ms)),
+        "tick_p99_ms": (p99_ms := float(np.percentile(times_ms, 99))),
+        "p99_of_least_ms": float(np.percentile(times_ms.min(axis=0), 99)),
         "feasible_pct": summary["feasible_pct"],
         "collision": summary["collision"],
         "refuses_past_its_limit": over.rig.engaged_s is None and "too-many-vehicles" in over.summary()["faults"],
     }
-    quick = summary["tick_ms"]["p99"] < 1e3 * TICK_S / 2
+    quick = p99_ms < 1e3 * TICK_S / 2
     return {"rows": [row], "passed": quick and not row["collision"] and row["refuses_past_its_limit"]}

@@ -1,0 +1,83 @@
+"""Which vehicles could matter to a plan at all."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats, box_support
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.policy.model import HEADING, OFFSET, SPEED, YAW_RATE, S
+from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.road.curve import Curve
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
+
+_OTHERS_ACCEL_MPS2 = 3.0
+_SPARE_M = 4.0  # for the errors of both
+_ALONG = 0.95  # cosine
+_WINDOW_M = 600.0
+
+
+def within_reach(ego: EgoState, tracks: Sequence[Track], settings: Settings) -> tuple[Track, ...]:
+    """Those that could get to where we can be within the horizon and the stop after it."""
+    horizon_s = settings.smpc.steps * settings.smpc.step_s
+    top_mps = max(ego.speed_mps, 0.0) + settings.limits.accel_mps2 * horizon_s
+    stop_s = top_mps / settings.stop_decel_mps2 + settings.vehicle.accel_lag_s
+    own_m = top_mps * (horizon_s + stop_s / 2) + settings.vehicle.length_m
+    return tuple(
+        track
+        for track in tracks
+        if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) - own_m - track.length_m
+        < (abs(track.speed_mps) + _OTHERS_ACCEL_MPS2 * horizon_s) * (horizon_s + stop_s)
+    )
+
+
+def worth_predicting(
+    ego: EgoState, tracks: Sequence[Track], furthest_m: float, route: Route, settings: Settings
+) -> list[Track]:
+    """Leaves out who drives our way on our road, beyond all that the plan looks at or too far back to catch up.
+
+    A follower counts within the horizon only, even if we brake at the limit while it speeds up.
+    """
+    table = np.array([(t.x_m, t.y_m, t.yaw_rad, t.speed_mps, t.length_m, bool(t.mixture)) for t in tracks])
+    table = table.reshape(-1, 6)
+    _, _, yaws_rad, speeds_mps, lengths_m, has_mixture = table.T
+    s_m, offsets_m = route.curve.project_many(table[:, :2], (ego.s_m - _WINDOW_M / 4, ego.s_m + _WINDOW_M), 6.0)
+    right_m, left_m = route.edges_m(s_m)
+    ours = (right_m < offsets_m) & (offsets_m < left_m) & (speeds_mps >= 0) & (has_mixture == 0)
+    ours &= np.cos(yaws_rad - route.curve.heading_rad(s_m)) > _ALONG
+    horizon_s, own_mps = settings.smpc.steps * settings.smpc.step_s, max(ego.speed_mps, 0.0)
+    braking_s = min(horizon_s, own_mps / settings.limits.decel_mps2)
+    least_m = ego.s_m + braking_s * (own_mps - settings.limits.decel_mps2 * braking_s / 2)
+    touching_m = (lengths_m + settings.vehicle.length_m) / 2 + _SPARE_M
+    behind = s_m + horizon_s * (speeds_mps + _OTHERS_ACCEL_MPS2 * horizon_s / 2) + touching_m < least_m
+    apart = ours & (behind | (s_m - touching_m > furthest_m))
+    return [track for track, dropped in zip(tracks, apart.tolist(), strict=True) if not dropped]
+
+
+def may_touch(state: Floats, obstacles: Obstacles, curve: Curve, settings: Settings) -> Bools:
+    """Per mode: whether, even five sigmas out, it can touch a place that our limits let us be in the horizon."""
+    limits, smpc, vehicle = settings.limits, settings.smpc, settings.vehicle
+    times_s, boxes = np.arange(smpc.steps + 1) * smpc.step_s, obstacles.boxes
+    # Along and across our heading, as complex numbers. Whatever we do, each has its own bound.
+    back = np.exp(-1j * (state[HEADING] + curve.heading_rad(state[S])))
+    apart_m = (boxes.position_m[:, : len(times_s)] - curve.position_m(state[S], state[OFFSET])) @ [back, 1j * back]
+    apart_m -= state[SPEED] * times_s
+    forward_mps2, sideways_mps2 = max(limits.accel_mps2, limits.decel_mps2), limits.lateral_accel_mps2
+    turned = np.minimum(np.sqrt(sideways_mps2 * limits.curvature_per_m), sideways_mps2 / max(state[SPEED] / 2, 0.1))
+    turned = np.minimum(turned * times_s, 1.0)  # bounds the sine of our turn
+    spread, yaws = obstacles.covariance_m2, np.exp(1j * boxes.yaw_rad[:, : len(times_s)]) * back
+    noise_m2 = obstacles.sensor_variance_m2[:, None] + max(smpc.noise.along_m, smpc.noise.across_m) ** 2 * times_s / 0.2
+    near = np.ones(apart_m.shape, dtype=bool)
+    for axis, own_mps2, other_mps2 in ((1, forward_mps2, sideways_mps2), (1j, sideways_mps2, forward_mps2)):
+        own_m = np.hypot(own_mps2, other_mps2 * turned) * times_s**2 / 2 + smpc.clearance_m
+        own_m += (
+            abs(vehicle.rear_axle_m * state[YAW_RATE]) * times_s + math.hypot(vehicle.length_m, vehicle.width_m) / 2
+        )
+        cos, sin = (axis / back).real, (axis / back).imag
+        variance_m2 = spread[..., 0, 0] * cos**2 + 2 * spread[..., 0, 1] * cos * sin + spread[..., 1, 1] * sin**2
+        other_m = box_support(boxes.length_m, boxes.width_m, (yaws / axis).real, (yaws / axis).imag)
+        near &= np.abs((apart_m / axis).real) < own_m + other_m + 5 * np.sqrt(np.maximum(variance_m2, 0.0) + noise_m2)
+    return np.asarray(near.any(axis=1))
