@@ -40,10 +40,13 @@ def find_nudges(
     # In a bend our corners and theirs reach further across.
     swing_m = np.abs(curve.curvature_per_m(s_m)) * (along_m + vehicle.length_m / 2) ** 2 / 4
     needed_m = across_m + swing_m + vehicle.width_m / 2 + settings.smpc.clearance_m + _SPARE_M - np.abs(left_m)
-    room_m = (route.value("lane_width_m", s_m) - vehicle.width_m) / 2 + route.value("shoulder_m", s_m)
+    room_m = (route.value("lane_width_m", s_m) - vehicle.width_m) / 2 + np.minimum(
+        route.value("shoulder_m", s_m), _SPARE_M
+    )
     found = {}
     near = (s_m > ego.s_m - _RAMP_M - 5) & (s_m < ego.s_m + _RANGE_M)
-    for i in np.flatnonzero(near & (needed_m > 0) & (needed_m < room_m)).tolist():
+    aside = np.abs(left_m) > vehicle.width_m / 2  # one that stands before us may be queuing, however wide the lane
+    for i in np.flatnonzero(near & aside & (needed_m > 0) & (needed_m < room_m)).tolist():
         reach_m, old = float(along_m[i]) + vehicle.length_m / 2, before.get(standing[i].id)
         new = Nudge(float(s_m[i]) - reach_m, float(s_m[i]) + reach_m, float(-np.sign(left_m[i]) * needed_m[i]))
         found[standing[i].id] = old if old and np.abs(np.subtract(old, new)).max() < _KEPT_WITHIN_M else new

@@ -23,8 +23,6 @@ class Lane:
     id: str
     curve: Curve
     width_m: float
-    left: str | None = None  # neighbours that run the same way
-    right: str | None = None
     yield_at_m: tuple[float, ...] = ()  # where a driver who gives way stops the front bumper
 
 
@@ -40,13 +38,7 @@ def lanes_of_route(route: Route) -> LaneMap:
         points_m = route.curve.position_m(
             route.curve.s_m, route.values["shift_m"] + index * route.values["lane_width_m"]
         )
-        lanes[f"route:{index}"] = Lane(
-            f"route:{index}",
-            Curve(points_m),
-            width_m,
-            left=f"route:{index + 1}" if index < highest else None,
-            right=f"route:{index - 1}" if index > lowest else None,
-        )
+        lanes[f"route:{index}"] = Lane(f"route:{index}", Curve(points_m), width_m)
     return lanes
 
 
@@ -62,8 +54,6 @@ def _listed(value: Any) -> Any:
 class LaneSpec(Strict):
     points_m: tuple[tuple[float, float], ...] = Field(min_length=2)
     width_m: float = Field(default=3.5, ge=2, le=10)
-    left: str | None = None
-    right: str | None = None
     yield_at_m: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_listed)] = Field(default=(), max_length=100)
 
     @model_validator(mode="after")
@@ -81,18 +71,10 @@ class LaneFile(Strict):
     origin_lon_deg: float = Field(ge=-180, le=180)
     lanes: dict[str, LaneSpec] = Field(max_length=MAX_LANES)
 
-    @model_validator(mode="after")
-    def _neighbours_exist(self) -> Self:
-        for name, lane in self.lanes.items():
-            for neighbour in (lane.left, lane.right):
-                if neighbour is not None and neighbour not in self.lanes:
-                    raise ValueError(f"lane '{name}' has the neighbour '{neighbour}', which is not in the file")
-        return self
-
     def in_frame(self, frame: LocalFrame) -> LaneMap:
         own = LocalFrame(self.origin_lat_deg, self.origin_lon_deg)
         lanes = {}
         for name, spec in self.lanes.items():
             points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
-            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.left, spec.right, spec.yield_at_m)
+            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m)
         return lanes

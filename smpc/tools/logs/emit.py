@@ -86,7 +86,7 @@ def _config(header: dict[str, Any], harness: Harness, folder: Path) -> dict[str,
     specs = {
         name: LaneSpec(
             points_m=lane.curve.points_m.tolist(),
-            **{k: getattr(lane, k) for k in ("width_m", "left", "right", "yield_at_m")},
+            **{k: getattr(lane, k) for k in ("width_m", "yield_at_m")},
         )
         for name, lane in setup.lanes.items()
     }
