@@ -85,3 +85,16 @@ def test_a_car_off_the_map_goes_straight_and_a_parked_one_stays():
     assert forecast.modes[1].mean[10, :2] == pytest.approx((50, -15), abs=1e-6)
     parked, _ = watch(lambda t: car("a", 50, 0.8, 0, 0.2), 1)
     assert all(np.abs(mode.mean[:, :2] - (50, 0.8)).max() < 1e-6 for mode in parked.modes)
+
+
+def test_a_car_that_leaves_its_lane_for_no_other_is_not_taken_to_brake():
+    for seconds in (1.3, 1.5):
+        assert watch(lambda t: car("a", 50 + 10 * t, -1.5 * t, 10.1, -0.15), seconds)[1]["brake"] < 0.3
+
+
+def test_a_car_slows_towards_the_speed_of_its_leader():
+    predictor = LanePredictor(settings_with(), lanes_of_route(straight_route(lanes_left=1)))
+    tracks = [car("a", 50, speed_mps=10), car("b", 70, speed_mps=5), car("c", 50, 3.5, 10)]
+    follower, _, free = (f.modes[-1].mean[10, 2] for f in predictor.predict(0, tracks, FAR_AWAY, 0))
+    assert 5 < follower < 9
+    assert free == pytest.approx(10)

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-from smpc.controller.prediction.placement import Placement
+from smpc.controller.prediction.placement import TURN_RAD, Placement
 from smpc.controller.settings import Prediction
 from smpc.firmware_bridge.messages import Track
 
 BRAKE = "brake"
 _PRIORS = {"keep": 0.65, "turn": 0.25, BRAKE: 0.15}
-_TURN_RAD = 0.5
 _BARRED_ODDS = 0.03
 _FORK_MISFIT_M = 1.0
 _FORK_FADE_M = 0.3
@@ -78,7 +77,7 @@ def _named_ways(own: list[Placement]) -> dict[str, Placement]:
     named: dict[str, Placement] = {}
     for place in own:
         if all(max(map(abs, map(complex.__sub__, place.way_m, o.way_m))) >= _SAME_WAY_M for o in named.values()):
-            name = "keep" if abs(place.turn_rad) < _TURN_RAD else f"turn-{'left' if place.turn_rad > 0 else 'right'}"
+            name = "keep" if abs(place.turn_rad) < TURN_RAD else f"turn-{'left' if place.turn_rad > 0 else 'right'}"
             named[f"{name}-{len(named)}" if name in named else name] = place
     return named
 

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from smpc.controller.arrays import Floats, clamp
+from smpc.controller.prediction.manoeuvres import BRAKE
 from smpc.controller.settings import Prediction
 from smpc.firmware_bridge.messages import Track
 
@@ -41,8 +42,9 @@ class ModeFilter:
         elapsed_s = min(time_s - self.observed_s, 10.0)
         total = sum(priors.values())
         switched = -math.expm1(-self._settings.switch_per_s * max(elapsed_s, 0.0)) if self.belief else 1.0
+        carried = self.belief if self.belief.keys() <= priors.keys() else self._inherited(priors)
         weights = {
-            key: (1 - switched) * self.belief.get(key, 0.0) + max(switched, FLOOR) * prior / total
+            key: (1 - switched) * carried.get(key, 0.0) + max(switched, FLOOR) * prior / total
             for key, prior in priors.items()
         }
         if elapsed_s > 0 and self.belief:
@@ -55,6 +57,12 @@ class ModeFilter:
         self.belief = {key: max(weight / total, FLOOR) for key, weight in weights.items()}
         if elapsed_s > 0:
             self.observed_s, self._speed_mps = time_s, track.speed_mps
+
+    def _inherited(self, priors: dict[str, float]) -> dict[str, float]:
+        """A lane that the vehicle has left hands its belief to those that it drives on, not to braking."""
+        lost = sum(belief for key, belief in self.belief.items() if key not in priors and key != BRAKE)
+        heirs = {key: prior for key, prior in priors.items() if key != BRAKE}
+        return {key: self.belief.get(key, 0.0) + lost * heirs.get(key, 0.0) / sum(heirs.values()) for key in priors}
 
     def _likelihoods(self, time_s: float, elapsed_s: float, track: Track, keys: list[str]) -> dict[str, float]:
         if not self._expectations:

@@ -8,7 +8,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, Ints, clamp
 from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us
-from smpc.controller.prediction.placement import HARDEST_YIELD_MPS2
+from smpc.controller.prediction.placement import HARDEST_YIELD_MPS2, TURN_RAD
 from smpc.controller.road.atlas import Atlas
 from smpc.controller.settings import Prediction
 from smpc.firmware_bridge.messages import Track
@@ -57,6 +57,8 @@ def recipe(
         braking = 0.0, max(_braking_mps2(option, track, accel_mps2, settings), braking[1]), 0.0
     if option.name.startswith("change"):
         end_m, duration_s = 0.0, settings.lane_change_s * math.sqrt(abs(place.offset_m) / place.width_m)
+    elif place.offset_m * place.turn_rad > 0 and abs(place.turn_rad) > TURN_RAD:  # drivers stay inside a bend
+        end_m, duration_s = place.offset_m, _SETTLE_S
     else:
         end_m, duration_s = _KEEPS_OFFSET * place.offset_m, _SETTLE_S
     origin = (0.0, 0.0, 0.0) if place.lane else (track.x_m, track.y_m, track.yaw_rad)

@@ -13,6 +13,7 @@ from smpc.firmware_bridge.messages import Track
 HARDEST_YIELD_MPS2 = 5.0
 _MAX_HEADING_ERROR_RAD = 0.8
 _MISFIT_M_PER_RAD = 4.0
+TURN_RAD = 0.5
 _JUNCTION_M = 40.0
 _WAY_POINTS = np.linspace(0.0, 1.0, 5)
 _BEND_POINTS_M = np.arange(0.0, 30.0, 3.0)
@@ -84,5 +85,10 @@ class Placer:
             places[vehicle].append(Placement(self._lanes[values[0]], *values))
         for own in places:
             if not any(place.is_on for place in own):
-                own.append(Placement(None, atlas.x_axis, 0.0, 0.0, 0.0))
+                # One who cuts a corner still takes it.
+                bends = [place for place in own if abs(place.turn_rad) > TURN_RAD]
+                nearest = min(
+                    bends, key=lambda place: place.misfit_m, default=Placement(None, atlas.x_axis, 0.0, 0.0, 0.0)
+                )
+                own.append(nearest._replace(is_on=True))
         return places
