@@ -4,14 +4,22 @@ BIN := $(VENV)/bin
 
 .PHONY: setup demo test lint docs pins clean
 
-setup: $(VENV)/.installed
+# Compiling every module of every package would take longer than the tests lose by compiling what they use.
+INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+setup: $(VENV)/.dev
+
+$(VENV)/.bench: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) ".[bench]"
 	touch $@
 
-demo: setup
+$(VENV)/.dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/.bench
+
+demo: $(VENV)/.bench
 	$(BIN)/smpc hil lane-change --out out/demo
 
 # Real-time tests run alone, after the rest.

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import assert_refused, drive, rows_of, smpc, smpc_json
 
+from smpc.controller.service.tick_record import commands_csv
+
 STRAIGHT = """
 version: 1
 duration_s: {duration}
@@ -47,13 +49,13 @@ def test_the_same_starts_end_in_a_collision_for_a_blind_car(scenario):
 
 
 def test_the_same_seed_gives_identical_commands_and_another_does_not(tmp_path):
-    def commands(name, seed):
-        smpc("sim", "lane-change", "--seed", seed, "--set", "duration_s=4", "--out", tmp_path / name)
-        return (tmp_path / name / "commands.csv").read_text()
+    def commands(seed):
+        return commands_csv(drive("lane-change", "duration_s=4", seed=seed).records)
 
-    first = commands("a", 3)
+    smpc("sim", "lane-change", "--seed", 3, "--set", "duration_s=4", "--out", tmp_path / "a")
+    first = (tmp_path / "a/commands.csv").read_text()
     assert len(rows_of(first)) == 41
-    assert first == commands("b", 3) != commands("c", 4)
+    assert first == commands(3) != commands(4)
     assert (tmp_path / "a/drive.png").read_bytes().startswith(b"\x89PNG")
     assert {row["id"] for row in rows_of((tmp_path / "a/trajectory.csv").read_text())} == {"ego", "leader", "trailer"}
 
