@@ -32,3 +32,10 @@ def test_a_gap_that_closes_calls_the_change_off_only_while_we_are_in_our_own_lan
     for offset_m, lane in ((0.3, 0), (1.5, 1)):
         choose(own := selector(), 0)
         assert choose(own, 0.5, car("a", 99, 3.5, 10), offset_m=offset_m).lane == lane
+
+
+def test_the_end_of_the_new_lane_is_minded_all_through_the_change():
+    route = straight_route(lanes_left=1, lane=1)
+    route.values["lanes_left"][route.curve.s_m >= 150] = 0
+    own = LaneSelector(settings_with(), route)
+    assert [choose(own, t, offset_m=t).lane_ends_m for t in (0, 0.5, 1.5)] == [138] * 3

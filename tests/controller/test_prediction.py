@@ -98,3 +98,8 @@ def test_a_car_slows_towards_the_speed_of_its_leader():
     follower, _, free = (f.modes[-1].mean[10, 2] for f in predictor.predict(0, tracks, FAR_AWAY, 0))
     assert 5 < follower < 9
     assert free == pytest.approx(10)
+
+
+def test_a_reversing_car_goes_where_its_tail_points():
+    forecast, _ = watch(lambda t: car("a", 50, 3.5, -2, 0.5), 0)
+    assert all(mode.mean[3, 1] < 3.3 and mode.yaw_rad[0] == pytest.approx(0.5) for mode in forecast.modes)

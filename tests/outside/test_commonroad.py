@@ -67,6 +67,7 @@ def test_a_file_reads_the_same_however_it_was_saved(file, saved):
         ("<time><exact>2</exact>", "<time><exact>1</exact>", "<state> in <dynamicObstacle id='5'>: its time"),
         ('<lanelet ref="2"/>', '<lanelet ref="3"/>', "'3' is no lanelet"),
         ('<adjacentLeft ref="2" drivingDir="same"/>', "", "no way leads from here to the goal, lanelet '2'"),
+        ("<speedLimit>", '<successor ref="2"/><speedLimit>', "its successor '2' begins 260 m from its end"),
         ("</commonRoad>", "", "not valid XML inside <commonRoad>"),
         ("<type>car</type>", "<a>" * 40, "more than 32 levels"),
         ("<commonRoad ", '<!DOCTYPE a [<!ENTITY big "x">]><commonRoad ', "<!ENTITY big>: XML entities are not read"),

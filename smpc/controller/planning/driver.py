@@ -65,7 +65,6 @@ class Driver:
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
-        self._references.make_room(ego, scene.tracks)
         reference = self._references.plan(
             ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
         )
@@ -96,8 +95,10 @@ class Driver:
             self.release()
             choice = LaneChoice(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._references.follow(choice.lane)
+            self._references.make_room(choice.lane, ego.s_m, scene.tracks)
             return choice
         choice = self._selector.choose(ego, scene, self._feasible)
+        self._references.make_room(choice.lane, ego.s_m, scene.tracks)
         if self._shadow and self._lane is None:
             self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
             self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)

@@ -89,6 +89,7 @@ class Around:
         """Now, or within a second."""
         apart_m = self._offsets_m - self._route.lane_offset_m(self._s_m, lane)
         exists = self._route.has_lane(self._s_m, lane) | (self._s_m < self._ego.s_m)
-        nearest_m = np.minimum(np.abs(apart_m), np.abs(apart_m + self._sideways_mps))
+        drift_m = self._route.lane_drift(self._ego.s_m, lane)[0] * self._speeds_mps
+        nearest_m = np.minimum(np.abs(apart_m), np.abs(apart_m + self._sideways_mps - drift_m))
         own_m = (self._settings.vehicle.width_m + self._widths_m) / 2 + self._settings.smpc.clearance_m
         return np.asarray(exists & (nearest_m < own_m + 0.2))

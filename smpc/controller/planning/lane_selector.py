@@ -55,8 +55,6 @@ class LaneSelector:
             inside = astray_m * (self._lane - present) < (width_m - self._settings.vehicle.width_m) / 2
             if inside and not gaps(self._lane, 0.4 if last_plan_feasible else 0.8).open[:, 0].any():
                 self._lane, self._retry_at_s = present, ego.time_s + _RETRY_AFTER_S
-            else:
-                return LaneChoice(self._lane)
         elif wanted != present and route.has_lane(ego.s_m, present + side):
             wait_s, cap_mps = self._best(gaps(present + side, 1.0), ego, top_mps)
             if wait_s == 0 and ego.time_s >= self._retry_at_s:

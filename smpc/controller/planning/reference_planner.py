@@ -7,10 +7,9 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from smpc.controller.arrays import Floats, clamp
-from smpc.controller.estimation.ego import EgoState
-from smpc.controller.planning.nudges import Nudge, find_nudges, nudged_m
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
+from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
@@ -55,8 +54,8 @@ class ReferencePlanner:
         self._planned_at_m = 0.0
         self._nudges: dict[str, Nudge] = {}
 
-    def make_room(self, ego: EgoState, tracks: tuple[Track, ...]) -> None:
-        nudges = find_nudges(ego, self._lane, tracks, self._nudges, self._route, self._settings)
+    def make_room(self, lane: int, s_m: float, tracks: tuple[Track, ...]) -> None:
+        nudges = find_nudges(s_m, lane, tracks, self._nudges, self._route, self._settings)
         if nudges != self._nudges:
             self._nudges, self._path = nudges, None
 
@@ -68,7 +67,10 @@ class ReferencePlanner:
     def move(self, lane: int, s_m: float, offset_m: float, slope: float, speed_mps: float) -> None:
         """From here to the centre of a lane with the least lateral jerk, within the turning circle."""
         route, settings = self._route, self._settings
-        start_m = offset_m - float(route.lane_offset_m(s_m, lane))
+        # The move is added to the lane's own line, so it starts from the difference.
+        nudge_m, nudge_slope, _ = nudge_at(s_m, self._nudges)
+        start_m = offset_m - float(route.lane_offset_m(s_m, lane)) - nudge_m
+        slope -= route.lane_drift(s_m, lane)[0] + nudge_slope
         cruise_mps = min(float(route.value("speed_mps", s_m)), self._top_mps)
         expected_mps = max(speed_mps, min(cruise_mps, speed_mps + self._accel_mps2 * 1.5))
         share = max(abs(start_m) / float(route.value("lane_width_m", s_m)), 0.25) ** (1 / 3)

@@ -54,6 +54,10 @@ def worth_predicting(
     touching_m = (lengths_m + settings.vehicle.length_m) / 2 + _SPARE_M
     behind = s_m + horizon_s * (speeds_mps + _OTHERS_ACCEL_MPS2 * horizon_s / 2) + touching_m < least_m
     apart = ours & (behind | (s_m - touching_m > furthest_m))
+    # A route may pass a place twice, and the projection have found the other pass.
+    ahead_m = route.curve.position_m(np.arange(ego.s_m, furthest_m, _SPARE_M)) @ [1, 1j]
+    away_m = np.abs((table[:, :2] @ [1, 1j])[:, None] - ahead_m).min(axis=1)
+    apart &= away_m > np.maximum(left_m, -right_m) + _SPARE_M
     return [track for track, dropped in zip(tracks, apart.tolist(), strict=True) if not dropped]
 
 

@@ -115,9 +115,9 @@ def mean_motions(
     travelled_m = _distances(starts_mps, speeds_mps, times_s)
 
     # A cubic in distance from the present offset and heading, so that a car at rest does not slide sideways.
-    u, rise_m = np.minimum(travelled_m / r.settles_in_m, 1.0), r.slope * r.settles_in_m
+    u, rise_m = np.minimum(travelled_m / r.settles_in_m, 1.0), r.direction * r.slope * r.settles_in_m
     offsets_m = r.end_offset_m + (1 - u) ** 2 * (r.start_offset_m * (1 + 2 * u) + rise_m * u)
-    yaw_rad = np.arctan((1 - u) * (rise_m * (1 - 3 * u) - 6 * r.start_offset_m * u) / r.settles_in_m)
+    yaw_rad = r.direction * np.arctan((1 - u) * (rise_m * (1 - 3 * u) - 6 * r.start_offset_m * u) / r.settles_in_m)
     s_m = starts_m + r.direction * travelled_m
     lane_rad = atlas.heading_rad(lanes, s_m)
     places_m = atlas.place_m(lanes, s_m) + 1j * offsets_m * np.exp(1j * lane_rad)

@@ -22,6 +22,7 @@ MAX_TOTAL_M = 300_000.0
 SMOOTHING_M = 1.5  # maps are polylines, and a corner of one is no bend that anyone drives
 _CROSSING_M = 2.0
 _CONFLICT_M = 3.7  # between centrelines; drivers run wide in a turn
+_JOINT_M = 30.0
 _CORRIDOR_M = 150.0
 _WAY_M = 400.0
 
@@ -71,6 +72,10 @@ class Network:
                 if other is not None and other not in self.lanelets:
                     raise self.error(name, f"it refers to lanelet {other[:40]!r}, which is not in the map. Add it.")
             for other in lanelet.successors:
+                if (gap_m := math.dist(lanelet.centre_m[-1], self[other].centre_m[0])) > _JOINT_M:
+                    raise self.error(
+                        name, f"its successor {other[:40]!r} begins {gap_m:.0f} m from its end. Join them."
+                    )
                 self.predecessors[other].append(name)
 
     def __getitem__(self, name: str) -> Lanelet:
@@ -138,6 +143,10 @@ class Network:
                 raise self.error(
                     link[0], f"more than {MAX_LANES} ways pass near the route. Shorten it, or cut the map."
                 )
+        if not lanes:
+            raise InputError(
+                f"{self.source}: no way through the map is over {MIN_LANE_M + 1:g} m long. Check its units."
+            )
         return LaneFile(version=1, origin_lat_deg=frame.lat_deg, origin_lon_deg=frame.lon_deg, lanes=lanes)
 
     def _lane(self, way: list[str]) -> LaneSpec:

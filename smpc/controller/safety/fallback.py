@@ -6,6 +6,7 @@ import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, clamp, unit_vectors
 from smpc.controller.estimation.ego import CREEP_MPS, EgoState
+from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.occupancy import STATION_M, Boxes, Stations, occupancy
 from smpc.controller.road.route import OVERRUN_M, Route
 from smpc.controller.settings import TICK_S, Settings
@@ -34,6 +35,7 @@ class Fallback:
         self._lane: int | None = None
         self._began_moving = True
         self._line_m = math.inf
+        self._nudges: dict[str, Nudge] = {}
 
     def reset(self) -> None:
         self._lane, self._line_m, self.wants_rest = None, math.inf, True
@@ -49,7 +51,8 @@ class Fallback:
         tracks = [track for track in tracks if math.hypot(track.x_m - ego.x_m, track.y_m - ego.y_m) < _RANGE_M]
         if self._lane is None:
             self._lane, self._began_moving = self._pick_lane(ego, tracks), ego.speed_mps > CREEP_MPS
-        error_m = ego.offset_m - float(self._route.lane_offset_m(ego.s_m, self._lane))
+        self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._route, self._settings)
+        error_m = ego.offset_m - float(self._line_offsets_m(np.array(ego.s_m)))
         limits = self._settings.limits
         accel_mps2 = self._accel_mps2(ego, error_m, tracks, self._furthest_m(ego, lines_m))
         self.wants_rest = accel_mps2 < 0
@@ -60,6 +63,10 @@ class Fallback:
             clamp(accel_mps2, last.accel_mps2 - accel_step, last.accel_mps2 + accel_step),
             clamp(self._yaw_rate_radps(ego, error_m), last.yaw_rate_radps - yaw_step, last.yaw_rate_radps + yaw_step),
         )
+
+    def _line_offsets_m(self, s_m: Floats) -> Floats:
+        """The centre of our lane, or beside it where a parked car reaches in."""
+        return self._route.lane_offset_m(s_m, self._lane or 0) + nudged_m(s_m, self._nudges)
 
     def _furthest_m(self, ego: EgoState, lines_m: list[float]) -> float:
         """For our centre. A stop that has begun is finished, even a little over the line."""
@@ -80,7 +87,8 @@ class Fallback:
         route = self._route
         present = route.nearest_lane(ego.s_m, ego.offset_m)
         slip_rad = self._settings.vehicle.slip_arm_m(ego.speed_mps) * route.curve.curvature_per_m(ego.s_m)
-        aside_m = ego.speed_mps * math.sin(ego.heading_error_rad + slip_rad) * _LOOK_ASIDE_S
+        drift_rad = math.atan(route.lane_drift(ego.s_m, present)[0])
+        aside_m = ego.speed_mps * math.sin(ego.heading_error_rad + slip_rad - drift_rad) * _LOOK_ASIDE_S
         coming = route.nearest_lane(ego.s_m, ego.offset_m + aside_m)
         for track in tracks:
             s_m, offset_m = route.curve.project(track.x_m, track.y_m, (ego.s_m - _RANGE_M, ego.s_m + _RANGE_M))
@@ -94,7 +102,9 @@ class Fallback:
         speed_mps, arm_m = max(ego.speed_mps, 0.0), vehicle.slip_arm_m(ego.speed_mps)
         bend = curve.curvature_per_m(ego.s_m - arm_m + speed_mps * (vehicle.yaw_rate_lag_s + TICK_S / 2))
         bend /= max(1 - (ego.offset_m - error_m) * bend, 0.2)
-        slope, drift_per_m = self._route.lane_drift(ego.s_m, self._lane or 0)
+        slope, drift_per_m = np.add(
+            self._route.lane_drift(ego.s_m, self._lane or 0), nudge_at(ego.s_m, self._nudges)[1:]
+        ).tolist()
         bend += drift_per_m
         nose_rad = curve.heading_rad(ego.s_m - arm_m) - curve.heading_rad(ego.s_m) + math.atan(slope)
         settling_m = max(_SETTLING_S * speed_mps, _SHORTEST_SETTLING_M)
@@ -150,7 +160,7 @@ class Fallback:
         vehicle, curve = self._settings.vehicle, self._route.curve
         grid_m = np.arange(ego.s_m - 15, s_m.max() + 15, STATION_M)
         settling_m = max(2 * _SETTLING_S * ego.speed_mps, 2 * _SHORTEST_SETTLING_M)
-        offsets_m = self._route.lane_offset_m(grid_m, self._lane or 0)
+        offsets_m = self._line_offsets_m(grid_m)
         offsets_m += error_m * np.exp(-np.maximum(grid_m - ego.s_m, 0.0) / settling_m)
         path = Stations(
             grid_m, curve.position_m(grid_m, offsets_m), curve.heading_rad(grid_m), vehicle.length_m, vehicle.width_m

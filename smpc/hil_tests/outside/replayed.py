@@ -18,6 +18,7 @@ from smpc.hil_tests.referee import Referee
 CAR_M = (4.508, 1.610)  # CommonRoad's vehicle 2, which is our plant
 OFF_ROAD_M = 0.3  # lanelets leave slivers between them
 LEAST_PROGRESS = 0.5
+_LEAST_WAY_M = 20.0
 
 
 class ReplayedWorld(MapWorld):
@@ -81,11 +82,14 @@ class ReplayReferee(Referee):
                 lane.add(earlier)
         curve, places_m = world.route.curve, [area for goal in world.file.problem.goals for area in goal.areas_m]
         self._goal_lane = Areas([outlines_m[name] for name in lane or outlines_m] + places_m)
-        ahead_m = [curve.project_many(area)[0].min() - world.start_s_m for area in places_m]
-        self._goal_ahead_m = max(float(min(ahead_m, default=0.0)), 2.0)
-        # Where a lane runs off the map, the road goes on unseen.
-        ends = [(n, 0) for n in outlines_m if not network.predecessors[n]]
-        ends += [(n, -1) for n in outlines_m if not network[n].successors]
+        # To the goal's near edge; but a goal that begins beside us must not be met by standing still.
+        spans_m = [curve.project_many(area)[0] - world.start_s_m for area in places_m]
+        aheads_m = [max(s_m.min(), min(s_m.mean(), _LEAST_WAY_M), 2.0) for s_m in spans_m]
+        self._goal_ahead_m = float(min(aheads_m, default=_LEAST_WAY_M))
+        # Where a road runs off the map, it goes on unseen. A lane that ends beside one that goes on does not.
+        abreast = {name: [n for n in (name, network[name].left, network[name].right) if n] for name in outlines_m}
+        ends = [(name, 0) for name, all_ in abreast.items() if not any(network.predecessors[n] for n in all_)]
+        ends += [(name, -1) for name, all_ in abreast.items() if not any(network[n].successors for n in all_)]
         self._map_ends_m = np.array([network[name].centre_m[end] for name, end in ends]).reshape(-1, 2)
 
     @property

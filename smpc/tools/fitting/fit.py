@@ -51,11 +51,12 @@ def cross_validate(files: Sequence[Tracks], start: Prediction, advance: Progress
     held = [_held(own, fit) for own, fit in zip(windows, fits[::-1], strict=True)]
     rows = [_score(f"half {i + 1}", len(folds[i]), windows[i], held[i]) for i in (0, 1)]
     rows.append(total := _score("all", len(files), Windows.joined(windows), np.concatenate(held)))
+    gains = total["below_constant_pct"] >= LEAST_GAIN_PCT and total["likeliest_mode_m"] < total["constant_velocity_m"]
     return {
         "rows": rows,
         "prediction": {name: float(f"{math.sqrt(math.prod(getattr(f, name) for f in fits)):.2g}") for name in FITTED},
         "halves": [[file.name for file in fold] for fold in folds],
-        "passed": total["below_constant_pct"] >= LEAST_GAIN_PCT and HELD_PCT[0] <= total["held_pct"] <= HELD_PCT[1],
+        "passed": gains and HELD_PCT[0] <= total["held_pct"] <= HELD_PCT[1],
     }
 
 
