@@ -14,6 +14,7 @@ from smpc.controller.arrays import Bools, Floats
 from smpc.controller.settings import Backend
 
 _FAR = 1e30
+_ROUGH = 1e-4  # the worker asks for no more
 _DAQP_ACTIVE_AT_LOWER, _DAQP_SOFT = 3, 8
 
 
@@ -85,7 +86,12 @@ def _osqp(qp: Qp, accuracy: float) -> QpResult:
     slacks[soft, np.arange(len(soft))] = qp.penalties[soft] ** -0.5
     matrix = sparse.csc_matrix(np.hstack([qp.matrix, slacks]))
     identity = sparse.identity(matrix.shape[1], format="csc")
-    result = solve_osqp(identity, np.zeros(matrix.shape[1]), matrix, qp.lower, np.full(count, _FAR), accuracy)
+    gradient, upper = np.zeros(matrix.shape[1]), np.full(count, _FAR)
+    result = solve_osqp(identity, gradient, matrix, qp.lower, upper, accuracy)
+    if result.x is not None and accuracy < _ROUGH and (short := (qp.lower - matrix @ result.x).max()) > 10 * accuracy:
+        # Near a stop many rows bind at once and it converges slowly. Aiming inside them gives a point that holds.
+        inside = solve_osqp(identity, gradient, matrix, qp.lower + 3 * short, upper, accuracy)
+        result = result if inside.x is None else inside
     return result._replace(x=None if result.x is None else result.x[:size])
 
 
@@ -108,7 +114,7 @@ def solve_osqp(
         verbose=False,
         eps_abs=accuracy,
         eps_rel=accuracy,
-        max_iter=4000 if accuracy < 1e-4 else 600,
+        max_iter=4000 if accuracy < _ROUGH else 600,
         adaptive_rho_interval=25,  # left to itself, OSQP may choose this from the clock
     )
     result = solver.solve(raise_error=False)
