@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 
 .PHONY: setup demo test lint docs pins clean
 
-# Compiling every module of every package would take longer than the tests lose by compiling what they use.
+# Compiling every module of every package would take longer than the tests lose by compiling what they use,
+# once: they start hundreds of processes.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable
 
 setup: $(VENV)/.dev
@@ -26,7 +28,7 @@ demo: $(VENV)/.bench
 test: lint
 	$(BIN)/pytest --quiet tests/safety/test_supervisor.py tests/bridge/test_mabx_link.py --cov-branch --cov-fail-under=100 \
 		--cov=smpc.controller.safety.supervisor --cov=smpc.firmware_bridge.mabx.guard --cov-report=term-missing
-	$(BIN)/pytest --quiet --numprocesses 2 -m "not realtime"
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not realtime"
 	$(BIN)/pytest --quiet -m realtime
 
 lint: setup

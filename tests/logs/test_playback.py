@@ -172,7 +172,7 @@ def test_the_viewers_messages_decode_by_their_own_schemas(log_folder):
         last = {s.name: m for s, _, _, m in reader.iter_decoded_messages(topics=["/scene", "/location"])}
     drive = last["foxglove.SceneUpdate"].entities[0]
     assert (len(drive.cubes), drive.cubes[0].size.x) == (3, 4.5)
-    assert len(drive.lines) > 6
+    assert len(drive.lines) >= 6  # the leader's three modes, and our branch for each
     assert last["foxglove.LocationFix"].latitude == pytest.approx(37.915, abs=1e-3)
 
 
