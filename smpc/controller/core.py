@@ -22,6 +22,7 @@ from smpc.controller.safety.health import Health
 from smpc.controller.safety.plan_watch import PlanWatch
 from smpc.controller.safety.supervisor import State, Supervisor
 from smpc.controller.settings import Settings
+from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
 _ROLLING_MPS = 0.5
@@ -62,7 +63,9 @@ class Core:
         self._command = IDLE
         self._shutting_down = False
 
-    def step(self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None) -> Tick:
+    def step(
+        self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None, lap: Lap = untimed
+    ) -> Tick:
         before, live = self._supervisor.state, not self._wiring.shadow
         ego = self._estimator.update(now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK))
         scene = scene_of(inputs.traffic, self._route.frame)
@@ -70,8 +73,9 @@ class Core:
         self._shutting_down |= inputs.request is Request.SHUT_DOWN
         if self._shutting_down:
             findings[Fault.SHUTTING_DOWN] = ""
+        lap(Stage.ESTIMATE)
 
-        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, solver)
+        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, solver, lap)
         if intent and intent.too_late_for and live and (before is State.DISENGAGED or inputs.request is Request.ENGAGE):
             findings[Fault.NOT_SETTLED] = f"too late to stop for the light {intent.too_late_for}"
         # A speed that only the model knows proves neither rest nor motion.
@@ -81,6 +85,7 @@ class Core:
         self._command = self._act(state, ego, scene, findings)
         if live:
             self._estimator.note_command(now_s, self._command)
+        lap(Stage.SUPERVISE)
 
         seen = self._estimator.measured
         measured = (seen.speed_mps, seen.yaw_rate_radps) if seen else (math.nan, math.nan)
@@ -96,6 +101,7 @@ class Core:
         request: Request | None,
         gain_set: GainSet | None,
         solver: Solver | None,
+        lap: Lap,
     ) -> tuple[Status | None, Intent | None]:
         """Plans while disengaged too: engaging needs a feasible plan, and finds the gains warm."""
         state, safety = self._supervisor.state, self._settings.safety
@@ -112,7 +118,7 @@ class Core:
             findings[Fault.TOO_MANY_VEHICLES] = f"{len(scene.tracks)}, limit {most}"
             return None, None
         try:
-            intent = self._driver.plan(ego, scene, steering, gain_set, solver)
+            intent = self._driver.plan(ego, scene, steering, gain_set, solver, lap)
             status, detail = intent.plan.solution.status, intent.plan.obstacle()
         except Exception as error:  # whatever went wrong, the car still needs a command
             intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"

@@ -23,6 +23,7 @@ from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, with_route_lanes
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
+from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import Track
 
 
@@ -57,7 +58,13 @@ class Driver:
         return replace(scene, tracks=within_reach(ego, tracks, self._settings))
 
     def plan(
-        self, ego: EgoState, scene: Scene, steering: bool, gain_set: GainSet | None, solver: Solver | None = None
+        self,
+        ego: EgoState,
+        scene: Scene,
+        steering: bool,
+        gain_set: GainSet | None,
+        solver: Solver | None = None,
+        lap: Lap = untimed,
     ) -> Intent:
         """`scene` is what `relevant` has left."""
         stop = self._lights.stop(ego, scene)
@@ -68,6 +75,7 @@ class Driver:
         reference = self._references.plan(
             ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
         )
+        lap(Stage.REFERENCE)
         tracks = worth_predicting(
             ego, scene.tracks, furthest_m(state, reference, self._settings), self._route, self._settings
         )
@@ -76,7 +84,8 @@ class Driver:
         forecasts = with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, self._settings)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
-        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver)
+        lap(Stage.PREDICT)
+        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver, lap)
         self._feasible = plan.solution.status is Status.FEASIBLE
         reason = self._reason(ego, choice, reference, stop.front_m)
         return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for)

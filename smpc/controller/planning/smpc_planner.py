@@ -25,6 +25,7 @@ from smpc.controller.policy.tree import Tree, build_tree
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
+from smpc.controller.stages import Lap, Stage, untimed
 
 _MATTERS_WITHIN_M = 12.0
 _LAST_PLAN_LIFE_S = 1.0
@@ -101,6 +102,7 @@ class SmpcPlanner:
         stop_m: float = math.inf,
         gain_set: GainSet | None = None,
         solver: Solver | None = None,
+        lap: Lap = untimed,
     ) -> Plan:
         """Tries held gains, LQR gains, the other passing order, and only then the least violation."""
         settings, route, smpc = self._settings, self._route, self._settings.smpc
@@ -108,6 +110,8 @@ class SmpcPlanner:
         passing = Passing(state, reference, obstacles, self._held, route, settings)
         tree = self._tree(state, forecasts, obstacles, passing, reference)
         slots = obstacles.slots(tree)
+        order = passing.choose(slots)
+        lap(Stage.ORDER)
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
@@ -130,8 +134,8 @@ class SmpcPlanner:
                 solution = replace(solution, status=Status.FAILED)
             return Plan(problem, solution, gains, source)
 
-        order = passing.choose(slots)
         problem = problem_for(order)
+        lap(Stage.BUILD)
         if smpc.policy == "open-loop":
             plan = solve(problem, zero_gains(system), "none")
         else:
@@ -147,6 +151,7 @@ class SmpcPlanner:
         if plan.solution.usable:
             plan = replace(plan, behind=passing.behind(order, slots, stop_m))
             self._last, self._held = plan.course, passing.held(order, slots, tree.probability)
+        lap(Stage.SOLVE)
         return plan
 
     def _tree(

@@ -13,6 +13,7 @@ from smpc.controller.service.config import Setup
 from smpc.controller.service.fix_clock import FixClock
 from smpc.controller.service.injection import faulty_solver
 from smpc.controller.settings import FRAME_S, TICK_S, Settings
+from smpc.controller.stages import Lap, untimed
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.mabx.guard import GuardLimits, OutputGuard
@@ -89,6 +90,7 @@ class Stack:
         gain_set: GainSet | None,
         keep_going: Callable[[], bool] = lambda: True,
         injected: str | None = None,
+        lap: Lap = untimed,
     ) -> Tick:
         inputs = Inputs(
             fixes=tuple(self._fixes),
@@ -100,7 +102,7 @@ class Stack:
         )
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
-        self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)))
+        self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)), lap)
         self._held = self.last.command, now_s, self.last.ego.speed_mps if self.last.ego else 0.0
         return self.last
 
