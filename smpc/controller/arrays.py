@@ -1,6 +1,7 @@
 """Array types, and the small helpers that every numerical module needs."""
 
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +9,26 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+Complexes = NDArray[Any]  # points and directions in the plane, x + i y
 
 _Angle = TypeVar("_Angle", float, Floats)
+_Value = TypeVar("_Value")
+
+
+class cached(Generic[_Value]):
+    """Like functools.cached_property, which in Python 3.11 shares one lock among all instances.
+
+    With that lock the scheduler would wait while the worker fills in another object.
+    """
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> _Value:
+        if instance is None:
+            return cast(_Value, self)
+        value = instance.__dict__[self._name] = self._compute(instance)
+        return value
 
 
 def wrap_angle(angle_rad: _Angle) -> _Angle:
@@ -17,7 +36,7 @@ def wrap_angle(angle_rad: _Angle) -> _Angle:
 
 
 def clamp(value: float, low: float, high: float) -> float:
-    return float(min(max(value, low), high))
+    return float(low if value < low else high if value > high else value)
 
 
 def unit_vectors(angle_rad: Floats) -> Floats:
@@ -26,6 +45,25 @@ def unit_vectors(angle_rad: Floats) -> Floats:
     np.cos(angle_rad, out=vectors[..., 0])
     np.sin(angle_rad, out=vectors[..., 1])
     return vectors
+
+
+def slopes(values: Floats, spacing: float) -> Floats:
+    """Along the last axis: np.gradient for an even grid, without its overhead."""
+    result = np.empty_like(values)
+    result[..., 1:-1] = (values[..., 2:] - values[..., :-2]) / (2 * spacing)
+    result[..., 0] = (values[..., 1] - values[..., 0]) / spacing
+    result[..., -1] = (values[..., -1] - values[..., -2]) / spacing
+    return result
+
+
+def as_complex(points: Floats) -> Complexes:
+    """From (x, y) in the last axis."""
+    return np.ascontiguousarray(points, dtype=float).view(complex)[..., 0]
+
+
+def as_points(places: Complexes) -> Floats:
+    """(x, y) in a new last axis."""
+    return np.asarray(places)[..., None].view(float)
 
 
 def box_support(length_m: Any, width_m: Any, cos: Any, sin: Any) -> Floats:

@@ -17,7 +17,8 @@ from smpc.controller.policy.gains import lqr_gains
 from smpc.controller.policy.model import ACCEL, SPEED, S, advance, noise_variances
 from smpc.controller.policy.problem import Status
 from smpc.controller.policy.risk import RiskBudget
-from smpc.controller.policy.terminal_rows import Beyond, terminal_rows
+from smpc.controller.policy.rows import Rows
+from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, Beyond, fill_terminal_rows
 from smpc.controller.policy.tree import build_tree
 from smpc.controller.prediction.given import to_forecast
 
@@ -158,7 +159,7 @@ def test_gains_follow_vehicles_by_identity_and_move_on_in_time(plan):
 def test_from_the_edge_of_the_terminal_set_the_lagging_car_stops_in_time(speed_mps, accel_mps2):
     settings, none = settings_with(), np.full((1, 45), np.inf)
     beyond = Beyond(none, none, np.array([100.0]), np.zeros(1), np.array([-np.inf]))
-    rows = terminal_rows(beyond, build_tree([], [], settings.smpc), settings)
+    fill_terminal_rows(rows := Rows.blank(TERMINAL_KINDS, 1, settings.smpc.steps, 8), beyond, settings)
     chords = rows.active[0, -1]
     coefficients = rows.coefficients[0, -1, chords]
     assert (coefficients[:, S] == -1).all()

@@ -1,7 +1,8 @@
 """The traffic feed, in the route's frame."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,10 +21,15 @@ class Scene:
         """At constant velocity since they were seen."""
         age_s = time_s - self.observed_s
         return [
-            replace(
-                track,
-                x_m=track.x_m + age_s * track.speed_mps * math.cos(track.yaw_rad),
-                y_m=track.y_m + age_s * track.speed_mps * math.sin(track.yaw_rad),
+            Track(
+                track.id,
+                track.x_m + age_s * track.speed_mps * math.cos(track.yaw_rad),
+                track.y_m + age_s * track.speed_mps * math.sin(track.yaw_rad),
+                track.yaw_rad,
+                track.speed_mps,
+                track.length_m,
+                track.width_m,
+                track.mixture,
             )
             for track in self.tracks
         ]
@@ -33,10 +39,16 @@ def scene_of(traffic: TimedTraffic | None, frame: LocalFrame) -> Scene:
     if traffic is None:
         return Scene()
     message = traffic.message
-    east_m, north_m = map(float, frame.to_local(message.origin_lat_deg, message.origin_lon_deg))
+    east_m, north_m = _origin_m(frame, message.origin_lat_deg, message.origin_lon_deg)
     turn_rad = frame.convergence_rad(message.origin_lon_deg)
     tracks = tuple(moved(track, turn_rad, east_m, north_m) for track in message.tracks)
     return Scene(traffic.time_s, tracks, dict(message.lights))
+
+
+@lru_cache(maxsize=1)  # most senders never move it
+def _origin_m(frame: LocalFrame, lat_deg: float, lon_deg: float) -> tuple[float, float]:
+    east_m, north_m = frame.to_local(lat_deg, lon_deg)
+    return float(east_m), float(north_m)
 
 
 def moved(track: Track, turn_rad: float, east_m: float, north_m: float) -> Track:
@@ -52,10 +64,5 @@ def moved(track: Track, turn_rad: float, east_m: float, north_m: float) -> Track
             turn @ mixture.covariances_m2 @ turn.T,
             None if mixture.yaws_rad is None else mixture.yaws_rad + turn_rad,
         )
-    return replace(
-        track,
-        x_m=east_m + track.x_m * cos - track.y_m * sin,
-        y_m=north_m + track.x_m * sin + track.y_m * cos,
-        yaw_rad=track.yaw_rad + turn_rad,
-        mixture=mixture,
-    )
+    x_m, y_m = east_m + track.x_m * cos - track.y_m * sin, north_m + track.x_m * sin + track.y_m * cos
+    return Track(track.id, x_m, y_m, track.yaw_rad + turn_rad, track.speed_mps, track.length_m, track.width_m, mixture)

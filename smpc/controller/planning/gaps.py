@@ -1,17 +1,19 @@
 """Which gap in the next lane to take, and at what speed: a search over when to set out and how to get there."""
 
+import statistics
 from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
 WAITS_S = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0])
-_ENTERING_S = np.array([0.5, 1.5, 3.0, 4.5])  # as we set out, reach the line, are across it, and have settled
+# As we set out, reach the line, are across it, and have settled.
+_MOMENTS_S = np.array([0.5, 1.5, 3.0, 4.5]).reshape(-1, 1, 1, 1)
 _CHANGES_MPS = np.array([-6.0, -4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 6.0])
 _STANDSTILL_GAP_M = 1.5
 _MATCHING_MPS2 = 2.0
@@ -44,39 +46,39 @@ class Around:
         self._touching_m = (lengths_m + settings.vehicle.length_m) / 2
 
     def gaps(self, present: int, lane: int, top_mps: float, strictness: float) -> Gaps:
-        ego, wishes = self._ego, self._settings.reference
-        there = self._in_lane(lane)
-        flow_mps = float(np.median(self._speeds_mps[there])) if there.any() else 0.0
+        ego = self._ego
+        there, here = self._in_lanes(np.array([[lane], [present]]))
+        flow_mps = statistics.median(self._speeds_mps[there].tolist() or [0.0])
         slowest_mps = max(min(_DROPS_BACK_TO * flow_mps, ego.speed_mps), _SLOWEST_MPS)
-        speeds_mps = np.clip(ego.speed_mps + _CHANGES_MPS, min(slowest_mps, top_mps), top_mps)
+        speeds_mps = np.minimum(np.maximum(ego.speed_mps + _CHANGES_MPS, slowest_mps), top_mps)
         # Each speed is tried twice: kept throughout, and given up for that of the lane as we set out.
-        first_mps = np.tile(speeds_mps, 2)[:, None, None]
-        second_mps = np.append(speeds_mps, np.full_like(speeds_mps, min(max(flow_mps, slowest_mps), top_mps)))
-        times_s = WAITS_S[:, None] + _ENTERING_S
-        waited_m, waited_mps = self._ramp(ego.speed_mps, first_mps, WAITS_S[:, None])
-        then_m, own_mps = self._ramp(waited_mps, second_mps[:, None, None], _ENTERING_S - _LAG_S)
-        own_m, own_mps = (ego.s_m + ego.speed_mps * _LAG_S + waited_m + then_m)[..., None], own_mps[..., None]
+        second_mps = np.array([speeds_mps, len(speeds_mps) * [min(max(flow_mps, slowest_mps), top_mps)]])
+        waited_m, waited_mps = self._ramp(ego.speed_mps, speeds_mps[:, None], WAITS_S)
+        # The axes are vehicle, moment, that choice, speed and wait.
+        then_m, own_mps = self._ramp(waited_mps, second_mps[..., None], _MOMENTS_S - _LAG_S)
+        own_m = ego.s_m + ego.speed_mps * _LAG_S + waited_m + then_m
 
-        def room(who: Bools) -> tuple[Floats, Bools, Floats]:
-            """(speeds, waits, moments, vehicles): how far ahead each is, whether it leads, and the gap wanted."""
-            others_mps = self._speeds_mps[who]
-            ahead_m = self._s_m[who] + others_mps * times_s[..., None] - own_m
-            leads = ahead_m[:, :, 1:2] > 0
-            closing_mps = np.maximum(np.where(leads, own_mps - others_mps, others_mps - own_mps), 0.0)
-            wanted_m = wishes.gap_s * np.where(leads, own_mps, others_mps) + closing_mps**2 / (2 * _MATCHING_MPS2)
-            return ahead_m, leads, wanted_m
-
-        ahead_m, leads, wanted_m = room(there)
-        gaps_m = np.where(leads, ahead_m, -ahead_m) - self._touching_m[there]
-        wanted_m[:, :, [0, 2, 3]] = 0.0
-        # Once across we can match a leader's speed, whatever this plan holds.
-        fits = (gaps_m >= strictness * (_STANDSTILL_GAP_M + wanted_m)) | (leads & (_ENTERING_S > 3)[:, None])
+        who = (there | (here & (self._s_m > ego.s_m))).nonzero()[0][:, None, None, None, None]
+        others_mps = self._speeds_mps[who]
+        ahead_m = self._s_m[who] + others_mps * (WAITS_S + _MOMENTS_S) - own_m
+        leads, faster_mps = ahead_m[:, 1:2] > 0, own_mps[1:2] - others_mps
+        gaps_m = np.where(leads, ahead_m, -ahead_m) - (self._touching_m[who] + strictness * _STANDSTILL_GAP_M)
+        # The gap in time counts as we reach the line. Once across we can match a leader's speed, whatever this holds.
+        fits = gaps_m[:, :1] >= 0
+        fits &= gaps_m[:, 1:2] >= strictness * self._wanted_m(leads, faster_mps, others_mps)
+        fits &= (gaps_m[:, 2:3] >= 0) & (leads | (gaps_m[:, 3:] >= 0))
         # Until we are across, the leader in our own lane limits us.
-        ahead_m, _, wanted_m = room(ours := self._in_lane(present) & ~there & (self._s_m > ego.s_m))
-        spare_m = ahead_m - self._touching_m[ours] - strictness * (_STANDSTILL_GAP_M + wanted_m / 2)
-        reachable = (spare_m[:, :, :2] >= 0).all(axis=(2, 3))
-        reachable[0, 0] = True  # braking as we pull out is never wrong
-        return Gaps(speeds_mps, (fits.all(axis=(2, 3)) & reachable).reshape(2, len(speeds_mps), -1).any(axis=0))
+        wanted_m = self._wanted_m(leads, own_mps[:2] - others_mps, others_mps)
+        spare_m = ahead_m[:, :2] - self._touching_m[who] - strictness * (_STANDSTILL_GAP_M + wanted_m / 2)
+        reachable = (spare_m[:, :1] >= 0) & (spare_m[:, 1:] >= 0)
+        reachable[:, 0, 0, 0, 0] = True  # braking as we pull out is never wrong
+        return Gaps(speeds_mps, np.where(there[who], fits, reachable).all(axis=0)[0].any(axis=0))
+
+    def _wanted_m(self, leads: Bools, faster_mps: Floats, others_mps: Floats) -> Floats:
+        """A time gap for whoever follows, and room to match the other's speed."""
+        closing_mps = np.maximum(np.where(leads, faster_mps, -faster_mps), 0.0)
+        time_gap_m = self._settings.reference.gap_s * (others_mps + leads * faster_mps)
+        return time_gap_m + closing_mps**2 / (2 * _MATCHING_MPS2)
 
     def _ramp(self, from_mps: Floats | float, to_mps: Floats, times_s: Floats) -> tuple[Floats, Floats]:
         """Distance and speed on the way from one speed to another."""
@@ -85,8 +87,8 @@ class Around:
         ramp_s = np.minimum(times_s, (to_mps - from_mps) / rate_mps2)
         return from_mps * times_s + rate_mps2 * ramp_s * (times_s - ramp_s / 2), from_mps + rate_mps2 * ramp_s
 
-    def _in_lane(self, lane: int) -> Bools:
-        """Now, or within a second."""
+    def _in_lanes(self, lane: Ints) -> Bools:
+        """For a column of lanes, who is in each: now, or within a second."""
         apart_m = self._offsets_m - self._route.lane_offset_m(self._s_m, lane)
         exists = self._route.has_lane(self._s_m, lane) | (self._s_m < self._ego.s_m)
         drift_m = self._route.lane_drift(self._ego.s_m, lane)[0] * self._speeds_mps

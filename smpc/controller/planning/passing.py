@@ -1,13 +1,13 @@
 """Before or after? The choice is not convex, so a search over speed profiles makes it ahead of the QP."""
 
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.arrays import Bools, Floats, Ints, slopes
 from smpc.controller.planning.profiles import speed_profiles
 from smpc.controller.planning.reference import Reference
+from smpc.controller.policy.collision_rows import Anchors
 from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.terminal_rows import Beyond
@@ -31,7 +31,9 @@ _FROM_GATE_MPS = 6.0
 _MERGED_S = 3.0  # by then a driver whose lane we have joined has reacted
 
 
-class Side(IntEnum):
+class Side:
+    """Plain numbers, since numpy takes an enum slowly."""
+
     BESIDE = 0  # no order along the path; the last plan sets the half-planes
     AFTER = 1
     BEFORE = 2
@@ -81,31 +83,32 @@ class Passing:
 
         Sideways the sigmas count only across our path: a car in the next lane is passed by steering, not by waiting.
         """
-        boxes, spread = self._obstacles.boxes, self._obstacles.covariance_m2[:, -1]
-        cos, sin = np.cos(boxes.yaw_rad[:, self._steps]), np.sin(boxes.yaw_rad[:, self._steps])
-        along = spread[:, 0, 0] * cos**2 + 2 * spread[:, 0, 1] * cos * sin + spread[:, 1, 1] * sin**2
-        variances = np.array([along, spread[:, 0, 0] + spread[:, 1, 1] - along])[..., None]
+        obstacles, boxes = self._obstacles, self._obstacles.boxes
+        round_m2 = obstacles.round_m2[:, -1:] + _OWN_VARIANCE_M2
+        longer_m2 = (obstacles.oval_m2[:, -1:] / obstacles.backs[:, -1:] ** 2).real
         grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
         # Crossing traffic keeps most of its berth, or we would creep up to it as its uncertainty shrinks.
         grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, _CROSSING_BERTH)
-        along_m, across_m = 4 * np.sqrt(variances + _OWN_VARIANCE_M2) * grown
+        along_m, across_m = 4 * np.sqrt(round_m2 + longer_m2) * grown, 4 * np.sqrt(round_m2 - longer_m2) * grown
         clear_m = 2 * self._settings.smpc.clearance_m
-        return replace(boxes, length_m=boxes.length_m + clear_m + along_m, width_m=boxes.width_m + clear_m), across_m
+        return Boxes(
+            boxes.position_m, boxes.yaw_rad, boxes.length_m + clear_m + along_m, boxes.width_m + clear_m
+        ), across_m
 
     def _without_long_shots(self, taken: Occupancy) -> Occupancy:
         """An unlikely mode counts within the horizon only. It will have shown before anything later matters."""
-        ignored = (self._obstacles.probability < _LONG_SHOT)[:, None] & (self._times_s > self._times_s[self._steps])
-        ignored &= ~(taken.blocked & (taken.alignment > _SAME_WAY))[:, :1]  # a leader may always brake
-        low_m, deep_m = (np.where(ignored, np.inf, values) for values in (taken.low_m, taken.deep_low_m))
-        return replace(taken, low_m=low_m, deep_low_m=deep_m, high_m=np.where(ignored, -np.inf, taken.high_m))
+        leads = np.isfinite(taken.low_m[:, 0]) & (taken.alignment[:, 0] > _SAME_WAY)  # a leader may always brake
+        ignored = ((self._obstacles.probability < _LONG_SHOT) & ~leads).nonzero()[0], slice(self._steps + 1, None)
+        taken.low_m[ignored], taken.deep_low_m[ignored], taken.high_m[ignored] = np.inf, np.inf, -np.inf
+        return taken
 
     def _classify(self, route: Route) -> None:
         """Leaders and followers leave no choice, nor does a neighbour while there is room beside it."""
         taken, s_m, horizon = self._taken, self._state[S], slice(0, self._steps + 1)
-        first = taken.blocked.argmax(axis=1)
-        self._same_way = (taken.alignment[:, 0] > _SAME_WAY) & (
-            taken.alignment[np.arange(len(first)), first] > _SAME_WAY
-        )
+        blocked = taken.blocked
+        self._first = first = blocked.argmax(axis=1)
+        self._aligned = aligned = taken.alignment > _SAME_WAY
+        self._same_way = aligned[:, 0] & aligned[np.arange(len(first)), first]
         path = self._reference.path
         offsets_m = taken.left_m[:, horizon] + np.interp(taken.s_m[:, horizon], path.s_m, path.offset_m)
         right_m, left_m = route.edges_m(taken.s_m[:, horizon])
@@ -113,13 +116,13 @@ class Passing:
         needed_m = self._settings.vehicle.width_m + self._settings.smpc.clearance_m + _BESIDE_SPARE_M
         roomy = (rooms_m - self._obstacles.boxes.width_m / 2).min(axis=1) > needed_m
 
-        in_line = self._same_way & taken.blocked[:, 0]
+        in_line = self._same_way & blocked[:, 0]
         alongside = (taken.low_m[:, 0] + self._settings.smpc.clearance_m < s_m) & (s_m < taken.high_m[:, 0] - 1.0)
         in_line &= ~(alongside & roomy)
         self._forced = np.where(in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE)
-        behind = self._same_way & (taken.s_m[:, 0] < s_m - self._settings.vehicle.length_m)
+        behind = (self._same_way & (taken.s_m[:, 0] < s_m - self._settings.vehicle.length_m)).tolist()
         self.followers = [name for name, index in self._obstacles.first.items() if behind[index]]
-        self._open = taken.blocked.any(axis=1) & ~in_line & ~(self._same_way & roomy)
+        self._open = blocked.any(axis=1) & ~(in_line | (self._same_way & roomy))
 
     def _gates(self, route: Route) -> Floats:
         """(M, T). To give way in a junction is to wait before it, not in the way of the rest."""
@@ -141,19 +144,21 @@ class Passing:
         """(P, M): by how much each profile fails to stay after, or before, each obstacle."""
         taken = self._taken
         # A driver who follows us will react, so one is not outrun beyond the horizon.
-        high_m = np.where(self._same_way[:, None] & (self._times_s > self._times_s[self._steps]), -np.inf, taken.high_m)
-        joins_s = np.minimum(self._times_s[taken.blocked.argmax(axis=1)], self._times_s[self._steps])[:, None]
-        high_m = np.where((taken.alignment > _SAME_WAY) & (self._times_s > joins_s + _MERGED_S), -np.inf, high_m)
+        steps, high_m = self._steps, taken.high_m.copy()
+        high_m[self._same_way, steps + 1 :] = -np.inf
+        joins_s = self._times_s[np.minimum(self._first, steps)][:, None]
+        high_m[self._aligned & (self._times_s > joins_s + _MERGED_S)] = -np.inf
         going = np.array([held.get(name) == Side.BEFORE for name in self._obstacles.names], dtype=bool)
         # Once we go, noise on its speed must not turn us back: a stop halfway is the worst of both.
         later_s = np.maximum(self._times_s - self._times_s[self._steps], 0.0)
         self._high_m = high_m = high_m - _HOLD_MPS * going[:, None] * later_s
-        after_m = (self._s_m[:, None] - np.minimum(taken.low_m, self._gates_m)).max(axis=-1) + np.where(
-            going, _HOLD_MARGIN_M, 0.0
-        )
-        spared_m, early = high_m.copy(), ~(going | self._same_way)
-        for shift in range(1, round(self._settings.reference.crossing_gap_s / self._settings.smpc.step_s) + 1):
-            spared_m[early, :-shift] = np.maximum(spared_m[early, :-shift], high_m[early, shift:])
+        after_m = (self._s_m[:, None] - np.minimum(taken.low_m, self._gates_m)).max(axis=-1) + _HOLD_MARGIN_M * going
+        spared_m = high_m
+        if (early := ~(going | self._same_way)).any():
+            shifts = np.arange(round(self._settings.reference.crossing_gap_s / self._settings.smpc.step_s) + 1)
+            soon = shifts[:, None] + np.arange(len(self._times_s))
+            spared_m = high_m.copy()
+            spared_m[early] = high_m[early].take(soon, axis=1, mode="clip").max(axis=1)
         before_m = (spared_m - self._s_m[:, None]).max(axis=-1) + np.where(going, -_HOLD_MARGIN_M, _GO_MARGIN_M)
         self._after_m, self._before_m = np.maximum(after_m, 0.0), np.maximum(before_m, 0.0)
 
@@ -161,7 +166,7 @@ class Passing:
         """Per joint mode, the profile nearest the reference among those that clear every obstacle."""
         overlap_m = np.where(self._open, np.minimum(self._after_m, self._before_m), 0.0)
         overlap_m = np.where(self._forced == Side.AFTER, self._after_m, overlap_m)
-        slowness = ((self._speeds_mps - self._reference.speed_mps) ** 2).mean(axis=1)
+        slowness = ((self._speeds_mps - self._reference.speed_mps) ** 2).sum(axis=1) / len(self._times_s)
         scores = slowness[:, None] + 1e3 * overlap_m[:, slots].sum(axis=-1)
         if self._settings.smpc.policy == "open-loop":  # one sequence must serve every mode
             scores = np.broadcast_to(scores.sum(axis=1, keepdims=True), scores.shape)
@@ -184,62 +189,64 @@ class Passing:
         return None
 
     def held(self, order: Order, slots: Ints, probability: Floats) -> HeldSides:
-        names, rising = (self._obstacles.names, np.argsort(probability))  # the likeliest joint mode has the last word
+        names, rising = (self._obstacles.names, probability.argsort())  # the likeliest joint mode has the last word
         pairs = zip(slots[rising].ravel().tolist(), order.sides[rising].ravel().tolist(), strict=True)
-        return {names[slot]: side for slot, side in pairs}
+        return {names[slot]: side for slot, side in dict(pairs).items()}
 
     def behind(self, order: Order, slots: Ints, stop_m: float) -> tuple[tuple[str, str] | None, ...]:
         """Per joint mode, the obstacle that limits us most; None where a fixed stop comes first."""
         rooms_m = (self._taken.low_m - self._s_m[1]).min(axis=1)  # ahead of driving on as we wish
         rooms_m = np.where(order.sides == Side.AFTER, rooms_m[slots], np.inf)
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=stop_m) - self._s_m[1, -1]
-        return tuple(
-            self._obstacles.names[row[rooms.argmin()]] if rooms.min(initial=np.inf) < fixed_m else None
-            for row, rooms, fixed_m in zip(slots, rooms_m, stops_m, strict=True)
-        )
+        if not slots.size:
+            return (None,) * len(slots)
+        nearest = np.arange(len(slots)), rooms_m.argmin(axis=1)
+        pairs = zip(slots[nearest].tolist(), (rooms_m[nearest] < stops_m).tolist(), strict=True)
+        return tuple([self._obstacles.names[slot] if limits else None for slot, limits in pairs])
 
-    def anchors(self, order: Order, slots: Ints, guess: Floats) -> Floats:
-        """(J, N + 1, slots, 8): the guess, moved along the path to the chosen side of each obstacle."""
-        horizon, sides = slice(0, self._steps + 1), order.sides[..., None]
+    def anchors(self, order: Order, slots: Ints, guess: Floats) -> Anchors:
+        """The guess, moved along the path to the chosen side of each obstacle."""
+        horizon, sides, path = slice(0, self._steps + 1), order.sides[..., None], self._reference.path
         highest_m = np.minimum.accumulate(self._taken.low_m[:, ::-1], axis=1)[:, ::-1]
         highest_m = np.where(sides == Side.AFTER, np.maximum(highest_m[slots, horizon], self._state[S]), np.inf)
         lowest_m = np.maximum.accumulate(self._high_m[:, horizon], axis=1)
         lowest_m = np.where(sides == Side.BEFORE, lowest_m[slots], -np.inf)
-        anchors = np.repeat(guess[:, :, None], slots.shape[1], axis=2)
-        s_m = np.clip(anchors[..., S], lowest_m.swapaxes(1, 2), highest_m.swapaxes(1, 2))
-        moved, path = s_m != anchors[..., S], self._reference.path
-        for column, values in ((OFFSET, path.offset_m), (HEADING, path.heading_rad)):
-            anchors[moved, column] = np.interp(s_m[moved], path.s_m, values)
-        anchors[..., S] = s_m
-        return anchors
+        s_m = np.minimum(np.maximum(guess[:, None, :, S], lowest_m), highest_m)
+        moved = s_m != guess[:, None, :, S]
+        return Anchors(
+            s_m,
+            np.where(moved, np.interp(s_m, path.s_m, path.offset_m), guess[:, None, :, OFFSET]),
+            np.where(moved, np.interp(s_m, path.s_m, path.heading_rad), guess[:, None, :, HEADING]),
+        )
 
     def beyond(self, order: Order, slots: Ints, stop_m: float) -> Beyond:
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
         # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
-        after = (order.sides == Side.AFTER)[..., None]
-        low_m, hard_m = (np.where(after, taken.low_m[slots], np.inf), np.where(after, taken.deep_low_m[slots], np.inf))
-        gates_m = np.where(after, self._gates_m[slots], np.inf).min(axis=1, initial=np.inf)
-        speeds_mps = np.maximum(np.gradient(taken.s_m, settings.smpc.step_s, axis=1), 0.0)
+        speeds_mps = np.maximum(slopes(taken.s_m, settings.smpc.step_s), 0.0)
         gaps_m = np.where(
             self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
         )
+        limits_m = np.array(
+            [
+                np.minimum(taken.deep_low_m, self._gates_m),
+                np.minimum(taken.low_m - gaps_m, self._gates_m - _PAST_GATE_M),
+            ]
+        )
+        hard_m, comfort_m = limits_m[:, slots].min(axis=2, initial=np.inf, where=(order.sides == Side.AFTER)[..., None])
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - settings.vehicle.length_m / 2
         # The set asks us to be able to stop, never to back up.
         here_m = self._state[S] + min(self._state[SPEED], 0.1) + 1e-3
         here_m += settings.vehicle.accel_lag_s**2 * settings.stop_decel_mps2 / 2
 
         crossing = (order.sides == Side.BEFORE) & ~self._same_way[slots]
-        high_m = np.where(crossing[..., None], self._high_m[slots, later], -np.inf).max(axis=1, initial=-np.inf)
+        high_m = self._high_m[slots, later].max(axis=1, initial=-np.inf, where=crossing[..., None])
         s_m, modes = self._s_m[order.profiles, later], np.arange(len(slots))
         tightest = (high_m - s_m).argmax(axis=1)
         after_s = tightest * settings.smpc.step_s
         gained_m = s_m[modes, tightest] - s_m[:, 0] - self._speeds_mps[order.profiles, self._steps] * after_s
         return Beyond(
-            limit_m=np.maximum(np.minimum(hard_m.min(axis=1, initial=np.inf), gates_m)[:, later], here_m),
-            comfort_limit_m=np.maximum(
-                np.minimum((low_m - gaps_m[slots]).min(axis=1, initial=np.inf), gates_m - _PAST_GATE_M),
-                self._state[S] - _WAITING_GAP_M,
-            ),
+            limit_m=np.maximum(hard_m[:, later], here_m),
+            comfort_limit_m=np.maximum(comfort_m, self._state[S] - _WAITING_GAP_M),
             fixed_limit_m=np.maximum(np.minimum(stops_m, stop_m), here_m),
             clear_after_s=after_s,
             clear_m=high_m[modes, tightest] - gained_m,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, as_points, slopes
 from smpc.controller.policy.model import ACCEL, ACCEL_CMD, EGO, HEADING, OFFSET, SPEED, YAW_RATE, YAW_RATE_CMD, S
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.occupancy import STATION_M, Stations
@@ -25,19 +25,18 @@ class Path:
 
     @classmethod
     def along(cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle) -> "Path":
-        """The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
+        """On an even grid. The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
         stretch = np.maximum(1 - offset_m * curve.curvature_per_m(s_m), 0.2)
-        slope = np.gradient(offset_m, s_m)
-        course_rad = curve.heading_rad(s_m) + np.arctan2(slope, stretch)
-        yaw_rad = np.interp(s_m - vehicle.slip_arm_m(speed_mps) / stretch, s_m, course_rad)
-        turn_per_m = np.gradient(yaw_rad, s_m) / np.hypot(stretch, slope)
-        return cls(s_m, offset_m, yaw_rad - curve.heading_rad(s_m), turn_per_m, speed_mps)
+        road_rad, slope = curve.heading_rad(s_m), slopes(offset_m, s_m[1] - s_m[0])
+        yaw_rad = np.interp(s_m - vehicle.slip_arm_m(speed_mps) / stretch, s_m, road_rad + np.arctan2(slope, stretch))
+        turn_per_m = slopes(yaw_rad, s_m[1] - s_m[0]) / np.hypot(stretch, slope)
+        return cls(s_m, offset_m, yaw_rad - road_rad, turn_per_m, speed_mps)
 
     def stations(self, s_m: float, ahead_m: float, curve: Curve, vehicle: Vehicle) -> Stations:
         grid_m = np.arange(np.floor(s_m - _BEHIND_M), s_m + ahead_m, STATION_M)
-        position_m = curve.position_m(grid_m, np.interp(grid_m, self.s_m, self.offset_m))
-        yaw_rad = curve.heading_rad(grid_m) + np.interp(grid_m, self.s_m, self.heading_rad)
-        return Stations(grid_m, position_m, yaw_rad, vehicle.length_m, vehicle.width_m)
+        places_m, road_rad = curve.pose(grid_m, np.interp(grid_m, self.s_m, self.offset_m))
+        yaw_rad = road_rad + np.interp(grid_m, self.s_m, self.heading_rad)
+        return Stations(grid_m, as_points(places_m), yaw_rad, vehicle.length_m, vehicle.width_m)
 
 
 @dataclass(frozen=True)

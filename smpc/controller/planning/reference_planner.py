@@ -21,9 +21,14 @@ _SHORTEST_MOVE_M = 14.0
 _SPEED_POINTS = 80
 _RENEW_AFTER_M = 30.0
 _PREVIEW_S = 1.0
+_GRID_M = 0.5
+_SPREAD = np.hanning(41) / np.hanning(41).sum()
 _JERK_SHARE = 0.3  # of the limit
 _TWIST_M = 5.0  # over which a change of curvature is measured
 _LEAD_S = 0.4  # of a command over its effect
+_MOVE_SPLINE = CubicSpline(
+    np.linspace(0, 1, _MOVE_POINTS + 1), np.eye(_MOVE_POINTS + 1)
+)  # a spline is linear in its points
 
 
 def _move_model() -> tuple[Floats, Floats, Floats]:
@@ -34,6 +39,8 @@ def _move_model() -> tuple[Floats, Floats, Floats]:
 
 
 class ReferencePlanner:
+    NOT_STATE = ("_offset_map", "_move_rows", "_least_jerks")  # left out of a checkpoint
+
     def __init__(self, settings: Settings, route: Route) -> None:
         self._settings, self._route = settings, route
         limits, wishes = settings.limits, settings.reference
@@ -43,7 +50,10 @@ class ReferencePlanner:
         self._lateral_mps2 = min(wishes.lateral_accel_mps2, 0.8 * limits.lateral_accel_mps2)
         lookahead_m = self._top_mps * (settings.lookahead_steps * settings.smpc.step_s + _PREVIEW_S)
         self._window_m = _RENEW_AFTER_M + max(lookahead_m, self._top_mps**2 / (2 * self._decel_mps2) + 50)
-        self._offset_map, self._slope_map, self._bend_map = _move_model()
+        self._offset_map, slope_map, bend_map = _move_model()
+        # The factor brings the variables near 1.
+        self._move_rows = 100 * np.vstack([self._offset_map[-1], slope_map[-1], bend_map[-1], bend_map[1:-1]])
+        self._least_jerks = np.linalg.pinv(self._move_rows[:3])
         first = sparse.diags([-1.0, 1.0], [0, 1], shape=(_SPEED_POINTS - 1, _SPEED_POINTS), format="csr")
         second = first[:-1, :-1] @ first
         self._speed_hessian = sparse.triu(sparse.eye(_SPEED_POINTS) + 4.0 * second.T @ second, format="csc")
@@ -79,14 +89,15 @@ class ReferencePlanner:
         curvature = route.curve.curvature_per_m(s_m + along_m[1:-1])
         room = np.maximum(0.8 * settings.limits.curvature_per_m, np.abs(curvature) + 0.01)
         ends = np.array([-start_m - slope * length_m, -slope * length_m, 0.0])
-        rows = np.vstack([self._offset_map[-1], self._slope_map[-1], self._bend_map[-1], self._bend_map[1:-1]])
-        rows *= 100  # brings the variables near 1
+        rows = self._move_rows
         lower = np.concatenate([ends, (-room - curvature) * length_m**2])
         upper = np.concatenate([ends, (room - curvature) * length_m**2])
-        identity = sparse.identity(_MOVE_POINTS, format="csc")
-        jerks = solve_osqp(identity, np.zeros(_MOVE_POINTS), sparse.csc_matrix(rows), lower, upper, 1e-5).x
-        if jerks is None:  # too sharp a start for this length; the SMPC still holds the turning circle
-            jerks = np.linalg.lstsq(rows[:3], ends)[0]
+        jerks = self._least_jerks @ ends
+        if not ((rows[3:] @ jerks >= lower[3:]) & (rows[3:] @ jerks <= upper[3:])).all():
+            identity = sparse.identity(_MOVE_POINTS, format="csc")
+            bounded = solve_osqp(identity, np.zeros(_MOVE_POINTS), sparse.csc_matrix(rows), lower, upper, 1e-5).x
+            # With too sharp a start for this length there is none; the SMPC still holds the turning circle.
+            jerks = jerks if bounded is None else bounded
         offsets_m = start_m + slope * along_m + 100 * self._offset_map @ jerks
         self._lane, self._move, self._path = lane, (s_m + along_m, offsets_m), None
 
@@ -96,20 +107,23 @@ class ReferencePlanner:
         """From the present place and speed. `stop_m` is the furthest that our centre may go."""
         if self._path is None or not -5 <= s_m - self._planned_at_m <= _RENEW_AFTER_M:
             self._path, self._planned_at_m = self._plan_path(s_m), s_m
-        path, step_s = self._path, self._settings.smpc.step_s
-        points = np.empty((self._settings.lookahead_steps + 1, 3))
-        for k, point in enumerate(points):
-            rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_SHARE * self._settings.limits.jerk_mps3 * (
-                k * step_s + _LEAD_S
-            )
-            allowed_mps = min(float(np.interp(s_m + speed_mps * _PREVIEW_S, path.s_m, path.speed_mps)), cap_mps)
+        path, step_s, hardest_mps2 = self._path, self._settings.smpc.step_s, self._settings.stop_decel_mps2
+        # In plain floats: each step needs the one before.
+        first_m, limits_mps, points = float(path.s_m[0]), path.speed_mps.tolist(), []
+        s_m, speed_mps, stop_m, jerk_mps3 = float(s_m), float(speed_mps), float(stop_m), self._settings.limits.jerk_mps3
+        rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_SHARE * jerk_mps3 * _LEAD_S
+        for _ in range(self._settings.lookahead_steps + 1):
+            place = clamp((s_m + speed_mps * _PREVIEW_S - first_m) / _GRID_M, 0, len(limits_mps) - 1 - 1e-9)
+            before_mps, after_mps = limits_mps[int(place)], limits_mps[int(place) + 1]
+            allowed_mps = min(before_mps + place % 1 * (after_mps - before_mps), cap_mps)
             accel_mps2 = clamp((allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2)
             accel_mps2 = min(accel_mps2, rising_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
-            accel_mps2 = max(accel_mps2, -self._settings.stop_decel_mps2, -speed_mps / step_s)
-            point[:] = s_m, speed_mps, accel_mps2
+            accel_mps2 = max(accel_mps2, -hardest_mps2, -speed_mps / step_s)
+            points += s_m, speed_mps, accel_mps2
             s_m += step_s * (speed_mps + accel_mps2 * step_s / 2)
             speed_mps += step_s * accel_mps2
-        return Reference(path, *points.T)
+            rising_mps2 += _JERK_SHARE * jerk_mps3 * step_s
+        return Reference(path, *np.array(points).reshape(-1, 3).T)
 
     def _stopping_mps2(self, room_m: float, speed_mps: float) -> float:
         """Draws the braking that the stop needs towards the reference's own, smoothly from far away."""
@@ -120,11 +134,12 @@ class ReferencePlanner:
 
     def _plan_path(self, s_m: float) -> Path:
         route, vehicle = self._route, self._settings.vehicle
-        grid_m = np.arange(math.floor(s_m) - 10.0, s_m + self._window_m, 0.5)
+        grid_m = np.arange(math.floor(s_m) - 10.0, s_m + self._window_m, _GRID_M)
         offset_m = route.lane_offset_m(grid_m, self._lane)
         # Lane widths and counts change in steps; spread each over 20 m.
-        offset_m = np.convolve(np.pad(offset_m, 20, mode="edge"), np.hanning(41) / np.hanning(41).sum(), "valid")
-        offset_m += nudged_m(grid_m, self._nudges)
+        offset_m = np.convolve(offset_m.take(np.arange(-20, len(grid_m) + 20), mode="clip"), _SPREAD, "valid")
+        if self._nudges:
+            offset_m += nudged_m(grid_m, self._nudges)
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
@@ -142,7 +157,7 @@ class ReferencePlanner:
     @staticmethod
     def _move_offsets_m(grid_m: Floats, s_m: Floats, offsets_m: Floats) -> Floats:
         """Cubic between the move's points, since straight pieces would put kinks in the curvature."""
-        offsets: Floats = CubicSpline(s_m, offsets_m)(np.clip(grid_m, s_m[0], s_m[-1]))
+        offsets: Floats = _MOVE_SPLINE(np.clip((grid_m - s_m[0]) / (s_m[-1] - s_m[0]), 0, 1)) @ offsets_m
         behind_m = np.clip(s_m[0] - grid_m, 0.0, 4.0)
         return offsets - (offsets_m[1] - offsets_m[0]) / (s_m[1] - s_m[0]) * behind_m * (1 - behind_m / 8)
 

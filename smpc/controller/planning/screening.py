@@ -1,11 +1,12 @@
 """Which vehicles could matter to a plan at all."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, box_support
+from smpc.controller.arrays import Bools, Floats, as_complex, as_points
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.policy.model import HEADING, OFFSET, SPEED, YAW_RATE, S
 from smpc.controller.policy.obstacles import Obstacles
@@ -18,6 +19,8 @@ _OTHERS_ACCEL_MPS2 = 3.0
 _SPARE_M = 4.0  # for the errors of both
 _ALONG = 0.95  # cosine
 _WINDOW_M = 600.0
+_SIGNS = np.array([1.0, -1.0])
+_FEW = 3  # so few are predicted sooner than they are screened
 
 
 def within_reach(ego: EgoState, tracks: Sequence[Track], settings: Settings) -> tuple[Track, ...]:
@@ -41,8 +44,9 @@ def worth_predicting(
 
     A follower counts within the horizon only, even if we brake at the limit while it speeds up.
     """
+    if len(tracks) <= _FEW:
+        return list(tracks)
     table = np.array([(t.x_m, t.y_m, t.yaw_rad, t.speed_mps, t.length_m, bool(t.mixture)) for t in tracks])
-    table = table.reshape(-1, 6)
     _, _, yaws_rad, speeds_mps, lengths_m, has_mixture = table.T
     s_m, offsets_m = route.curve.project_many(table[:, :2], (ego.s_m - _WINDOW_M / 4, ego.s_m + _WINDOW_M), 6.0)
     right_m, left_m = route.edges_m(s_m)
@@ -55,8 +59,8 @@ def worth_predicting(
     behind = s_m + horizon_s * (speeds_mps + _OTHERS_ACCEL_MPS2 * horizon_s / 2) + touching_m < least_m
     apart = ours & (behind | (s_m - touching_m > furthest_m))
     # A route may pass a place twice, and the projection have found the other pass.
-    ahead_m = route.curve.position_m(np.arange(ego.s_m, furthest_m, _SPARE_M)) @ [1, 1j]
-    away_m = np.abs((table[:, :2] @ [1, 1j])[:, None] - ahead_m).min(axis=1)
+    ahead_m = route.curve.centre_m(np.arange(ego.s_m, furthest_m, _SPARE_M))
+    away_m = np.abs(as_complex(table[:, :2])[:, None] - ahead_m).min(axis=1)
     apart &= away_m > np.maximum(left_m, -right_m) + _SPARE_M
     return [track for track, dropped in zip(tracks, apart.tolist(), strict=True) if not dropped]
 
@@ -65,23 +69,20 @@ def may_touch(state: Floats, obstacles: Obstacles, curve: Curve, settings: Setti
     """Per mode: whether, even five sigmas out, it can touch a place that our limits let us be in the horizon."""
     limits, smpc, vehicle = settings.limits, settings.smpc, settings.vehicle
     times_s, boxes = np.arange(smpc.steps + 1) * smpc.step_s, obstacles.boxes
-    # Along and across our heading, as complex numbers. Whatever we do, each has its own bound.
-    back = np.exp(-1j * (state[HEADING] + curve.heading_rad(state[S])))
-    apart_m = (boxes.position_m[:, : len(times_s)] - curve.position_m(state[S], state[OFFSET])) @ [back, 1j * back]
-    apart_m -= state[SPEED] * times_s
+    # Whatever we do, the place has one bound along our heading and one across it: the last axis.
+    place_m, road_rad = curve.pose(state[S], state[OFFSET])
+    back = cmath.exp(-1j * (state[HEADING] + road_rad))
+    apart_m = np.abs(as_points((obstacles.places_m - place_m) * back - state[SPEED] * times_s))
     forward_mps2, sideways_mps2 = max(limits.accel_mps2, limits.decel_mps2), limits.lateral_accel_mps2
-    turned = np.minimum(np.sqrt(sideways_mps2 * limits.curvature_per_m), sideways_mps2 / max(state[SPEED] / 2, 0.1))
-    turned = np.minimum(turned * times_s, 1.0)  # bounds the sine of our turn
-    spread, yaws = obstacles.covariance_m2, np.exp(1j * boxes.yaw_rad[:, : len(times_s)]) * back
-    noise_m2 = obstacles.sensor_variance_m2[:, None] + max(smpc.noise.along_m, smpc.noise.across_m) ** 2 * times_s / 0.2
-    near = np.ones(apart_m.shape, dtype=bool)
-    for axis, own_mps2, other_mps2 in ((1, forward_mps2, sideways_mps2), (1j, sideways_mps2, forward_mps2)):
-        own_m = np.hypot(own_mps2, other_mps2 * turned) * times_s**2 / 2 + smpc.clearance_m
-        own_m += (
-            abs(vehicle.rear_axle_m * state[YAW_RATE]) * times_s + math.hypot(vehicle.length_m, vehicle.width_m) / 2
-        )
-        cos, sin = (axis / back).real, (axis / back).imag
-        variance_m2 = spread[..., 0, 0] * cos**2 + 2 * spread[..., 0, 1] * cos * sin + spread[..., 1, 1] * sin**2
-        other_m = box_support(boxes.length_m, boxes.width_m, (yaws / axis).real, (yaws / axis).imag)
-        near &= np.abs((apart_m / axis).real) < own_m + other_m + 5 * np.sqrt(np.maximum(variance_m2, 0.0) + noise_m2)
-    return np.asarray(near.any(axis=1))
+    turn_radps = min(math.sqrt(sideways_mps2 * limits.curvature_per_m), sideways_mps2 / max(state[SPEED] / 2, 0.1))
+    column_s, own_mps2 = times_s[:, None], np.array([forward_mps2, sideways_mps2])
+    turned = np.minimum(turn_radps * column_s, 1.0)  # bounds the sine of our turn
+    own_m = np.hypot(own_mps2, own_mps2[::-1] * turned) * column_s**2 / 2
+    own_m += abs(vehicle.rear_axle_m * state[YAW_RATE]) * column_s
+    own_m += smpc.clearance_m + math.hypot(vehicle.length_m, vehicle.width_m) / 2
+    noise_m2 = obstacles.sensor_variance_m2[:, None] + max(smpc.noise.along_m, smpc.noise.across_m) ** 2 / 0.2 * times_s
+    variance_m2 = (obstacles.round_m2 + noise_m2)[..., None] + (obstacles.oval_m2 / back**2).real[..., None] * _SIGNS
+    axes = np.abs(as_points(obstacles.backs / back))
+    other_m = (boxes.length_m[..., None] * axes + boxes.width_m[..., None] * axes[..., ::-1]) / 2
+    near = apart_m < own_m + other_m + 5 * np.sqrt(np.maximum(variance_m2, 0.0))
+    return np.asarray((near[..., 0] & near[..., 1]).any(axis=1))

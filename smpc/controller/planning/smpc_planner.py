@@ -3,24 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, cached
 from smpc.controller.planning.passing import HeldSides, Order, Passing
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
-from smpc.controller.policy.collision_rows import collision_rows
+from smpc.controller.policy.collision_rows import collision_kinds, fill_collision_rows
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
-from smpc.controller.policy.limit_rows import limit_rows
-from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, S
+from smpc.controller.policy.limit_rows import fill_limit_rows, limit_kinds
+from smpc.controller.policy.model import INPUTS, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import Group, Rows
 from smpc.controller.policy.system import build_system
-from smpc.controller.policy.terminal_rows import terminal_rows
+from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, fill_terminal_rows
 from smpc.controller.policy.tree import Tree, build_tree
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.road.route import Route
@@ -72,7 +71,7 @@ class Plan:
     gain_source: str  # worker, lqr or none
     behind: tuple[tuple[str, str] | None, ...] = ()  # per joint mode, the vehicle and mode that we leave room for
 
-    @cached_property
+    @cached
     def course(self) -> Course:
         solution = self.solution
         return Course(Names.of(self.problem), self.problem.settings.step_s, solution.trajectory, solution.multipliers)
@@ -115,14 +114,15 @@ class SmpcPlanner:
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
-        limits = limit_rows(guess, tree, route, settings)
+        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers)
 
         def problem_for(order: Order) -> Problem:
-            collisions = collision_rows(
-                passing.anchors(order, slots, guess), tree, obstacles, passing.followers, route.curve, settings
-            )
-            terminal = terminal_rows(passing.beyond(order, slots, stop_m), tree, settings)
-            return Problem(time_s, system, Rows.joined([limits, collisions, terminal]), smpc)
+            rows = Rows.blank(limits + collisions + TERMINAL_KINDS, *tree.nodes.shape, INPUTS + tree.z_size)
+            first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, guess)
+            fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
+            fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
+            fill_terminal_rows(rows.part(last, None), passing.beyond(order, slots, stop_m), settings)
+            return Problem(time_s, system, rows, smpc)
 
         def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
             sigmas = problem.rows.sigmas(gains.covariance(system))
@@ -158,11 +158,12 @@ class SmpcPlanner:
         self, state: Floats, forecasts: Sequence[Forecast], obstacles: Obstacles, passing: Passing, reference: Reference
     ) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""
-        own = reference.trajectory(self._settings)
-        apart_m = obstacles.boxes.position_m[:, : len(own)] - self._route.curve.position_m(own[:, S], own[:, OFFSET])
-        distances_m = np.linalg.norm(apart_m, axis=-1).min(axis=1)
+        path, s_m = reference.path, reference.s_m[: self._settings.smpc.steps + 1]
+        own_m = self._route.curve.pose(s_m, np.interp(s_m, path.s_m, path.offset_m))[0]
+        distances_m = np.abs(obstacles.places_m - own_m).min(axis=1)
         ranks = np.where(passing.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
-        ranks[~(passing.blocks | may_touch(state, obstacles, self._route.curve, self._settings))] = np.inf
+        if not passing.blocks.all():
+            ranks[~(passing.blocks | may_touch(state, obstacles, self._route.curve, self._settings))] = np.inf
         ranks[np.isfinite(obstacles.stop_at_m)] = 0.0
         by_mode = ranks.tolist()
         rank = {f.id: min(by_mode[(first := obstacles.first[f.id]) : first + len(f.modes)]) for f in forecasts}
@@ -180,7 +181,8 @@ class SmpcPlanner:
             old[:, -1, :INPUTS] = old[:, -2, :INPUTS]
             places = np.arange(smpc.steps + 1) + (time_s - last.names.time_s) / smpc.step_s
             before = np.minimum(places.astype(int), smpc.steps - 1)
-            guess = old[:, before] + (places - before)[:, None] * (old[:, before + 1] - old[:, before])
+            guess = old.take(before, axis=1)
+            guess += (places - before)[:, None] * (old.take(before + 1, axis=1) - guess)
             guess[..., SPEED] = np.maximum(guess[..., SPEED], 0.0)
         guess[:, 0, INPUTS:] = state[INPUTS:]
         guess[:, :-1] = tree.shared(guess[:, :-1])

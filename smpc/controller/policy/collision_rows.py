@@ -4,18 +4,18 @@ Along the normal n it asks n . (p - o) >= h_other(n) + h_own(n) + clearance, wit
 box. That is exact for boxes at the linearisation's headings, and any normal is safe; a poor one only costs room.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints, box_support
-from smpc.controller.policy.model import HEADING, INPUTS, OFFSET, S
+from smpc.controller.arrays import Complexes, Floats, Ints, as_points
+from smpc.controller.policy.model import INPUTS, OFFSET, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.risk import sigmas_for
 from smpc.controller.policy.rows import Group, Kind, Rows
 from smpc.controller.policy.tree import Tree
 from smpc.controller.road.curve import Curve
-from smpc.controller.settings import Settings
+from smpc.controller.settings import Settings, Vehicle
 
 _FAN = np.exp(2j * np.pi * np.arange(16) / 16)
 _OWN_AXES = np.array([1, 1j, -1, -1j])
@@ -23,69 +23,85 @@ _CLOSE_M, _CLOSE_M_PER_S = 3.0, 2.5
 _OWN_VARIANCE_M2 = 0.04  # only steers the choice of normal
 
 
-def collision_rows(
-    anchors: Floats, tree: Tree, obstacles: Obstacles, followers: list[str], curve: Curve, settings: Settings
-) -> Rows:
-    """`anchors` (J, N + 1, slots, 8) is where we expect to be: on the chosen side of each obstacle."""
-    count, steps = tree.nodes.shape
-    slots = obstacles.slots(tree)
-    groups = dict.fromkeys(obstacles.first, Group.COLLISION) | dict.fromkeys(followers, Group.FOLLOWER)
-    kinds = [Kind(f"vehicle {forecast.id}", groups[forecast.id]) for forecast in tree.branched]
-    for other in tree.bystanders:
-        eta = sigmas_for(other.risk)
+class Anchors(NamedTuple):
+    """(J, slots, N + 1): where we expect to be, on the chosen side of each obstacle."""
+
+    s_m: Floats
+    offset_m: Floats
+    heading_rad: Floats
+
+
+class _Pairs(NamedTuple):
+    """Our box and another, one pair per entry."""
+
+    apart_m: Complexes
+    own_back: Complexes
+    other_back: Complexes
+    other_halves_m: Complexes  # of its length and width
+    round_m2: Floats
+    oval_m2: Complexes
+
+    def room(self, normal: Complexes, vehicle: Vehicle) -> tuple[Floats, Floats]:
+        """The room along each normal, and the other's variance along it."""
+        own, other, halves_m = normal * self.own_back, normal * self.other_back, self.other_halves_m
+        reach_m = halves_m.real * np.abs(other.real) + halves_m.imag * np.abs(other.imag)
+        reach_m += vehicle.length_m / 2 * np.abs(own.real) + vehicle.width_m / 2 * np.abs(own.imag)
+        variance_m2 = np.maximum(self.round_m2 + (self.oval_m2 * (normal * normal)).real, 0.0)
+        return (normal * self.apart_m.conj()).real - reach_m, variance_m2
+
+
+def collision_kinds(tree: Tree, followers: list[str]) -> list[Kind]:
+    groups = dict.fromkeys(followers, Group.FOLLOWER)
+    kinds = [Kind(f"vehicle {forecast.id}", groups.get(forecast.id, Group.COLLISION)) for forecast in tree.branched]
+    for other, eta in zip(tree.bystanders, sigmas_for([other.risk for other in tree.bystanders]), strict=True):
         label = f"vehicle {other.forecast.id} ({other.forecast.modes[other.mode].name})"
-        kinds.append(Kind(label, groups[other.forecast.id], fixed_eta=eta))
-    rows = Rows.blank(kinds, count, steps, INPUTS + tree.z_size)
-    if not kinds:
-        return rows
+        kinds.append(Kind(label, groups.get(other.forecast.id, Group.COLLISION), fixed_eta=eta))
+    return kinds
 
-    s_m, offset_m = anchors[..., S], anchors[..., OFFSET]
-    road_rad = curve.heading_rad(s_m)
-    normal, margin_m, variance_m2 = _best_normals(
-        curve.position_m(s_m, offset_m), road_rad + anchors[..., HEADING], slots, obstacles, settings
+
+def fill_collision_rows(
+    rows: Rows, anchors: Anchors, tree: Tree, obstacles: Obstacles, slots: Ints, curve: Curve, settings: Settings
+) -> None:
+    if not rows.kinds:
+        return
+    s_m, offset_m = anchors.s_m, anchors.offset_m
+    road_back = np.exp(-1j * curve.heading_rad(s_m))
+    halves_m = (obstacles.boxes.length_m + 1j * obstacles.boxes.width_m) / 2
+    pairs = _Pairs(
+        curve.centre_m(s_m) + 1j * offset_m * road_back.conj() - obstacles.places_m[slots],
+        road_back * np.exp(-1j * anchors.heading_rad),
+        obstacles.backs[slots],
+        halves_m[slots].repeat(s_m.shape[-1], axis=-1),
+        obstacles.round_m2[slots],
+        obstacles.oval_m2[slots],
     )
-    on_road = normal * np.exp(-1j * road_rad)
+    normal, margin_m, variance_m2 = _best_normals(pairs, settings)
+    on_road = normal * road_back
     per_s = on_road.real * (1 - offset_m * curve.curvature_per_m(s_m))
-    rows.coefficients[..., S], rows.coefficients[..., OFFSET] = per_s, on_road.imag
-    rows.constant[:] = margin_m - settings.smpc.clearance_m - per_s * s_m - on_road.imag * offset_m
+    rows.coefficients[..., S], rows.coefficients[..., OFFSET] = per_s.mT, on_road.imag.mT
+    rows.constant[:] = (margin_m - settings.smpc.clearance_m - per_s * s_m - on_road.imag * offset_m).mT
     rows.active[:, 1:] = True
-    rows.outside_variance[:] = obstacles.sensor_variance_m2[slots][:, None]
-    rows.normal[..., 0], rows.normal[..., 1] = normal.real, normal.imag
+    rows.normal[:] = as_points(normal).swapaxes(1, 2)
     for slot, place in enumerate(tree.layout.values()):
-        rows.coefficients[:, :, slot, INPUTS + place.start :][..., :2] = -rows.normal[:, :, slot]
-    rows.outside_variance[:, :, len(tree.branched) :] += variance_m2[:, :, len(tree.branched) :]
-    return rows
+        rows.coefficients[:, :, slot, INPUTS + place.start : INPUTS + place.start + 2] = -rows.normal[:, :, slot]
+    variance_m2[:, : len(tree.branched)] = 0.0  # theirs is in z, where the feedback sees it
+    rows.outside_variance[:] = (variance_m2 + obstacles.sensor_variance_m2[slots, None]).mT
 
 
-def _best_normals(
-    position_m: Floats, yaw_rad: Floats, slots: Ints, obstacles: Obstacles, settings: Settings
-) -> tuple[Floats, Floats, Floats]:
-    """The normal as a complex number, the room along it, and the other's variance along it.
+def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats, Floats]:
+    """The normal, the room along it, and the other's variance along it.
 
     Far apart, the line between the centres serves. Close by, it is the one of a fan with the most room at two sigmas.
     """
-    boxes, vehicle = obstacles.boxes, settings.vehicle
-    which = np.broadcast_to(slots[:, None], yaw_rad.shape).ravel()
-    step = np.broadcast_to(np.arange(yaw_rad.shape[1])[:, None], yaw_rad.shape).ravel()
-    apart_m = (position_m.reshape(-1, 2) - boxes.position_m[which, step]) @ [1, 1j]
-    other, own = np.exp(1j * boxes.yaw_rad[:, : yaw_rad.shape[1]])[which, step], np.exp(1j * yaw_rad.ravel())
-    spread = obstacles.covariance_m2[which, step]
-
-    def room(normals: Floats, rows: Any) -> tuple[Floats, Floats]:
-        from_other, from_own = normals * other[rows, None].conj(), normals * own[rows, None].conj()
-        margins_m = (normals * apart_m[rows, None].conj()).real
-        margins_m -= box_support(
-            boxes.length_m[which[rows]], boxes.width_m[which[rows]], from_other.real, from_other.imag
-        )
-        margins_m -= box_support(vehicle.length_m, vehicle.width_m, from_own.real, from_own.imag)
-        cos, sin, part = normals.real, normals.imag, spread[rows, ..., None]
-        return margins_m, part[:, 0, 0] * cos**2 + 2 * part[:, 0, 1] * cos * sin + part[:, 1, 1] * sin**2
-
-    normal = np.exp(1j * np.angle(apart_m))
-    margin_m, variance_m2 = (values[:, 0] for values in room(normal[:, None], slice(None)))
-    if (close := np.flatnonzero(margin_m < _CLOSE_M + _CLOSE_M_PER_S * settings.smpc.step_s * step)).size:
-        normals = np.hstack([other[close, None] * _FAN, own[close, None] * _OWN_AXES])
-        margins_m, variances_m2 = room(normals, close)
+    normal = pairs.apart_m + 1e-30  # any direction will do where the centres meet
+    normal /= np.abs(normal)
+    margin_m, variance_m2 = pairs.room(normal, settings.vehicle)
+    close_m = _CLOSE_M + _CLOSE_M_PER_S * settings.smpc.step_s * np.arange(normal.shape[-1])
+    if (close := (margin_m < close_m).ravel().nonzero()[0]).size:
+        near = _Pairs(*[values.take(close)[:, None] for values in pairs])
+        normals = np.concatenate([near.other_back.conj() * _FAN, near.own_back.conj() * _OWN_AXES], axis=1)
+        margins_m, variances_m2 = near.room(normals, settings.vehicle)
         best = np.arange(len(close)), (margins_m - 2 * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)).argmax(axis=-1)
-        normal[close], margin_m[close], variance_m2[close] = normals[best], margins_m[best], variances_m2[best]
-    return normal.reshape(yaw_rad.shape), margin_m.reshape(yaw_rad.shape), variance_m2.reshape(yaw_rad.shape)
+        for chosen, tried in ((normal, normals), (margin_m, margins_m), (variance_m2, variances_m2)):
+            chosen.put(close, tried[best])
+    return normal, margin_m, variance_m2

@@ -23,10 +23,12 @@ class Gains:
         if self.disturbance is not None:
             return _covariance_with_memory(system, lift, self.disturbance)
         closed = system.dynamics @ lift[:, :-1]
-        states = np.zeros((count, steps + 1, size, size))
-        for k in range(steps):
-            states[:, k + 1] = closed[:, k] @ states[:, k] @ closed[:, k].mT + system.noise[:, k]
-        covariance: Floats = lift @ states @ lift.mT
+        states = np.zeros((steps + 1, count, size, size))
+        for step, noise, now, after in zip(
+            closed.swapaxes(0, 1), system.noise.swapaxes(0, 1), states, states[1:], strict=False
+        ):
+            np.add(step @ now @ step.mT, noise, out=after)
+        covariance: Floats = lift @ states.swapaxes(0, 1) @ lift.mT
         return covariance
 
 

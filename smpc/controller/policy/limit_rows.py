@@ -1,14 +1,16 @@
 """Limits on our own inputs and states."""
 
 import math
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Bools, Floats
 from smpc.controller.policy.model import (
     ACCEL,
     ACCEL_CMD,
+    EGO,
     HEADING,
     INPUTS,
     OFFSET,
@@ -21,30 +23,66 @@ from smpc.controller.policy.model import (
 from smpc.controller.policy.rows import Group, Kind, Rows
 from smpc.controller.policy.tree import Tree
 from smpc.controller.road.route import Route
-from smpc.controller.settings import Settings
+from smpc.controller.settings import Limits, Settings, Vehicle
 
 _ROLLING_MPS = 1.5
 
 
-def rate_gains(settings: Settings) -> tuple[float, float]:
+def rate_gains(vehicle: Vehicle, step_s: float) -> tuple[float, float]:
     """The mean rate of change over a step, per unit by which a command exceeds its state."""
-    step_s, vehicle = settings.smpc.step_s, settings.vehicle
     accel, yaw = (lag_response(lag_s, step_s)[0] for lag_s in (vehicle.accel_lag_s, vehicle.yaw_rate_lag_s))
     return (1 - accel) / step_s, (1 - yaw) / step_s
 
 
-def limit_rows(guess: Floats, tree: Tree, route: Route, settings: Settings) -> Rows:
+class _Terms(NamedTuple):
+    """Every row is linear in these, which follow from the guess."""
+
+    one: Any
+    speed_mps: Any  # 1/v is convex, so its tangent at this speed is a safe bound: |r| <= a (2/v - speed/v^2)
+    per_speed: Any
+    rolling_mps: Any
+    curvature: Any  # r / v, which changes at (r' - curvature * acceleration) / v
+    left_m: Any  # for our centre
+    right_m: Any
+
+
+class _Table(NamedTuple):
+    kinds: list[Kind]
+    per_term: Floats  # (terms, rows * 9): the coefficients on our own point, then the constant
+    on_inputs: Bools
+    by_chance: Bools
+
+
+def limit_kinds(settings: Settings) -> list[Kind]:
+    return _table(settings.limits, settings.vehicle, settings.smpc.step_s).kinds
+
+
+def fill_limit_rows(rows: Rows, guess: Floats, tree: Tree, route: Route, settings: Settings) -> None:
     limits, vehicle = settings.limits, settings.vehicle
-    jerk, yaw_gain = rate_gains(settings)
-    # 1/v is convex, so its tangent at the guessed speed v is a safe bound: |r| <= a (2/v - speed/v^2).
+    table = _table(limits, vehicle, settings.smpc.step_s)
     speed_mps = np.maximum(guess[..., SPEED], math.sqrt(limits.lateral_accel_mps2 / limits.curvature_per_m))
-    lateral_jerk = yaw_gain * speed_mps
-    # The curvature is r / v, so it changes at (r' - curvature * acceleration) / v.
     rolling_mps = np.maximum(guess[..., SPEED], _ROLLING_MPS)
-    curvature = np.clip(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m, limits.curvature_per_m)
+    curvature = np.minimum(
+        np.maximum(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m), limits.curvature_per_m
+    )
     right_m, left_m = route.edges_m(guess[..., S])
     half_m = vehicle.width_m / 2 + vehicle.length_m / 2 * np.minimum(np.abs(guess[..., HEADING]), 0.3)
+    terms = _Terms(
+        np.ones(half_m.shape), speed_mps, 1 / speed_mps, rolling_mps, curvature, left_m - half_m, right_m + half_m
+    )
+    values = (np.array(terms).reshape(len(terms), -1).T @ table.per_term).reshape(*rows.constant.shape, EGO + 1)
+    rows.coefficients[..., :EGO], rows.constant[:] = values[..., :EGO], values[..., EGO]
+    # A row on the mean is the same in all modes of a node, so one copy is enough.
+    wanted = (tree.leaders == np.arange(len(guess))[:, None])[..., None] | table.by_chance
+    rows.active[:, :-1] = wanted & table.on_inputs
+    rows.active[:, 1:] |= wanted & ~table.on_inputs
 
+
+@lru_cache(maxsize=4)
+def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
+    one, speed_mps, per_speed, rolling_mps, curvature, left_m, right_m = np.eye(len(_Terms._fields))
+    jerk, yaw_gain = rate_gains(vehicle, step_s)
+    lateral_jerk = yaw_gain * speed_mps
     table: list[tuple[Kind, dict[int, Any], Any]] = [
         (Kind("acceleration limit", Group.ACTUATOR), {ACCEL_CMD: -1}, limits.accel_mps2),
         (Kind("braking limit", Group.ACTUATOR), {ACCEL_CMD: 1}, limits.decel_mps2),
@@ -52,14 +90,14 @@ def limit_rows(guess: Floats, tree: Tree, route: Route, settings: Settings) -> R
         (Kind("jerk limit, down", Group.SMOOTHNESS), {ACCEL_CMD: jerk, ACCEL: -jerk}, limits.jerk_mps3),
         (Kind("speed limit", Group.SPEED), {SPEED: -1}, limits.speed_mps),
         (Kind("no reversing", Group.ACTUATOR, chance=False), {SPEED: 1}, 0.0),
-        (Kind("road edge, left", Group.ROAD), {OFFSET: -1}, left_m - half_m),
-        (Kind("road edge, right", Group.ROAD), {OFFSET: 1}, -right_m - half_m),
+        (Kind("road edge, left", Group.ROAD), {OFFSET: -1}, left_m),
+        (Kind("road edge, right", Group.ROAD), {OFFSET: 1}, -right_m),
     ]
     for side, sign in (("left", -1), ("right", 1)):
         table += [
             (
                 Kind(f"lateral acceleration, {side}", Group.ACTUATOR),
-                {YAW_RATE_CMD: sign * speed_mps, SPEED: -limits.lateral_accel_mps2 / speed_mps},
+                {YAW_RATE_CMD: sign * speed_mps, SPEED: -limits.lateral_accel_mps2 * per_speed},
                 2 * limits.lateral_accel_mps2,
             ),
             (
@@ -79,14 +117,9 @@ def limit_rows(guess: Floats, tree: Tree, route: Route, settings: Settings) -> R
             ),
         ]
 
-    count, steps = tree.nodes.shape
-    rows = Rows.blank([kind for kind, _, _ in table], count, steps, INPUTS + tree.z_size)
-    leads = tree.leaders == np.arange(count)[:, None]
-    for row, (kind, coefficients, constant) in enumerate(table):
-        for column, value in coefficients.items():
-            rows.coefficients[:, :, row, column] = value
-        rows.constant[:, :, row] = constant
-        # A row on the mean is the same in all modes of a node, so one copy is enough.
-        span = slice(0, steps) if min(coefficients) < INPUTS else slice(1, steps + 1)
-        rows.active[:, span, row] = True if kind.chance else leads
-    return rows
+    per_term = np.zeros((len(one), len(table), EGO + 1))
+    for row, (_, coefficients, constant) in enumerate(table):
+        for column, value in (coefficients | {EGO: constant}).items():
+            per_term[:, row, column] = value if np.ndim(value) else value * one
+    kinds, on_inputs = [kind for kind, _, _ in table], [min(coefficients) < INPUTS for _, coefficients, _ in table]
+    return _Table(kinds, per_term.reshape(len(one), -1), np.array(on_inputs), np.array([k.chance for k in kinds]))

@@ -1,6 +1,7 @@
 """Our car in the Frenet frame, with first-order lags from each command to its effect."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,31 +26,38 @@ def lag_response(lag_s: float, step_s: float) -> tuple[float, float, float]:
     return end, mean, lag_s / step_s * (1 - mean)
 
 
+@lru_cache(maxsize=4)
+def _linear_parts(accel_lag_s: float, yaw_rate_lag_s: float, step_s: float) -> Floats:
+    """From a point: the distance, the turn, the heading halfway, and the next speed, acceleration and yaw rate."""
+    accel_cmd, yaw_cmd, _, _, heading, speed, accel, yaw_rate = np.eye(EGO)
+    accel_end, accel_mean, accel_twice = lag_response(accel_lag_s, step_s)
+    yaw_end, yaw_mean, yaw_twice = lag_response(yaw_rate_lag_s, step_s)
+    accel_gap, yaw_gap = accel - accel_cmd, yaw_rate - yaw_cmd
+    return np.array(
+        [
+            step_s * (speed + step_s * (accel_cmd / 2 + accel_twice * accel_gap)),
+            step_s * (yaw_cmd + yaw_mean * yaw_gap),
+            heading + step_s * (yaw_cmd / 2 + yaw_twice * yaw_gap),
+            speed + step_s * (accel_cmd + accel_mean * accel_gap),
+            accel_cmd + accel_end * accel_gap,
+            yaw_cmd + yaw_end * yaw_gap,
+        ]
+    )
+
+
 def advance(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> Floats:
     """The six states a step later: exact in the lags, the midpoint rule in the pose."""
-    accel_cmd, yaw_cmd, s, offset, heading, speed, accel, yaw_rate = np.moveaxis(points, -1, 0)
-    accel_end, accel_mean, accel_twice = lag_response(vehicle.accel_lag_s, step_s)
-    yaw_end, yaw_mean, yaw_twice = lag_response(vehicle.yaw_rate_lag_s, step_s)
-    accel_gap, yaw_gap = accel - accel_cmd, yaw_rate - yaw_cmd
-
-    forward_m = step_s * (speed + step_s * (accel_cmd / 2 + accel_twice * accel_gap))
-    turn_rad = step_s * (yaw_cmd + yaw_mean * yaw_gap)
-    sideways_m = vehicle.slip_arm_m(speed) * turn_rad
-    yaw_rad = heading + curve.heading_rad(s)
-    middle_m = s + forward_m / 2
-    middle_rad = yaw_rad + step_s * (yaw_cmd / 2 + yaw_twice * yaw_gap) - curve.heading_rad(middle_m)
-    cos, sin = np.cos(middle_rad), np.sin(middle_rad)
-    across_m = forward_m * sin + sideways_m * cos
-    stretch = np.maximum(1 - (offset + across_m / 2) * curve.curvature_per_m(middle_m), 0.2)
-
-    after = np.empty((*points.shape[:-1], STATES))
-    after[..., 0] = s + (forward_m * cos - sideways_m * sin) / stretch
-    after[..., 1] = offset + across_m
-    after[..., 2] = yaw_rad + turn_rad - curve.heading_rad(after[..., 0])
-    after[..., 3] = speed + step_s * (accel_cmd + accel_mean * accel_gap)
-    after[..., 4] = accel_cmd + accel_end * accel_gap
-    after[..., 5] = yaw_cmd + yaw_end * yaw_gap
-    return after
+    columns = points.reshape(-1, EGO).T
+    s, offset, heading, speed = columns[S : SPEED + 1]
+    after = _linear_parts(vehicle.accel_lag_s, vehicle.yaw_rate_lag_s, step_s) @ columns
+    forward_m, turn_rad, halfway_rad = after[:3]
+    road_rad, middle_m = curve.heading_rad(s), s + forward_m / 2
+    middle_rad = halfway_rad + road_rad - curve.heading_rad(middle_m)
+    moved_m = (forward_m + 1j * vehicle.slip_arm_m(speed) * turn_rad) * np.exp(1j * middle_rad)
+    stretch = np.maximum(1 - (offset + moved_m.imag / 2) * curve.curvature_per_m(middle_m), 0.2)
+    next_m = s + moved_m.real / stretch
+    after[:3] = next_m, offset + moved_m.imag, heading + road_rad + turn_rad - curve.heading_rad(next_m)
+    return after.T.reshape(*points.shape[:-1], STATES)
 
 
 def linearise(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> tuple[Floats, Floats]:
@@ -64,4 +72,4 @@ def linearise(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> 
 def noise_variances(speed_mps: Floats, noise: Noise, step_s: float) -> Floats:
     """Of the six states over one step. They vanish at rest, so a parked car does not drift."""
     stds = np.array([noise.along_m, noise.across_m, noise.heading_rad, noise.speed_mps, 0.0, 0.0])
-    return (np.clip(speed_mps / noise.full_at_mps, 0, 1)[..., None] * stds) ** 2 * (step_s / 0.2)
+    return (np.minimum(np.maximum(speed_mps / noise.full_at_mps, 0), 1)[..., None] * stds) ** 2 * (step_s / 0.2)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints
+from smpc.controller.arrays import Floats, Ints, cached
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows
@@ -29,7 +28,7 @@ class Problem:
     def tree(self) -> Tree:
         return self.system.tree
 
-    @cached_property
+    @cached
     def budget(self) -> RiskBudget:
         return RiskBudget.of(self.settings.epsilon, self.tree.dropped)
 
@@ -41,7 +40,7 @@ class Problem:
         """The mean of every row."""
         return (self.rows.coefficients[..., :EGO] @ trajectory[..., None])[..., 0] + self.rows.constant
 
-    @cached_property
+    @cached
     def fixed_etas(self) -> Floats:
         """(R,), NaN where the mode's own level applies."""
         return np.array([np.nan if kind.fixed_eta is None else kind.fixed_eta for kind in self.rows.kinds])
@@ -50,7 +49,7 @@ class Problem:
         """(J, 1, R)"""
         return np.where(np.isnan(self.fixed_etas), eta[:, None, None], self.fixed_etas)
 
-    @cached_property
+    @cached
     def comfort_weights(self) -> Floats:
         """(J, 1, R): zero for a real constraint."""
         weights = self.settings.weights.comfort_gap * self.rows.in_group(Group.COMFORT)

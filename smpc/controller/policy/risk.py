@@ -1,5 +1,6 @@
 """Sharing the risk among modes: sum_j p_j Psi(eta_j) >= 1 - eps, with Psi made of chords of Phi."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,8 @@ from smpc.controller.arrays import Floats
 DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
 
 
-def sigmas_for(risk: float) -> float:
-    return max(-float(ndtri(min(risk, 0.5))), 0.0)
+def sigmas_for(risks: Sequence[float]) -> list[float]:
+    return (0.0 - ndtri(np.minimum(risks, 0.5))).tolist() if risks else []
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,10 @@ class RiskBudget:
 
     @classmethod
     def of(cls, epsilon: float, dropped: float) -> "RiskBudget":
-        even = sigmas_for((epsilon - dropped) / (1 - dropped))
-        highest = max(3.5, sigmas_for(epsilon / 50))
-        below, above = np.array([0.0, 0.4, 0.65, 0.85, 1.0]), np.array([0.15, 0.35, 0.6, 1.0])
-        knots = np.concatenate([even * below, even + (highest - even) * above])
+        even, highest = sigmas_for([(epsilon - dropped) / (1 - dropped), epsilon / 50])
+        span = max(3.5, highest) - even
+        below, above = (0.0, 0.4, 0.65, 0.85, 1.0), (0.15, 0.35, 0.6, 1.0)
+        knots = np.array([even * share for share in below] + [even + span * share for share in above])
         return cls(epsilon - dropped, even, knots, ndtr(-knots))
 
     @property
@@ -41,5 +42,5 @@ class RiskBudget:
 
     def chords(self) -> tuple[Floats, Floats]:
         """Intercepts and slopes: 1 - Psi(eta) is the largest of intercept + slope * eta."""
-        slopes = np.diff(self.tails) / np.diff(self.knots)
+        slopes = (self.tails[1:] - self.tails[:-1]) / (self.knots[1:] - self.knots[:-1])
         return self.tails[:-1] - slopes * self.knots[:-1], slopes

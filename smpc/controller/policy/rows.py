@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, cached
 
 
 class Group(Enum):
@@ -45,19 +45,19 @@ class Rows:
         coefficients, normal = np.zeros((*shape, size)), np.zeros((*shape, 2))
         return cls(tuple(kinds), coefficients, np.zeros(shape), np.zeros(shape, bool), np.zeros(shape), normal)
 
-    @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        def join(name: str) -> Any:
-            return np.concatenate([getattr(part, name) for part in parts], axis=2)
-
-        kinds = tuple(kind for part in parts for kind in part.kinds)
-        return cls(
-            kinds, join("coefficients"), join("constant"), join("active"), join("outside_variance"), join("normal")
-        )
+    def part(self, start: int, stop: int | None) -> "Rows":
+        """A view of some kinds, for filling them in."""
+        arrays = self.coefficients, self.constant, self.active, self.outside_variance, self.normal
+        return Rows(self.kinds[start:stop], *[array[:, :, start:stop] for array in arrays])
 
     def in_group(self, group: Group) -> Bools:
         return np.array([kind.group is group for kind in self.kinds])
 
+    @cached
+    def by_chance(self) -> Floats:
+        """(R,): 1 for a chance constraint, 0 for one on the mean."""
+        return np.array([kind.chance for kind in self.kinds], dtype=float)
+
     def sigmas(self, covariance: Floats) -> Floats:
         variance = np.einsum("jkrn,jkrn->jkr", self.coefficients @ covariance, self.coefficients)
-        return np.sqrt(np.maximum(variance + self.outside_variance, 0.0)) * [kind.chance for kind in self.kinds]
+        return np.sqrt(np.maximum(variance + self.outside_variance, 0.0)) * self.by_chance

@@ -1,12 +1,14 @@
 """Joint modes, and the tree of policy nodes over them."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.arrays import Bools, Floats, Ints, cached
 from smpc.controller.policy.model import STATES
 from smpc.controller.policy.risk import DROPPED_SHARE
 from smpc.controller.prediction.forecast import Forecast
@@ -36,45 +38,51 @@ class Tree:
     nodes: Ints  # (J, N): modes with the same number share that input; numbers rise with the step
     bystanders: tuple[Bystander, ...]
 
-    @cached_property
+    @cached
     def keys(self) -> tuple[ModeKey, ...]:
-        return tuple(
-            tuple((forecast.id, forecast.modes[m].name) for forecast, m in zip(self.branched, row, strict=True))
-            for row in self.choices.tolist()
-        )
+        names = [[(forecast.id, mode.name) for mode in forecast.modes] for forecast in self.branched]
+        return tuple([tuple(map(list.__getitem__, names, row)) for row in self.choices.tolist()])
 
-    @cached_property
+    @cached
     def layout(self) -> dict[str, slice]:
         """Where each branched vehicle's state stands in z, after our own."""
-        ends = np.cumsum([STATES, *(forecast.dimension for forecast in self.branched)]).tolist()
+        ends = list(accumulate([forecast.dimension for forecast in self.branched], initial=STATES))
         return {forecast.id: slice(ends[i], ends[i + 1]) for i, forecast in enumerate(self.branched)}
 
-    @property
+    @cached
     def z_size(self) -> int:
         return STATES + sum(forecast.dimension for forecast in self.branched)
 
-    @cached_property
+    @cached
     def together(self) -> Bools:
         """(N, J, J): whether two modes share the node."""
         together: Bools = self.nodes.T[:, :, None] == self.nodes.T[:, None, :]
         return together
 
-    @cached_property
+    @cached
+    def branch_points(self) -> list[int]:
+        """The first step, and those at which some modes part."""
+        counts = self.together.sum(axis=(1, 2)).tolist()
+        return [k for k, count in enumerate(counts) if k == 0 or count != counts[k - 1]]
+
+    @cached
     def leaders(self) -> Ints:
         """(J, N): the likeliest mode of each node."""
         leaders: Ints = (self.together * self.probability).argmax(axis=-1).T
         return leaders
 
-    @cached_property
+    @cached
     def feedback_mask(self) -> Bools:
         """(J, N, 1, z). K (o - mu_j) is a different law per mode where means differ, so there K is zero."""
         count, steps = self.nodes.shape
         mask = np.ones((count, steps, 1, self.z_size), dtype=bool)
-        for forecast, chosen in zip(self.branched, self.choices.T, strict=True):
-            means = np.stack([mode.mean[:steps] for mode in forecast.modes])[chosen]
-            differs = np.abs(means - means[self.leaders, np.arange(steps)]).max(axis=-1) > 1e-9
-            in_node = (self.together & differs.T[:, None, :]).any(axis=-1).T
-            mask[..., self.layout[forecast.id]] = ~in_node[..., None, None]
+        if count > 1:
+            pairs = zip(self.branched, self.choices.T, strict=True)
+            means = np.concatenate([forecast.means[chosen, :steps] for forecast, chosen in pairs], axis=-1)
+            differs = np.abs(means - means[self.leaders, np.arange(steps)]) > 1e-9
+            owners = np.array([index for index, f in enumerate(self.branched) for _ in range(f.dimension)])
+            in_node = self.together.astype(float) @ differs.swapaxes(0, 1) @ (owners[:, None] == owners)
+            mask[:, :, 0, STATES:] = in_node.swapaxes(0, 1) == 0
         return mask
 
     def shared(self, values: Floats) -> Floats:
@@ -85,9 +93,14 @@ class Tree:
 
     def match(self, keys: Sequence[ModeKey], probability: Floats) -> Ints:
         """For each of our modes, the closest among those of an earlier tree."""
-        earlier = [set(key) for key in keys]
-        overlaps = np.array([[len(other.intersection(key)) for other in earlier] for key in self.keys])
-        closest: Ints = (overlaps + 0.5 * probability).argmax(axis=1)
+        if keys == self.keys:
+            return np.arange(len(keys))
+        numbers = {pair: number for number, pair in enumerate({pair for key in (*self.keys, *keys) for pair in key})}
+        ours, theirs = (
+            np.eye(len(numbers))[np.array([[numbers[pair] for pair in key] for key in each], dtype=np.intp)].sum(axis=1)
+            for each in (self.keys, keys)
+        )
+        closest: Ints = (ours @ theirs.T + 0.5 * probability).argmax(axis=1)
         return closest
 
 
@@ -96,22 +109,23 @@ def build_tree(candidates: Sequence[Forecast], others: Sequence[Forecast], setti
     allowance = DROPPED_SHARE * settings.epsilon
     branched: list[Forecast] = []
     unbranched = list(others)
-    joint = np.ones(())
+    joint = [1.0]
     for forecast in candidates:
-        if len(branched) < MAX_BRANCHED and joint.size * len(forecast.modes) <= _MAX_PRODUCT:
-            wider = np.multiply.outer(joint, _probabilities(forecast))
-            if _likely(wider, allowance).sum() <= settings.max_joint_modes:
+        if len(branched) < MAX_BRANCHED and len(joint) * len(forecast.modes) <= _MAX_PRODUCT:
+            wider = [probability * mode.probability for probability in joint for mode in forecast.modes]
+            if len(wider) - _unlikely(wider, allowance) <= settings.max_joint_modes:
                 branched.append(forecast)
                 joint = wider
                 continue
         unbranched.append(forecast)
-    kept = _likely(joint, allowance)
-    choices = np.argwhere(kept) if branched else np.zeros((1, 0), dtype=np.intp)
-    dropped = float(joint[~kept].sum())
+    rising, unlikely = sorted(range(len(joint)), key=joint.__getitem__), _unlikely(joint, allowance)
+    kept, dropped = sorted(rising[unlikely:]), math.fsum(joint[index] for index in rising[:unlikely])
+    shape = [len(forecast.modes) for forecast in branched]
+    choices = np.array(np.unravel_index(kept, shape)).T if branched else np.zeros((1, 0), dtype=np.intp)
 
     bystanders = [b for forecast in unbranched for b in _bystanders(forecast, dropped, settings)]
     nodes = _nodes(branched, choices, settings)
-    return Tree(tuple(branched), choices, joint[kept], dropped, nodes, tuple(bystanders))
+    return Tree(tuple(branched), choices, np.array(joint)[kept], dropped, nodes, tuple(bystanders))
 
 
 def _bystanders(forecast: Forecast, dropped: float, settings: Smpc) -> list[Bystander]:
@@ -131,16 +145,9 @@ def _bystanders(forecast: Forecast, dropped: float, settings: Smpc) -> list[Byst
     return sorted(found, key=lambda bystander: bystander.mode)
 
 
-def _probabilities(forecast: Forecast) -> Floats:
-    return np.array([mode.probability for mode in forecast.modes])
-
-
-def _likely(probability: Floats, allowance: float) -> Bools:
-    """Drops the least likely modes, up to the allowance in all."""
-    order = np.argsort(probability, axis=None, kind="stable")
-    kept = np.empty(probability.size, dtype=bool)
-    kept[order] = np.cumsum(probability.ravel()[order]) > max(allowance, 0.0)
-    return kept.reshape(probability.shape)
+def _unlikely(probabilities: list[float], allowance: float) -> int:
+    """How many of the least likely modes fit into the allowance."""
+    return bisect_right(list(accumulate(sorted(probabilities))), allowance)
 
 
 def _nodes(branched: Sequence[Forecast], choices: Ints, settings: Smpc) -> Ints:
@@ -152,4 +159,5 @@ def _nodes(branched: Sequence[Forecast], choices: Ints, settings: Smpc) -> Ints:
             codes[:, shared:] *= int(forecast.tree.max()) + 1
             codes[:, shared:] += forecast.tree[chosen, shared - 1 : settings.steps - 1]
     codes += np.arange(settings.steps) * (codes.max() + 1)
-    return np.unique(codes, return_inverse=True)[1].reshape(codes.shape)
+    ordered = np.sort(codes, axis=None)
+    return ordered[:-1][ordered[1:] > ordered[:-1]].searchsorted(codes)

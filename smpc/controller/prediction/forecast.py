@@ -1,11 +1,11 @@
 """Multi-modal linear time-varying predictions: in mode j, o[k+1] = T[k] o[k] + c[k] + n[k]."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints
+from smpc.controller.arrays import Floats, Ints, cached
 
 _APART_SIGMAS = 3.0
 
@@ -23,7 +23,7 @@ class Mode:
     stop_at_m: float | None = None  # in this mode our front bumper must stay before this arc length
     known_covariance: Floats | None = None  # spares the recursion below
 
-    @cached_property
+    @cached
     def covariance(self) -> Floats:
         """(N + 1, d, d), from a known present state."""
         if self.known_covariance is not None:
@@ -51,19 +51,34 @@ class Forecast:
     def position_variance_m2(self) -> float:
         return 0.0 if self.measurement_std is None else max(self.measurement_std[:2].tolist()) ** 2
 
-    @cached_property
+    @cached
+    def means(self) -> Floats:
+        """(modes, N + 1, d)"""
+        return np.array([mode.mean[: len(mode.noise) + 1] for mode in self.modes])
+
+    @cached
     def tree(self) -> Ints:
         """The given branches; otherwise two modes part once their means are three sigmas apart."""
         if self.branches is not None:
             return self.branches
-        covariances = np.stack([mode.covariance for mode in self.modes])
-        means = np.stack([mode.mean[: covariances.shape[1]] for mode in self.modes])
+        count, steps = len(self.modes), np.arange(len(self.modes[0].covariance))
+        if count == 1:
+            return np.zeros((1, len(steps)), dtype=np.intp)
+        first, second = _pairs(count)
+        covariances = np.array([mode.covariance for mode in self.modes])
         floor = 1e-6 + (0.0 if self.measurement_std is None else self.measurement_std**2)
-        spread = (covariances[:, None] + covariances) / 2 + np.eye(self.dimension) * floor
-        apart = (means[:, None] - means)[..., None]
-        squared = (apart * np.linalg.solve(spread, apart)).sum(axis=(-1, -2))
-        alike = np.moveaxis(np.maximum.accumulate(squared, axis=-1) < _APART_SIGMAS**2, -1, 0)
-        for _ in range(len(self.modes).bit_length()):  # transitive closure: a tree needs classes
-            alike = alike @ alike
-        labels: Ints = alike.argmax(axis=-1).T
+        spread = (covariances[first] + covariances[second]) / 2 + np.identity(self.dimension) * floor
+        apart = (self.means[first] - self.means[second])[..., None]
+        squared = (apart.mT @ np.linalg.solve(spread, apart))[..., 0, 0]
+        alike = np.empty((count, count), dtype=np.intp)  # for how many steps
+        alike[:] = len(steps)
+        alike[first, second] = alike[second, first] = np.logical_and.accumulate(squared < _APART_SIGMAS**2, 1).sum(1)
+        for via in range(count if count > 2 else 0):  # transitive closure: a tree needs classes
+            alike = np.maximum(alike, np.minimum(alike[:, via, None], alike[via]))
+        labels: Ints = (alike[..., None] > steps).argmax(axis=1)
         return labels
+
+
+@lru_cache(maxsize=32)
+def _pairs(count: int) -> tuple[Ints, ...]:
+    return np.triu_indices(count, 1)

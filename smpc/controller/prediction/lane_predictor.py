@@ -35,38 +35,39 @@ class LanePredictor:
             return []
         *places, ego_places = self._placer.place([*tracks, ego])
         us = Us(ego, ego_accel_mps2, {place.number: place for place in ego_places if place.lane})
-        options, recipes = [], []
+        options, priors, recipes = [], [], []
         for track, own, mode_filter in zip(tracks, places, self._filters.values(), strict=True):
             standing = abs(track.speed_mps) < STANDING_MPS and mode_filter.accel_mps2 <= 0
             options.append(manoeuvres(track, own, us, mode_filter.belief, standing, settings))
-            mode_filter.observe(observed_s, track, {option.key: option.prior for option in options[-1]})
-            recipes += [recipe(option, track, mode_filter.accel_mps2, tracks, us, settings) for option in options[-1]]
+            priors.append({option.key: option.prior for option in options[-1]})
+            mode_filter.observe(observed_s, track, priors[-1])
+            accel_mps2 = mode_filter.accel_mps2
+            recipes += [recipe(option, track, accel_mps2, tracks, us, settings) for option in options[-1]]
 
         age_s = max(start_s - observed_s, 0.0)
         means, yaws_rad = mean_motions(recipes, self._placer.atlas, settings.lateral_accel_mps2, age_s + self._times_s)
         measurement_std = self._spread.measurement_std(age_s)
         scales = self._spread.scales(np.abs([t.speed_mps for t in tracks]), np.array(list(map(near_junction, places))))
-        spreads = self._spread.turned(yaws_rad, np.repeat(scales, list(map(len, options))), age_s)
+        spreads = self._spread.turned(yaws_rad, scales.repeat(list(map(len, options))), age_s)
         arrays = iter(zip(means, yaws_rad, *spreads, strict=True))
 
         forecasts, times_s = [], observed_s + age_s + self._times_s
-        for track, own_options, mode_filter in zip(tracks, options, self._filters.values(), strict=True):
-            probabilities, modes = self._probabilities(track, own_options), []
+        for track, own_options, own_priors in zip(tracks, options, priors, strict=True):
+            probabilities, modes, expected = self._probabilities(track, own_options, own_priors), [], {}
             for option, (mean, yaw_rad, transition, noise, covariance) in zip(own_options, arrays, strict=False):
                 modes.append(
                     Mode(option.name, probabilities[option.key], mean, yaw_rad, transition, noise, None, covariance)
                 )
-            mode_filter.expect(
-                times_s, {option.key: mode.mean for option, mode in zip(own_options, modes, strict=True)}
-            )
+                expected[option.key] = mean
+            self._filters[track.id].expect(times_s, expected)
             forecasts.append(Forecast(track.id, track.length_m, track.width_m, tuple(modes), measurement_std))
         return forecasts
 
-    def _probabilities(self, track: Track, options: list[Manoeuvre]) -> dict[str, float]:
+    def _probabilities(self, track: Track, options: list[Manoeuvre], priors: dict[str, float]) -> dict[str, float]:
         keep = self._settings.keep_probability.get(track.id)
-        changes = [option.key for option in options if option.name.startswith("change")]
+        changes = [option.key for option in options if option.name.startswith("change")] if keep is not None else []
         if keep is None or not changes:
-            return self._filters[track.id].outlook({option.key: option.prior for option in options})
+            return self._filters[track.id].outlook(priors)
         stays = [option.key for option in options if option.key not in (*changes, BRAKE)]
         return (
             {BRAKE: 0.0} | dict.fromkeys(stays, keep / len(stays)) | dict.fromkeys(changes, (1 - keep) / len(changes))

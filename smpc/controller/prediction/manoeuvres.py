@@ -36,17 +36,15 @@ def manoeuvres(
 ) -> list[Manoeuvre]:
     """Keep or turn along each lane that the vehicle is on, change to a neighbour, or brake."""
     places = sorted(places, key=lambda place: (-belief.get(place.key, 0.0), abs(place.turn_rad)))
-    best = min((place for place in places if place.is_on), key=lambda place: place.misfit_m)
-
-    def apart(place: Placement) -> float:
-        return (best.offset_m - place.offset_m) / (best.width_m + place.width_m) * 2
-
-    own = [
-        place
-        for place in places
-        if place is best or (place.is_on and place.can_take and place.misfit_m < best.misfit_m + _FORK_MISFIT_M)
-        if abs(apart(place)) < _BESIDE_WIDTHS[0]
-    ]
+    best = min([place for place in places if place.is_on], key=lambda place: place.misfit_m)
+    own, beside = [], dict[str, Placement]()
+    for place in places:
+        apart = (best.offset_m - place.offset_m) / (best.width_m + place.width_m) * 2
+        if abs(apart) < _BESIDE_WIDTHS[0]:
+            if place is best or (place.is_on and place.can_take and place.misfit_m < best.misfit_m + _FORK_MISFIT_M):
+                own.append(place)
+        elif abs(apart) < _BESIDE_WIDTHS[1] and abs(place.heading_error_rad - best.heading_error_rad) < _PARALLEL_RAD:
+            beside.setdefault("change-left" if apart > 0 else "change-right", place)
 
     def option(name: str, place: Placement, prior: float) -> Manoeuvre:
         ours, gap_m = us.places.get(place.number), math.inf
@@ -60,13 +58,9 @@ def manoeuvres(
     for name, place in _named_ways(own).items():
         fade = math.exp(-(((place.misfit_m - best.misfit_m) / _FORK_FADE_M) ** 2))
         found.append(option(name, place, _PRIORS[name.split("-")[0]] * fade))
-    for side, sign in (("left", 1), ("right", -1)):
-        for place in places if best.lane else ():
-            parallel = abs(place.heading_error_rad - best.heading_error_rad) < _PARALLEL_RAD
-            if parallel and _BESIDE_WIDTHS[0] <= sign * apart(place) < _BESIDE_WIDTHS[1]:
-                odds = settings.change_odds * (_BARRED_ODDS if _bars(us, track, place) else 1)
-                found.append(option(f"change-{side}", place, _PRIORS["keep"] * odds))
-                break
+    for name, place in beside.items() if best.lane else ():
+        odds = settings.change_odds * (_BARRED_ODDS if _bars(us, track, place) else 1)
+        found.append(option(name, place, _PRIORS["keep"] * odds))
     return sorted(found, key=lambda manoeuvre: manoeuvre.name)
 
 

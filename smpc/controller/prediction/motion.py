@@ -49,7 +49,7 @@ def recipe(
 ) -> Recipe:
     place, speed_mps = option.place, abs(track.speed_mps)
     braking = _for_us(option.gap_to_us_m, speed_mps, accel_mps2, us.track.speed_mps, us.accel_mps2, settings)
-    fading_mps2 = max(accel_mps2, 0.0)
+    fading_mps2 = accel_mps2 if accel_mps2 > 0 else 0.0
     if place.leader_ahead_m < _FOLLOWS_WITHIN_M and place.leader < len(tracks) and speed_mps > STANDING_MPS:
         following_mps2 = clamp(_FOLLOWS_PER_S * (tracks[place.leader].speed_mps - speed_mps), -3.0, 1.0)
         fading_mps2 = max(fading_mps2, following_mps2) if following_mps2 > 0 else fading_mps2 + following_mps2
@@ -83,8 +83,7 @@ def _for_us(
     gap_m: float, speed_mps: float, accel_mps2: float, ego_mps: float, ego_mps2: float, settings: Prediction
 ) -> tuple[float, float, float]:
     """A driver behind us brakes for us, late and within a limit: when, how hard, and down to what speed."""
-    down_to_mps = max(ego_mps + 3.0 * min(ego_mps2, 0.0), 0.0)
-    if gap_m == math.inf or speed_mps <= down_to_mps:
+    if gap_m == math.inf or speed_mps <= (down_to_mps := max(ego_mps + 3.0 * min(ego_mps2, 0.0), 0.0)):
         return 0.0, 0.0, 0.0
     after_s = _REACTION_S if accel_mps2 > -0.5 else 0.0
     ours_m = (ego_mps - down_to_mps) ** 2 / (2 * max(-ego_mps2, 0.1))  # that we gain while we slow
@@ -107,24 +106,29 @@ def mean_motions(
     recipes: Sequence[Recipe], atlas: Atlas, lateral_mps2: float, times_s: Floats
 ) -> tuple[Floats, Floats]:
     """(M, T, 4) of x, y, vx, vy and (M, T) of yaw, at rising times after the observation."""
-    r = Recipe(*np.array(recipes).T[..., None])  # each field is now a column
+    r = Recipe(*np.array(list(zip(*recipes, strict=True)))[..., None])  # each field is now a column
     braked_mps = np.maximum(r.speed_mps - r.decel_mps2 * np.maximum(times_s - r.brakes_after_s, 0.0), r.down_to_mps)
     speeds_mps = np.maximum(braked_mps + r.accel_mps2 * _ACCEL_FADES_S * -np.expm1(-times_s / _ACCEL_FADES_S), 0.0)
     lanes, starts_m, starts_mps = np.asarray(r.lane).astype(np.intp), np.asarray(r.s_m), np.asarray(r.speed_mps)
-    _slow_for_bends(atlas, lateral_mps2, lanes, starts_m, starts_mps, speeds_mps, times_s)
+    if speeds_mps.max() ** 2 * max(atlas.sharpest_per_m, 1e-4) > lateral_mps2:
+        _slow_for_bends(atlas, lateral_mps2, lanes, starts_m, starts_mps, speeds_mps, times_s)
     travelled_m = _distances(starts_mps, speeds_mps, times_s)
 
     # A cubic in distance from the present offset and heading, so that a car at rest does not slide sideways.
     u, rise_m = np.minimum(travelled_m / r.settles_in_m, 1.0), r.direction * r.slope * r.settles_in_m
-    offsets_m = r.end_offset_m + (1 - u) ** 2 * (r.start_offset_m * (1 + 2 * u) + rise_m * u)
-    yaw_rad = r.direction * np.arctan((1 - u) * (rise_m * (1 - 3 * u) - 6 * r.start_offset_m * u) / r.settles_in_m)
+    left, start_m = 1 - u, r.start_offset_m * u
+    offsets_m = r.end_offset_m + left * left * (r.start_offset_m + 2 * start_m + rise_m * u)
+    yaw_rad = np.arctan(left * (rise_m * (1 - 3 * u) - 6 * start_m) * (r.direction / r.settles_in_m))
     s_m = starts_m + r.direction * travelled_m
     lane_rad = atlas.heading_rad(lanes, s_m)
-    places_m = atlas.place_m(lanes, s_m) + 1j * offsets_m * np.exp(1j * lane_rad)
-    places_m = places_m * np.exp(1j * r.origin_rad) + (r.origin_x_m + 1j * r.origin_y_m)
-    yaw_rad += lane_rad + r.origin_rad
-    mean = np.stack([places_m, r.direction * speeds_mps * np.exp(1j * yaw_rad)], axis=-1).view(float)
-    return mean, yaw_rad
+    mean = np.empty((*s_m.shape, 2), dtype=complex)
+    mean[..., 0] = atlas.place_m(lanes, s_m) + 1j * offsets_m * np.exp(1j * lane_rad)
+    yaw_rad += lane_rad
+    if any(each.lane == atlas.x_axis for each in recipes):
+        mean[..., 0] = mean[..., 0] * np.exp(1j * r.origin_rad) + (r.origin_x_m + 1j * r.origin_y_m)
+        yaw_rad += r.origin_rad
+    mean[..., 1] = r.direction * speeds_mps * np.exp(1j * yaw_rad)
+    return mean.view(float), yaw_rad
 
 
 def _slow_for_bends(
@@ -158,4 +162,4 @@ def _distances(start_mps: Floats, speeds_mps: Floats, times_s: Floats) -> Floats
     steps_m = np.empty_like(speeds_mps)
     steps_m[..., :1] = (start_mps + speeds_mps[..., :1]) / 2 * times_s[0]
     steps_m[..., 1:] = (speeds_mps[..., 1:] + speeds_mps[..., :-1]) / 2 * (times_s[1:] - times_s[:-1])
-    return np.cumsum(steps_m, axis=-1)
+    return steps_m.cumsum(axis=-1)

@@ -21,6 +21,8 @@ _BEND_POINTS_M = np.arange(0.0, 30.0, 3.0)
 
 class Placement(NamedTuple):
     lane: Lane | None  # None off the map, where a vehicle goes straight on
+    key: str  # of the manoeuvre that follows this lane
+    width_m: float
     number: int  # of the lane in the atlas
     s_m: float
     offset_m: float
@@ -33,62 +35,59 @@ class Placement(NamedTuple):
     leader: int = -1  # the next vehicle on that lane
     leader_ahead_m: float = math.inf  # between centres
 
-    @property
-    def key(self) -> str:
-        return f"follow:{self.lane.id if self.lane else ''}"
-
-    @property
-    def width_m(self) -> float:
-        return self.lane.width_m if self.lane else 3.5
-
 
 def near_junction(places: list[Placement]) -> bool:
-    on = [place for place in places if place.is_on]
-    return any(p.lane is None or any(abs(s_m - p.s_m) < _JUNCTION_M for s_m in p.lane.yield_at_m) for p in on)
+    for place in places:
+        if place.is_on and (not place.lane or any(abs(s_m - place.s_m) < _JUNCTION_M for s_m in place.lane.yield_at_m)):
+            return True
+    return False
 
 
 class Placer:
     def __init__(self, lanes: LaneMap, lateral_accel_mps2: float) -> None:
         self._lateral_mps2 = lateral_accel_mps2
-        self._lanes = list(lanes.values())
-        self._widths_m = np.array([lane.width_m for lane in self._lanes])
-        self.atlas = Atlas([lane.curve for lane in self._lanes])
+        self._facts = [(lane, f"follow:{lane.id}", lane.width_m) for lane in lanes.values()]
+        widths_m = np.array([lane.width_m for lane in lanes.values()])
+        self._range_m, self._on_within_m = 1.8 * widths_m.max(), widths_m / 2 + 0.2
+        self.atlas = Atlas([lane.curve for lane in lanes.values()])
 
     def place(self, tracks: Sequence[Track]) -> list[list[Placement]]:
         """Per vehicle, the lanes that it is on or beside."""
         atlas, states = self.atlas, np.array([(t.x_m, t.y_m, t.yaw_rad, abs(t.speed_mps)) for t in tracks])
-        pairs = atlas.near(states, 1.8 * self._widths_m.max(), _MAX_HEADING_ERROR_RAD)
+        pairs = atlas.near(states, self._range_m, _MAX_HEADING_ERROR_RAD)
         lanes, s_m, speeds_mps = pairs.lane[:, None], pairs.s_m[:, None], states[pairs.vehicle, 3:]
-        is_on = np.abs(pairs.offset_m) < self._widths_m[pairs.lane] / 2 + 0.2
+        is_on = np.abs(pairs.offset_m) < self._on_within_m[pairs.lane]
         ahead_m = s_m + (25.0 + 4.0 * speeds_mps) * _WAY_POINTS
+        ends_rad = atlas.heading_rad(lanes, ahead_m[:, :: len(_WAY_POINTS) - 1])
         braked = speeds_mps**2 - 2 * HARDEST_YIELD_MPS2 * _BEND_POINTS_M
         lateral_mps2 = (braked * np.abs(atlas.curvature_per_m(lanes, s_m + _BEND_POINTS_M))).max(axis=1)
 
         # Sorted by lane and then along it, the leader is the next one who is on the lane.
         keys = pairs.lane * 1e6 + pairs.s_m
-        queue = np.flatnonzero(is_on)[np.argsort(keys[is_on], kind="stable")]
-        queued = np.append(keys[queue], np.inf)
+        queue = keys[is_on].argsort(kind="stable")
+        queued = np.concatenate([keys[is_on][queue], [np.inf]])
         next_up = queued.searchsorted(keys + 1.0)
-        leaders = np.append(pairs.vehicle[queue], -1)[next_up]
         columns = (
             *pairs[1:],
             is_on,
             np.abs(pairs.offset_m) + _MISFIT_M_PER_RAD * np.abs(pairs.heading_error_rad),
             atlas.place_m(lanes, ahead_m),
-            np.diff(atlas.heading_rad(lanes, ahead_m[:, [0, -1]]))[:, 0],
+            ends_rad[:, 1] - ends_rad[:, 0],
             lateral_mps2 < 2 * self._lateral_mps2,
-            leaders,
+            np.concatenate([pairs.vehicle[is_on][queue], [-1]])[next_up],
             queued[next_up] - keys,
         )
         places: list[list[Placement]] = [[] for _ in tracks]
-        for vehicle, *values in zip(pairs.vehicle.tolist(), *(column.tolist() for column in columns), strict=True):
-            places[vehicle].append(Placement(self._lanes[values[0]], *values))
+        facts = zip(*[self._facts[number] for number in pairs.lane.tolist()], strict=True)
+        for vehicle, values in zip(
+            pairs.vehicle.tolist(), zip(*facts, *[c.tolist() for c in columns], strict=True), strict=True
+        ):
+            places[vehicle].append(Placement._make(values))
         for own in places:
             if not any(place.is_on for place in own):
                 # One who cuts a corner still takes it.
                 bends = [place for place in own if abs(place.turn_rad) > TURN_RAD]
-                nearest = min(
-                    bends, key=lambda place: place.misfit_m, default=Placement(None, atlas.x_axis, 0.0, 0.0, 0.0)
-                )
+                off_map = Placement(None, "follow:", 3.5, atlas.x_axis, 0.0, 0.0, 0.0)
+                nearest = min(bends, key=lambda place: place.misfit_m, default=off_map)
                 own.append(nearest._replace(is_on=True))
         return places

@@ -17,47 +17,47 @@ class Spread:
 
     def __init__(self, settings: Prediction, steps: int, dt: float) -> None:
         self._settings, self._steps = settings, steps
-        self._transition = np.eye(4) + dt * np.eye(4, k=2)
-        self._transition[3, 1] = -(_STEER_BACK_RADPS**2) * dt
-        self._transition[3, 3] -= 2 * _STEER_BACK_DAMPING * _STEER_BACK_RADPS * dt
+        transition = np.eye(4) + dt * np.eye(4, k=2)
+        transition[3, 1] = -(_STEER_BACK_RADPS**2) * dt
+        transition[3, 3] -= 2 * _STEER_BACK_DAMPING * _STEER_BACK_RADPS * dt
         densities = np.diag([settings.along_noise**2, settings.across_noise**2])
-        self._noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], densities)
+        # By cause and step. The causes are the driver, and a unit variance of the measured position and speed.
+        noises, self._covariances = np.zeros((2, 3, steps + 1, 4, 4))
+        noises[0, 1:] = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], densities)
+        noises[1:, 1] = [part @ part.T for part in (transition[:, :2], transition[:, 2:])]  # it shows a step later
+        for k in range(steps):
+            self._covariances[:, k + 1] = transition @ self._covariances[:, k] @ transition.T + noises[:, k + 1]
+
+        # A turn is cos I + sin Q, so a turned matrix is a sum of four fixed ones.
+        def turned(matrices: Floats) -> Floats:
+            return (_TURNS[:, None] @ matrices[..., None, None, :, :] @ _TURNS.mT).reshape(*matrices.shape[:-2], 4, 16)
+
+        self._transitions = turned(transition)
+        self._spreads = np.concatenate([turned(noises), turned(self._covariances)], axis=-1)
 
     def measurement_std(self, age_s: float) -> Floats:
         position_m, speed_mps = self._settings.position_noise_m, self._settings.speed_noise_mps
-        return np.repeat([position_m + age_s * speed_mps, speed_mps], 2)
+        return np.array(2 * [position_m + age_s * speed_mps] + 2 * [speed_mps])
 
     def scales(self, speeds_mps: Floats, near_junction: Bools) -> Floats:
         """Of the driver's part of the noise."""
-        moving = np.clip(speeds_mps / _FULL_NOISE_MPS, _NOISE_AT_REST, 1.0)
+        moving = np.minimum(np.maximum(speeds_mps / _FULL_NOISE_MPS, _NOISE_AT_REST), 1.0)
         return np.where(near_junction & (moving > _NOISE_AT_REST), self._settings.junction_noise, 1.0) * moving
 
     def in_lane(self, scales: Floats, age_s: float) -> Floats:
         """Per scale, the covariance at each step."""
-        covariances = self._parts(age_s)[1]
-        return scales[:, None, None, None] ** 2 * covariances[0] + covariances[1]
+        return scales[:, None, None, None] ** 2 * self._covariances[0] + self._measured(self._covariances, age_s)
 
     def turned(self, yaws_rad: Floats, scales: Floats, age_s: float) -> tuple[Floats, Floats, Floats]:
-        """Each mode's transitions, noises and covariances: those of the lane's frame, turned with its heading.
-
-        A turn is cos I + sin Q. So a turned matrix is a sum of four fixed ones, and all modes take one product.
-        """
-        count, (noises, covariances) = len(scales), self._parts(age_s)
-        headings = unit_vectors(yaws_rad[:, : self._steps + 1].T)
+        """Each mode's transitions, noises and covariances: those of the lane's frame, turned with its heading."""
+        count, headings = len(scales), unit_vectors(yaws_rad[:, : self._steps + 1].T)
         across = (headings[1:, :, :, None] * headings[:-1, :, None]).reshape(self._steps, count, 4)
         same = (headings[..., None] * headings[:, :, None]).reshape(-1, count, 4)
-        same = np.concatenate([same * scales[:, None] ** 2, same], axis=-1)
+        spreads = same * scales[:, None] ** 2 @ self._spreads[0] + same @ self._measured(self._spreads, age_s)
+        spreads = spreads.reshape(-1, count, 2, 4, 4).swapaxes(0, 1)
+        transitions = (across @ self._transitions).reshape(-1, count, 4, 4).swapaxes(0, 1)
+        return transitions, spreads[:, 1:, 0], spreads[:, :, 1]
 
-        def summed(weights: Floats, parts: Floats) -> Floats:
-            fixed = _TURNS[:, None] @ parts.swapaxes(0, 1)[:, :, None, None] @ _TURNS.mT
-            return (weights @ fixed.reshape(len(fixed), -1, 16)).reshape(-1, count, 4, 4).swapaxes(0, 1)
-
-        return summed(across, self._transition[None, None]), summed(same[1:], noises), summed(same, covariances)
-
-    def _parts(self, age_s: float) -> tuple[Floats, Floats]:
-        """Noises and covariances by step: first the driver's part, then the measurement's, which shows a step later."""
-        noises, covariances = np.zeros((2, self._steps, 4, 4)), np.zeros((2, self._steps + 1, 4, 4))
-        noises[0], noises[1, 0] = self._noise, self._transition * self.measurement_std(age_s) ** 2 @ self._transition.T
-        for k in range(self._steps):
-            covariances[:, k + 1] = self._transition @ covariances[:, k] @ self._transition.T + noises[:, k]
-        return noises, covariances
+    def _measured(self, by_cause: Floats, age_s: float) -> Floats:
+        position_m, speed_mps = self.measurement_std(age_s)[::2].tolist()
+        return position_m**2 * by_cause[1] + speed_mps**2 * by_cause[2]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from smpc.controller.arrays import Floats, Ints, wrap_angle
+from smpc.controller.arrays import Floats, Ints, as_complex, wrap_angle
 from smpc.controller.road.curve import Curve
 
 RUNS_ON_M = 50.0  # a vehicle this far beyond a lane's end still counts as on it
@@ -39,6 +39,7 @@ class Atlas:
         self._places_m = np.concatenate([curve.position_m(s_m) @ [1, 1j] for curve, s_m in pairs])
         self._headings_rad = np.concatenate([curve.heading_rad(s_m) for curve, s_m in pairs])
         self._curvatures_per_m = np.concatenate([curve.curvature_per_m(s_m) for curve, s_m in pairs])
+        self.sharpest_per_m = float(np.abs(self._curvatures_per_m).max())
         samples = [np.arange(-RUNS_ON_M, curve.length_m + RUNS_ON_M, _SAMPLE_M) for curve in curves]
         self._sample_lanes = np.repeat(np.arange(len(curves)), [len(s_m) for s_m in samples])
         self._samples_m = np.concatenate(samples)
@@ -56,17 +57,18 @@ class Atlas:
 
     def near(self, poses: Floats, range_m: float, within_rad: float) -> Pairs:
         """For rows of x, y and yaw: the lanes within range that run about the same way."""
-        found = cKDTree(poses[:, :2]).sparse_distance_matrix(self._tree, range_m, output_type="ndarray")
-        vehicle, lane, s_m = found["i"], self._sample_lanes[found["j"]], self._samples_m[found["j"]]
-        keys = vehicle * self.x_axis + lane
-        order = np.lexsort((s_m, found["v"], keys))
-        nearest = order[np.diff(keys[order], prepend=-1) > 0]
-        vehicle, lane, s_m = vehicle[nearest], lane[nearest], s_m[nearest]
-        places_m = poses[vehicle, :2] @ [1, 1j]
+        vehicles = cKDTree(poses[:, :2], leafsize=1, balanced_tree=False, compact_nodes=False)
+        found = vehicles.sparse_distance_matrix(self._tree, range_m, output_type="ndarray")
+        vehicle, sample = found["i"], found["j"]
+        keys = vehicle * self.x_axis + self._sample_lanes[sample]
+        order = np.lexsort((sample, found["v"], keys))
+        keys, first = keys[order], np.ones(len(keys), dtype=bool)
+        first[1:] = keys[1:] > keys[:-1]
+        vehicle, sample = vehicle[order[first]], sample[order[first]]
+        lane, s_m, places_m = self._sample_lanes[sample], self._samples_m[sample], as_complex(poses[vehicle, :2])
         for _ in range(2):  # Newton's method on the distance along the tangent
             apart_m = (places_m - self.place_m(lane, s_m)) * np.exp(-1j * self.heading_rad(lane, s_m))
             s_m = s_m + apart_m.real / np.maximum(1 - apart_m.imag * self.curvature_per_m(lane, s_m), 0.5)
         error_rad = wrap_angle(poses[vehicle, 2] - self.heading_rad(lane, s_m))
-        return Pairs(
-            *(values[np.abs(error_rad) < within_rad] for values in (vehicle, lane, s_m, apart_m.imag, error_rad))
-        )
+        kept = np.abs(error_rad) < within_rad
+        return Pairs(vehicle[kept], lane[kept], s_m[kept], apart_m.imag[kept], error_rad[kept])

@@ -1,13 +1,12 @@
 """A centreline by arc length, and the Frenet frame along it."""
 
-import math
-from functools import cached_property
+import cmath
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from smpc.controller.arrays import Floats, unit_vectors
+from smpc.controller.arrays import Complexes, Floats, as_complex, as_points, cached, unit_vectors
 
 
 def arc_lengths(points_m: Floats) -> Floats:
@@ -28,7 +27,7 @@ class Curve:
         far_m = 1e6
         before, after = points_m[[0, -1]] + np.array([[-far_m], [far_m]]) * unit_vectors(self._heading_rad[[0, -1]])
         self._long_s_m = np.concatenate([[-far_m], self.s_m, [self.length_m + far_m]])
-        self._x_m, self._y_m = np.vstack([before, points_m, after]).T.copy()
+        self._places_m = as_complex(np.vstack([before, points_m, after]))
 
     def heading_rad(self, s_m: Any) -> Any:
         """Continuous along the curve, so not wrapped."""
@@ -37,13 +36,18 @@ class Curve:
     def curvature_per_m(self, s_m: Any) -> Any:
         return np.interp(s_m, self.s_m, self.curvatures_per_m, left=0.0, right=0.0)
 
-    def position_m(self, s_m: Any, offset_m: Any = 0.0) -> Floats:
-        """(x, y) in a new last axis. The offset is to the left."""
+    def centre_m(self, s_m: Any) -> Any:
+        """As x + i y."""
+        return np.interp(s_m, self._long_s_m, self._places_m)
+
+    def pose(self, s_m: Any, offset_m: Any) -> tuple[Any, Any]:
+        """The place as x + i y, and the curve's heading there. The offset is to the left."""
         heading_rad = self.heading_rad(s_m)
-        position = np.empty((*np.shape(s_m), 2))
-        position[..., 0] = np.interp(s_m, self._long_s_m, self._x_m) - offset_m * np.sin(heading_rad)
-        position[..., 1] = np.interp(s_m, self._long_s_m, self._y_m) + offset_m * np.cos(heading_rad)
-        return position
+        return self.centre_m(s_m) + 1j * offset_m * np.exp(1j * heading_rad), heading_rad
+
+    def position_m(self, s_m: Any, offset_m: Any = 0.0) -> Floats:
+        """(x, y) in a new last axis."""
+        return as_points(self.pose(s_m, offset_m)[0])
 
     def project(
         self, x_m: float, y_m: float, window_m: tuple[float, float] | None = None, yaw_rad: float | None = None
@@ -54,20 +58,18 @@ class Curve:
         """
         first, last = 0, len(self.s_m)
         if window_m is not None:
-            first, last = np.searchsorted(self.s_m, window_m).tolist()
+            first, last = self.s_m.searchsorted(window_m).tolist()
             first, last = max(first - 1, 0), last + 1
         part = slice(first + 1, min(last, len(self.s_m)) + 1)
-        distances_m = np.hypot(self._x_m[part] - x_m, self._y_m[part] - y_m)
+        place_m = complex(x_m, y_m)
+        distances_m = np.abs(self._places_m[part] - place_m)
         if yaw_rad is not None:
             distances_m += 5.0 * (1 - np.cos(self._heading_rad[first:last] - yaw_rad))
         s_m, offset_m = float(self.s_m[first + int(distances_m.argmin())]), 0.0
         for _ in range(3):  # Newton's method on the distance along the tangent
-            heading_rad = float(self.heading_rad(s_m))
-            dx_m = x_m - float(np.interp(s_m, self._long_s_m, self._x_m))
-            dy_m = y_m - float(np.interp(s_m, self._long_s_m, self._y_m))
-            cos, sin = math.cos(heading_rad), math.sin(heading_rad)
-            offset_m = dy_m * cos - dx_m * sin
-            step_m = (dx_m * cos + dy_m * sin) / max(1 - offset_m * float(self.curvature_per_m(s_m)), 0.5)
+            apart_m = (place_m - complex(self.centre_m(s_m))) * cmath.exp(-1j * float(self.heading_rad(s_m)))
+            offset_m = apart_m.imag
+            step_m = apart_m.real / max(1 - offset_m * float(self.curvature_per_m(s_m)), 0.5)
             s_m += step_m
             if abs(step_m) < 1e-4:
                 break
@@ -77,20 +79,17 @@ class Curve:
         self, points_m: Floats, window_m: tuple[float, float] | None = None, step_m: float = 2.0
     ) -> tuple[Floats, Floats]:
         """Like `project`, for (n, 2) points. A window is searched in steps of `step_m` first."""
+        places_m: Complexes = as_complex(points_m)
         if window_m is None:
             s_m = self.s_m[self._search_tree.query(points_m)[1]]
         else:
             grid_m = np.arange(*window_m, step_m)
-            s_m = grid_m[np.abs((points_m @ [1, 1j])[:, None] - self.position_m(grid_m) @ [1, 1j]).argmin(axis=1)]
+            s_m = grid_m[np.abs(places_m[:, None] - self.centre_m(grid_m)).argmin(axis=1)]
         for _ in range(2):
-            heading_rad = self.heading_rad(s_m)
-            dx_m = points_m[:, 0] - np.interp(s_m, self._long_s_m, self._x_m)
-            dy_m = points_m[:, 1] - np.interp(s_m, self._long_s_m, self._y_m)
-            cos, sin = np.cos(heading_rad), np.sin(heading_rad)
-            offset_m = dy_m * cos - dx_m * sin
-            s_m = s_m + (dx_m * cos + dy_m * sin) / np.maximum(1 - offset_m * self.curvature_per_m(s_m), 0.5)
-        return s_m, offset_m
+            apart_m = (places_m - self.centre_m(s_m)) * np.exp(-1j * self.heading_rad(s_m))
+            s_m = s_m + apart_m.real / np.maximum(1 - apart_m.imag * self.curvature_per_m(s_m), 0.5)
+        return s_m, apart_m.imag
 
-    @cached_property
+    @cached
     def _search_tree(self) -> cKDTree:
         return cKDTree(self.points_m)

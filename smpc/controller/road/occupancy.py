@@ -1,13 +1,16 @@
 """Which stretch of our path another vehicle takes up, at each time."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints, box_support, unit_vectors
+from smpc.controller.arrays import Bools, Complexes, Floats, as_complex, as_points
 
 STATION_M = 1.0
 _COARSE = 6
+_FREE_M = np.array([[np.inf], [-np.inf], [np.inf]])  # low, high and deep low
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,7 @@ class Stations:
     width_m: float
 
 
-@dataclass(frozen=True)
-class Occupancy:
+class Occupancy(NamedTuple):
     """All (M, T). With our centre between `low_m` and `high_m` the boxes overlap."""
 
     low_m: Floats  # +inf where the path is free
@@ -49,66 +51,75 @@ class Occupancy:
 
 def occupancy(boxes: Boxes, path: Stations, depth_m: float = 0.0, crossing_m: Floats | float = 0.0) -> Occupancy:
     """A box widens by `crossing_m` as it turns across the path."""
-    points_m = path.position_m - path.position_m[0]
-    centres_m = boxes.position_m - path.position_m[0]
+    points_m = as_complex(path.position_m)
+    centres_m, points_m = as_complex(boxes.position_m) - points_m[0], points_m - points_m[0]
+    back = np.exp(-1j * path.yaw_rad)  # turns a vector into a station's frame
     # The nearest of every few stations, and from there along its tangent.
-    closeness = centres_m.reshape(-1, 2) @ points_m[::_COARSE].T
-    closeness -= (points_m[::_COARSE] ** 2).sum(axis=1) / 2
-    nearest = _COARSE * closeness.argmax(axis=1).reshape(boxes.yaw_rad.shape)
-    along_m = ((centres_m - points_m[nearest]) * unit_vectors(path.yaw_rad)[nearest]).sum(axis=-1)
-    nearest = np.clip(
-        nearest + np.rint(np.clip(along_m / STATION_M, -_COARSE, _COARSE)).astype(int), 0, len(points_m) - 1
-    )
-    dx_m, dy_m = np.moveaxis(centres_m - points_m[nearest], -1, 0)
-    cos, sin = np.cos(path.yaw_rad)[nearest], np.sin(path.yaw_rad)[nearest]
-    low_m, high_m = np.full(nearest.shape, np.inf), np.full(nearest.shape, -np.inf)
-    deep_low_m = low_m.copy()
+    closeness = as_points(centres_m.ravel()) @ as_points(points_m)[::_COARSE].T
+    closeness -= np.abs(points_m[::_COARSE]) ** 2 / 2
+    nearest = _COARSE * closeness.argmax(axis=1).reshape(centres_m.shape)
+    along = ((centres_m - points_m[nearest]) * back[nearest]).real / STATION_M
+    nearest += np.rint(np.minimum(np.maximum(along, -_COARSE), _COARSE)).astype(int)
+    nearest = np.minimum(np.maximum(nearest, 0), len(points_m) - 1)
+    apart_m = (centres_m - points_m[nearest]) * back[nearest]
 
-    left_m, turned_rad = dy_m * cos - dx_m * sin, boxes.yaw_rad - path.yaw_rad[nearest]
-    across = np.sin(turned_rad)
-    length_m, width_m = np.broadcast_to(boxes.length_m, nearest.shape), boxes.width_m + crossing_m * np.abs(across)
-    reach_m = (np.hypot(length_m, width_m) + np.hypot(path.length_m, path.width_m)) / 2
+    turned_rad = boxes.yaw_rad - path.yaw_rad[nearest]
+    alignment, across = np.cos(turned_rad), np.abs(np.sin(turned_rad))
+    halves_m = (boxes.length_m + 1j * (boxes.width_m + crossing_m * across)) / 2
+    reach_m = np.abs(halves_m) + math.hypot(path.length_m, path.width_m) / 2
     half = int(reach_m.max(initial=0.0) / STATION_M) + 2
     # A box that is clear of the path sideways, by more than the path bends nearby, needs no closer look.
-    alignment, bends_rad = np.cos(turned_rad), np.cumsum(np.abs(np.diff(np.pad(path.yaw_rad, half + 1, "edge"))))
-    bend_rad = (bends_rad[2 * half + 1 :] - bends_rad[: -2 * half - 1])[nearest]
-    sideways_m = box_support(length_m, width_m, across, alignment) + path.width_m / 2
-    near = (np.hypot(dx_m, dy_m) < reach_m) & (
-        np.abs(left_m) < sideways_m + 0.1 + reach_m * np.minimum(2 * bend_rad, 1.0)
-    )
-    if near.any():
-        half = int(reach_m[near].max() / STATION_M) + 2
-        window = np.clip(nearest[near][:, None] + np.arange(-half, half + 1), 0, len(path.s_m) - 1)
-        sizes = length_m[near][:, None], width_m[near][:, None]
-        gaps_m = _gaps(centres_m[near][:, None] - points_m[window], boxes.yaw_rad[near][:, None], sizes, path, window)
-        low_m[near] = _first_overlap(gaps_m, path.s_m[window], np.inf)
-        deep_low_m[near] = _first_overlap(gaps_m + depth_m, path.s_m[window], np.inf)
-        high_m[near] = _first_overlap(gaps_m[:, ::-1], path.s_m[window][:, ::-1], -np.inf)
-    s_m = path.s_m[nearest] + dx_m * cos + dy_m * sin
-    return Occupancy(low_m, high_m, deep_low_m, s_m, left_m, alignment)
+    bent_rad = np.zeros(len(points_m))
+    np.abs(path.yaw_rad[1:] - path.yaw_rad[:-1]).cumsum(out=bent_rad[1:])
+    bend_rad = bent_rad.take(nearest + (half + 1), mode="clip") - bent_rad.take(nearest - half, mode="clip")
+    sideways_m = halves_m.real * across + halves_m.imag * np.abs(alignment) + (path.width_m / 2 + 0.1)
+    near = (np.abs(apart_m) < reach_m) & (np.abs(apart_m.imag) < sideways_m + reach_m * np.minimum(2 * bend_rad, 1.0))
+
+    ends_m = np.empty((3, nearest.size))
+    ends_m[:] = _FREE_M
+    if (places := near.ravel().nonzero()[0]).size:
+        half = int(reach_m.take(places).max() / STATION_M) + 2
+        column = places[:, None]
+        window = nearest.take(column) + np.arange(-half, half + 1)
+        gaps_m = _gaps(
+            centres_m.take(column) - points_m.take(window, mode="clip"),
+            back.take(window, mode="clip"),
+            np.exp(-1j * boxes.yaw_rad.take(column)),
+            halves_m.take(column),
+            path,
+        )
+        s_m = path.s_m.take(window, mode="clip")
+        ends_m[:, places] = _first_overlaps(
+            np.array([gaps_m, gaps_m[:, ::-1], gaps_m + depth_m]), np.array([s_m, s_m[:, ::-1], s_m])
+        )
+    low_m, high_m, deep_low_m = ends_m.reshape(3, *nearest.shape)
+    return Occupancy(low_m, high_m, deep_low_m, path.s_m[nearest] + apart_m.real, apart_m.imag, alignment)
 
 
-def _gaps(apart_m: Floats, yaw_rad: Floats, sizes: tuple[Floats, Floats], path: Stations, window: Ints) -> Floats:
+def _gaps(
+    apart_m: Complexes, own_back: Complexes, other_back: Complexes, halves_m: Complexes, path: Stations
+) -> Floats:
     """The widest gap over the four separating axes; negative where the boxes overlap."""
-    x_m, y_m = apart_m[..., 0], apart_m[..., 1]
-    own_cos, own_sin = np.cos(path.yaw_rad)[window], np.sin(path.yaw_rad)[window]
-    other_cos, other_sin = np.cos(yaw_rad), np.sin(yaw_rad)
-    cos, sin = own_cos * other_cos + own_sin * other_sin, own_cos * other_sin - own_sin * other_cos
-    own = path.length_m, path.width_m
-    gaps = [
-        np.abs(x_m * own_cos + y_m * own_sin) - own[0] / 2 - box_support(*sizes, cos, sin),
-        np.abs(y_m * own_cos - x_m * own_sin) - own[1] / 2 - box_support(*sizes, sin, cos),
-        np.abs(x_m * other_cos + y_m * other_sin) - sizes[0] / 2 - box_support(*own, cos, sin),
-        np.abs(y_m * other_cos - x_m * other_sin) - sizes[1] / 2 - box_support(*own, sin, cos),
-    ]
-    return np.maximum(np.maximum(gaps[0], gaps[1]), np.maximum(gaps[2], gaps[3]))
+    from_own_m, from_other_m, turn = apart_m * own_back, apart_m * other_back, own_back * other_back.conj()
+    cos, sin = np.abs(turn.real), np.abs(turn.imag)
+    long_m, wide_m, own_long_m, own_wide_m = halves_m.real, halves_m.imag, path.length_m / 2, path.width_m / 2
+    return np.maximum(
+        np.maximum(
+            np.abs(from_own_m.real) - (long_m * cos + wide_m * sin + own_long_m),
+            np.abs(from_own_m.imag) - (long_m * sin + wide_m * cos + own_wide_m),
+        ),
+        np.maximum(
+            np.abs(from_other_m.real) - (own_long_m * cos + own_wide_m * sin + long_m),
+            np.abs(from_other_m.imag) - (own_long_m * sin + own_wide_m * cos + wide_m),
+        ),
+    )
 
 
-def _first_overlap(gaps_m: Floats, s_m: Floats, free: float) -> Floats:
-    """Interpolated between stations, or the result would jitter by their spacing."""
-    rows = np.arange(len(gaps_m))
-    inside = (gaps_m < 0).argmax(axis=1)
-    outside = np.maximum(inside - 1, 0)
-    before_m, after_m = gaps_m[rows, outside], gaps_m[rows, inside]
-    share = np.clip(before_m / np.maximum(before_m - after_m, 1e-9), 0, 1)
-    return np.where(after_m < 0, s_m[rows, outside] + share * (s_m[rows, inside] - s_m[rows, outside]), free)
+def _first_overlaps(gaps_m: Floats, s_m: Floats) -> Floats:
+    """Along the last axis. Interpolated between stations, or the result would jitter by their spacing."""
+    first = (gaps_m < 0).argmax(axis=-1)
+    inside = first + np.arange(0, gaps_m.size, gaps_m.shape[-1]).reshape(first.shape)
+    outside = inside - (first > 0)
+    before_m, after_m, start_m = np.maximum(gaps_m.take(outside), 0.0), gaps_m.take(inside), s_m.take(outside)
+    share = before_m / np.maximum(before_m - after_m, 1e-9)
+    return np.where(after_m < 0, start_m + share * (s_m.take(inside) - start_m), _FREE_M)

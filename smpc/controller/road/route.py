@@ -1,12 +1,11 @@
 """Where we drive: a centreline, the lanes beside it, and the rules along it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, clamp
+from smpc.controller.arrays import Floats, cached, clamp
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
 
@@ -48,38 +47,48 @@ class Route:
         defaults = {name: np.full(len(self.curve.s_m), float(c.default)) for name, c in COLUMNS.items()}
         object.__setattr__(self, "values", defaults | self.values)
 
+    def _points(self, s_m: Any) -> Any:
+        return self.curve.s_m[1:].searchsorted(s_m, "right")
+
     def value(self, name: str, s_m: Any) -> Any:
-        return self.values[name][np.maximum(self.curve.s_m.searchsorted(s_m, side="right") - 1, 0)]
+        return self.values[name][self._points(s_m)]
 
     def edges_m(self, s_m: Any) -> tuple[Any, Any]:
         """Offsets of the right and left edges of the usable road."""
-        width_m, shoulder_m = self.value("lane_width_m", s_m), self.value("shoulder_m", s_m)
-        shift_m = self.value("shift_m", s_m)
+        at, values = self._points(s_m), self.values
+        width_m, shoulder_m, shift_m = values["lane_width_m"][at], values["shoulder_m"][at], values["shift_m"][at]
         return (
-            shift_m - (self.value("lanes_right", s_m) + 0.5) * width_m - shoulder_m,
-            shift_m + (self.value("lanes_left", s_m) + 0.5) * width_m + shoulder_m,
+            shift_m - (values["lanes_right"][at] + 0.5) * width_m - shoulder_m,
+            shift_m + (values["lanes_left"][at] + 0.5) * width_m + shoulder_m,
         )
 
-    def lane_offset_m(self, s_m: Any, lane: int) -> Any:
+    def lane_offset_m(self, s_m: Any, lane: Any) -> Any:
         """Of that lane's centre, or of the nearest lane that exists there."""
-        existing = np.minimum(np.maximum(lane, -self.value("lanes_right", s_m)), self.value("lanes_left", s_m))
-        return self.value("shift_m", s_m) + existing * self.value("lane_width_m", s_m)
+        at, values = self._points(s_m), self.values
+        existing = np.minimum(np.maximum(lane, -values["lanes_right"][at]), values["lanes_left"][at])
+        return values["shift_m"][at] + existing * values["lane_width_m"][at]
 
-    def has_lane(self, s_m: Any, lane: int) -> Any:
-        return (-self.value("lanes_right", s_m) <= lane) & (lane <= self.value("lanes_left", s_m))
+    def has_lane(self, s_m: Any, lane: Any) -> Any:
+        at = self._points(s_m)
+        return (self.values["lanes_right"][at] >= -lane) & (self.values["lanes_left"][at] >= lane)
 
-    def lane_drift(self, s_m: float, lane: int) -> tuple[float, float]:
+    def lane_drift(self, s_m: float, lane: Any) -> tuple[Any, Any]:
         """Slope and curvature of a lane against the centreline: zero unless the shift or the width changes."""
-        places_m = s_m + _DRIFT_SPAN_M * np.array([-1.0, 0.0, 1.0])
-        shifts_m, widths_m = (np.interp(places_m, self.curve.s_m, self.values[n]) for n in ("shift_m", "lane_width_m"))
-        before_m, here_m, after_m = (shifts_m + lane * widths_m).tolist()
+        places_m = (s_m - _DRIFT_SPAN_M, s_m, s_m + _DRIFT_SPAN_M)
+        shifts_m, widths_m = (
+            np.interp(places_m, self.curve.s_m, self.values[name]).tolist() for name in ("shift_m", "lane_width_m")
+        )
+        before_m, here_m, after_m = (
+            shift_m + lane * width_m for shift_m, width_m in zip(shifts_m, widths_m, strict=True)
+        )
         return (after_m - before_m) / (2 * _DRIFT_SPAN_M), (after_m - 2 * here_m + before_m) / _DRIFT_SPAN_M**2
 
     def nearest_lane(self, s_m: float, offset_m: float) -> int:
-        lanes = (offset_m - self.value("shift_m", s_m)) / self.value("lane_width_m", s_m)
-        return round(clamp(lanes, -self.value("lanes_right", s_m), self.value("lanes_left", s_m)))
+        at, values = self._points(s_m), self.values
+        lanes = (offset_m - values["shift_m"][at]) / values["lane_width_m"][at]
+        return round(clamp(lanes, -values["lanes_right"][at], values["lanes_left"][at]))
 
-    @cached_property
+    @cached
     def junctions_m(self) -> list[tuple[float, float]]:
         """Start and end of each conflict zone."""
         changes = np.flatnonzero(np.diff(self.values["junction"], prepend=0, append=0))
