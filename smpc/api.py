@@ -13,7 +13,7 @@ from smpc.controller.files.yaml_file import build_model
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
 from smpc.controller.policy.export import Policy, export_policy
-from smpc.controller.policy.gain_search import search_gains
+from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
 from smpc.controller.policy.socp.solve import socp_gains
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.given import LinearMode, MixtureMode, Prediction, checked_array, to_forecast
@@ -27,7 +27,6 @@ from smpc.controller.settings import Settings
 __all__ = ["InputError", "LinearMode", "MixtureMode", "Policy", "Prediction", "Road", "solve"]
 
 _LINEARISATIONS = 2
-_GAIN_ROUNDS = 15
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def plan_once(state: Floats, reference: Reference, forecasts: list[Forecast], ro
     plan = planner.plan(0.0, state, reference, forecasts)
     for _ in range(_LINEARISATIONS):
         if settings.smpc.policy != "open-loop":
-            gain_set = search(plan.problem, gain_set, _GAIN_ROUNDS)
+            gain_set = search(plan.problem, gain_set, COLD_ROUNDS)
         plan = planner.plan(0.0, state, reference, forecasts, gain_set=gain_set)
     return plan
 

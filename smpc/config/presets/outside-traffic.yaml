@@ -17,7 +17,6 @@ controller:
     clearance_m: 0.3
     max_vehicles: 100
     max_joint_modes: 6
-    worker_backend: daqp
     gain_rounds: 2
     noise: {along_m: 0.05, across_m: 0.03, heading_rad: 0.004, speed_mps: 0.08}
   safety: {least_violation_s: 10, fallback_latches: false}

@@ -18,4 +18,5 @@ vehicles:
   trailer: {lane: "route:1", s_m: [34, 37], speed_mps: [8, 8.5]}
 
 controller:
-  smpc: {max_joint_modes: 27}
+  smpc: {max_joint_modes: 27, epsilon: 0.01}
+  prediction: {switch_per_s: 5, change_odds: 0.25}  # so that no mode ever becomes unlikely enough to drop

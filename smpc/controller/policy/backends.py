@@ -3,6 +3,7 @@
 Both release the interpreter lock while they solve.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import daqp
@@ -38,15 +39,22 @@ class Qp(NamedTuple):
 
 
 def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
+    return solve_with(SOLVERS[backend], qp, accuracy)
+
+
+def solve_with(solver: Callable[[Qp, float], QpResult], qp: Qp, accuracy: float) -> QpResult:
+    """The solver gets a least-distance problem: the diagonal is scaled away, and each row has unit length."""
     root = np.sqrt(qp.diagonal)
     scaled = qp.matrix / root
     norms = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
     multipliers = 2 * qp.penalties * np.maximum(qp.lower, 0.0)  # stands for the rows that nothing can move
-    movable = norms > 1e-9
-    if (qp.lower[~movable & (qp.penalties == 0)] > accuracy).any():
-        return QpResult(None, multipliers, infeasible=True)
-    if not movable.any():
-        return QpResult(np.zeros(len(root)), multipliers, infeasible=False)
+    movable: Bools | slice = slice(None)
+    if not norms.min() > 1e-9:
+        movable = norms > 1e-9
+        if (qp.lower[~movable & (qp.penalties == 0)] > accuracy).any():
+            return QpResult(None, multipliers, infeasible=True)
+        if not np.any(movable):
+            return QpResult(np.zeros(len(root)), multipliers, infeasible=False)
     norms = norms[movable]
     unit = Qp(
         root,
@@ -55,15 +63,15 @@ def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
         qp.penalties[movable] * norms**2,
         qp.expected[movable],
     )
-    x, unit_multipliers, infeasible = _daqp(unit) if backend == "daqp" else _osqp(unit, accuracy)
+    x, unit_multipliers, infeasible = solver(unit, accuracy)
     if x is None or not np.isfinite(x).all():
         return QpResult(None, multipliers, infeasible)
     multipliers[movable] = 2 * unit_multipliers / norms
     return QpResult(x / root, multipliers, infeasible)
 
 
-def _daqp(qp: Qp) -> QpResult:
-    """Of a least-distance problem: the diagonal has been scaled away."""
+def _daqp(qp: Qp, accuracy: float) -> QpResult:
+    """An active-set method, so it is exact whatever is asked."""
     count, size = qp.matrix.shape
     soft = qp.penalties > 0
     model = daqp.Model()
@@ -79,12 +87,16 @@ def _daqp(qp: Qp) -> QpResult:
     return QpResult(np.array(x) if flag > 0 else None, np.abs(info["lam"]), infeasible=flag == -1)
 
 
-def _osqp(qp: Qp, accuracy: float) -> QpResult:
-    count, size = qp.matrix.shape
+def with_slacks(qp: Qp) -> sparse.csc_matrix:
+    """The matrix, with a further variable for each soft row."""
     soft = np.flatnonzero(qp.penalties)
-    slacks = np.zeros((count, len(soft)))
+    slacks = np.zeros((len(qp.lower), len(soft)))
     slacks[soft, np.arange(len(soft))] = qp.penalties[soft] ** -0.5
-    matrix = sparse.csc_matrix(np.hstack([qp.matrix, slacks]))
+    return sparse.csc_matrix(np.hstack([qp.matrix, slacks]))
+
+
+def _osqp(qp: Qp, accuracy: float) -> QpResult:
+    (count, size), matrix = qp.matrix.shape, with_slacks(qp)
     identity = sparse.identity(matrix.shape[1], format="csc")
     gradient, upper = np.zeros(matrix.shape[1]), np.full(count, _FAR)
     result = solve_osqp(identity, gradient, matrix, qp.lower, upper, accuracy)
@@ -93,6 +105,9 @@ def _osqp(qp: Qp, accuracy: float) -> QpResult:
         inside = solve_osqp(identity, gradient, matrix, qp.lower + 3 * short, upper, accuracy)
         result = result if inside.x is None else inside
     return result._replace(x=None if result.x is None else result.x[:size])
+
+
+SOLVERS = {"daqp": _daqp, "osqp": _osqp}
 
 
 def solve_osqp(

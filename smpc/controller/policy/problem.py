@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints, cached
+from smpc.controller.arrays import Bools, Floats, Ints, cached
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows
@@ -41,13 +41,32 @@ class Problem:
         return (self.rows.coefficients[..., :EGO] @ trajectory[..., None])[..., 0] + self.rows.constant
 
     @cached
+    def best_margins(self) -> Floats:
+        """At the optimum without constraints."""
+        return self.margins(self.system.condensed.best)
+
+    @cached
+    def guess_margins(self) -> Floats:
+        return self.margins(self.system.guess)
+
+    @cached
+    def risk_rows(self) -> tuple[Floats, Floats]:
+        """matrix @ (etas, risks) >= lower. There are none unless the modes share the risk."""
+        return self.budget.rows(self.tree.probability) if self.allocates_risk else (np.zeros((0, 0)), np.zeros(0))
+
+    @cached
+    def allocated(self) -> Bools:
+        """(R,): where the mode's own level applies."""
+        return np.array([kind.fixed_eta is None for kind in self.rows.kinds])
+
+    @cached
     def fixed_etas(self) -> Floats:
         """(R,), NaN where the mode's own level applies."""
         return np.array([np.nan if kind.fixed_eta is None else kind.fixed_eta for kind in self.rows.kinds])
 
     def row_etas(self, eta: Floats) -> Floats:
         """(J, 1, R)"""
-        return np.where(np.isnan(self.fixed_etas), eta[:, None, None], self.fixed_etas)
+        return np.where(self.allocated, eta[:, None, None], self.fixed_etas)
 
     @cached
     def comfort_weights(self) -> Floats:
@@ -69,7 +88,7 @@ class Names:
     @classmethod
     def of(cls, problem: Problem) -> "Names":
         tree = problem.tree
-        return cls(problem.time_s, tree.keys, tree.probability, tree.layout, tuple(k.label for k in problem.rows.kinds))
+        return cls(problem.time_s, tree.keys, tree.probability, tree.layout, problem.rows.labels)
 
     def shifted_steps(self, later: Problem) -> Ints:
         shift = int(max(later.time_s - self.time_s, 0.0) / later.settings.step_s + 0.25)
@@ -77,11 +96,13 @@ class Names:
 
     def carry_rows(self, values: Floats, later: Problem) -> Floats:
         """A value per row; zero for a row that is new."""
+        steps = np.concatenate([self.shifted_steps(later), [-1]])
+        old = values[later.tree.match(self.keys, self.probability)[:, None], steps]
+        if self.row_labels == later.rows.labels:
+            return old * later.rows.active
         known = {label: row for row, label in enumerate(self.row_labels)}
-        rows = np.array([known.get(kind.label, -1) for kind in later.rows.kinds])
-        old = values[later.tree.match(self.keys, self.probability)][:, np.append(self.shifted_steps(later), -1)]
-        carried: Floats = old[..., rows] * (later.rows.active & (rows >= 0))
-        return carried
+        rows = np.array([known.get(label, -1) for label in later.rows.labels])
+        return old.take(rows, axis=-1) * (later.rows.active & (rows >= 0))
 
 
 class Status(StrEnum):

@@ -44,3 +44,21 @@ class RiskBudget:
         """Intercepts and slopes: 1 - Psi(eta) is the largest of intercept + slope * eta."""
         slopes = (self.tails[1:] - self.tails[:-1]) / (self.knots[1:] - self.knots[:-1])
         return self.tails[:-1] - slopes * self.knots[:-1], slopes
+
+    def rows(self, probability: Floats) -> tuple[Floats, Floats]:
+        """q_j >= p_j (1 - Psi(eta_j)) / total by chords, 0 <= eta_j <= max_eta, and sum q_j <= 1.
+
+        As matrix @ (eta, q) >= lower, where both variables count from their values at the even level.
+        """
+        count, share, (intercepts, slopes) = len(probability), probability[:, None] / self.total, self.chords()
+        even, modes, each = float(ndtr(-self.even_eta)), np.arange(count), len(slopes) + 2
+        matrix, lower = np.zeros((count * each + 1, 2 * count)), np.empty(count * each + 1)
+        per_mode, lower_per_mode = matrix[:-1].reshape(count, each, -1), lower[:-1].reshape(count, each)
+        per_mode[modes, :-2, modes], per_mode[modes, :-2, count + modes] = -share * slopes, 1.0
+        lower_per_mode[:, :-2] = share * (intercepts + slopes * self.even_eta - even)
+        per_mode[modes, -2:, modes], lower_per_mode[:, -2:] = (
+            (1.0, -1.0),
+            (-self.even_eta, self.even_eta - self.max_eta),
+        )
+        matrix[-1, count:], lower[-1] = -1.0, even * share.sum() - 1
+        return matrix, lower

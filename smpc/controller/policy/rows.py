@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
+from smpc.controller.policy.model import EGO
 
 
 class Group(Enum):
@@ -21,6 +22,9 @@ class Group(Enum):
     FOLLOWER = 1e2  # its driver sees us, so it must not push us into what is ahead
     SPEED = 2e1
     COMFORT = 0.0  # no constraint at all: its violation is a term of the cost
+
+
+VEHICLE_GROUPS = (Group.COLLISION, Group.FOLLOWER)
 
 
 class Kind(NamedTuple):
@@ -58,6 +62,16 @@ class Rows:
         """(R,): 1 for a chance constraint, 0 for one on the mean."""
         return np.array([kind.chance for kind in self.kinds], dtype=float)
 
+    @cached
+    def labels(self) -> tuple[str, ...]:
+        return tuple([kind.label for kind in self.kinds])
+
     def sigmas(self, covariance: Floats) -> Floats:
-        variance = np.einsum("jkrn,jkrn->jkr", self.coefficients @ covariance, self.coefficients)
+        """Only the rows of branched vehicles look beyond our own point, which in a crowd saves most of the work."""
+        own = self.coefficients[..., :EGO]
+        variance = np.einsum("jkrn,jkrn->jkr", own @ covariance[..., :EGO, :EGO], own)
+        if self.coefficients.shape[-1] > EGO:
+            branched = [r for r, k in enumerate(self.kinds) if k.group in VEHICLE_GROUPS and k.fixed_eta is None]
+            whole = self.coefficients.take(branched, axis=2)
+            variance[..., branched] = np.einsum("jkrn,jkrn->jkr", whole @ covariance, whole)
         return np.sqrt(np.maximum(variance + self.outside_variance, 0.0)) * self.by_chance

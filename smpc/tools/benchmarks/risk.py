@@ -9,7 +9,7 @@ import numpy as np
 from smpc.controller.core import Tick
 from smpc.controller.policy.export import export_policy
 from smpc.controller.policy.feedforward import solve_feedforward
-from smpc.controller.policy.gain_search import search_gains
+from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
 from smpc.controller.policy.gains import Gains, zero_gains
 from smpc.controller.policy.problem import Problem, Status
 from smpc.hil_tests.lockstep import run_lockstep
@@ -73,7 +73,7 @@ def _one_drive(job: tuple[float, str, int, Sequence[str]]) -> list[Check | None]
     rng, checks = np.random.default_rng(seed), []
     for index in rng.permutation(pressed)[:_PROBLEMS_PER_DRIVE].tolist():
         problem = problems[index]
-        fresh, stale = (search_gains(problems[index - age], None, 15).fitted(problem) for age in (0, STALE_TICKS))
+        fresh, stale = (search_gains(problems[index - age], None, COLD_ROUNDS).fitted(problem) for age in (0, STALE_TICKS))
         for name, gains in zip(GAINS, (fresh, stale, zero_gains(problem.system)), strict=True):
             checks.append(check_policy(problem, gains, name, samples_for(epsilon), rng))
     return checks

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.policy.feedforward import risk_rows
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.socp.parameters import ModeResponse, mode_responses
 
-_RIDGE = 1e-9
+RIDGE = 1e-9
 
 
 class Conic(NamedTuple):
@@ -22,8 +21,27 @@ class Conic(NamedTuple):
     constant: float
     matrix: sparse.csc_matrix
     offset: Floats
-    linear_rows: int  # first, and non-negative
+    linear_rows: int  # non-negative, and before the cones
     cone_sizes: list[int]
+    zero_rows: int = 0  # before all others
+
+
+class Means(NamedTuple):
+    """The chosen rows' margins, as margins @ x + at_best, and all of the program that involves no gain."""
+
+    j: Ints
+    k: Ints
+    r: Ints
+    margins: Floats  # on the whitened feedforward, which comes first
+    at_best: Floats
+    random: Bools  # the rows that need a cone
+    linear: sparse.csr_matrix  # the others, and those that share the risk
+    linear_offset: Floats
+    diagonal: Floats  # of the cost
+
+    @property
+    def size(self) -> int:
+        return len(self.diagonal)
 
 
 class Tightening(NamedTuple):
@@ -40,7 +58,6 @@ class Program:
         self.first_gain = problem.system.condensed.size
         self.first_eta = self.first_gain + max(int(r.variables.max(initial=-1)) for r in self.responses) + 1
         self.first_slack = self.first_eta + 2 * len(self.responses) * problem.allocates_risk
-        self._at_best = problem.margins(problem.system.condensed.best)
 
     def tightenings(self, fixed_eta: float) -> list[Tightening]:
         """eta times a shared gain is bilinear. The norm is convex in that factor, so its two ends cover it."""
@@ -51,35 +68,40 @@ class Program:
             return [Tightening(None, 0.0, 1.0), Tightening(None, budget.max_eta, 1.0)]
         return [Tightening(budget.even_eta, budget.even_eta, 1.0)]
 
-    def conic(self, chosen: Bools) -> Conic:
-        problem = self.problem
+    def means(self, chosen: Bools) -> Means:
+        problem, condensed = self.problem, self.problem.system.condensed
         j, k, r = np.nonzero(chosen)
-        weights = np.broadcast_to(problem.comfort_weights, chosen.shape)[chosen]
-        soft = np.flatnonzero(weights)
-        size = self.first_slack + len(soft)
-        margins = np.zeros((len(j), size))
-        condensed = problem.system.condensed
+        margins = np.zeros((len(j), condensed.size))
         values = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
         margins[np.arange(len(j))[:, None], condensed.columns[j]] = values[:, 0]
-        margins[soft, self.first_slack + np.arange(len(soft))] = 1.0
+        random = (problem.rows.by_chance[r] > 0) & (k > 0)
+        weights = np.broadcast_to(problem.comfort_weights, chosen.shape)[chosen][~random]  # comfort is on the mean
+        diagonal = np.concatenate([np.full(self.first_slack, RIDGE), weights[weights > 0]])
+        diagonal[: self.first_gain] = 1.0
+        risk, lower = problem.risk_rows
+        gains = sparse.coo_matrix((len(weights), self.first_eta - self.first_gain))
+        slacks = sparse.identity(len(weights), format="csc")[:, weights > 0]
+        linear = sparse.bmat(
+            [[sparse.coo_matrix(margins[~random]), gains, None, slacks], [None, None, sparse.coo_matrix(risk), None]]
+        )
+        at_best = problem.best_margins[chosen]
+        return Means(j, k, r, margins, at_best, random, linear.tocsr(), np.append(at_best[~random], -lower), diagonal)
 
-        random = np.array([kind.chance for kind in problem.rows.kinds])[r] & (k > 0)
-        blocks, offsets = [sparse.coo_matrix(margins[~random])], [self._at_best[chosen][~random]]
-        if problem.allocates_risk:
-            matrix, lower = risk_rows(problem)
-            blocks.append(sparse.coo_matrix(np.pad(matrix, ((0, 0), (self.first_eta, len(soft))))))
-            offsets.append(-lower)
-        linear_rows = sum(map(len, offsets))
+    def conic(self, chosen: Bools) -> Conic:
+        means = self.means(chosen)
         cones = [
             cone
-            for row in np.flatnonzero(random)
-            for cone in self._cones(int(j[row]), int(k[row]), int(r[row]), margins[row])
+            for row in np.flatnonzero(means.random)
+            for cone in self._cones(
+                int(means.j[row]), int(means.k[row]), int(means.r[row]), means.margins[row], means.size
+            )
         ]
-        matrix = sparse.vstack(blocks + [block for block, _ in cones], format="csc")
-        offset = np.concatenate(offsets + [offset for _, offset in cones])
-        return Conic(*self._cost(weights[soft]), matrix, offset, linear_rows, [len(offset) for _, offset in cones])
+        matrix = sparse.vstack([means.linear] + [block for block, _ in cones], format="csc")
+        offset = np.concatenate([means.linear_offset] + [offset for _, offset in cones])
+        sizes = [len(offset) for _, offset in cones]
+        return Conic(*self._cost(means.diagonal), matrix, offset, len(means.linear_offset), sizes)
 
-    def _cones(self, j: int, k: int, r: int, margin: Floats) -> list[tuple[sparse.coo_matrix, Floats]]:
+    def _cones(self, j: int, k: int, r: int, margin: Floats, size: int) -> list[tuple[sparse.coo_matrix, Floats]]:
         problem, response = self.problem, self.responses[j]
         coefficients = problem.rows.coefficients[j, k, r]
         free = np.append(coefficients @ response.free[k], np.sqrt(problem.rows.outside_variance[j, k, r]))
@@ -99,17 +121,15 @@ class Program:
             if tightening.eta is None:  # the variable counts from the even level
                 parts.append((free[live], 1 + np.arange(len(live)), np.full(len(live), self.first_eta + j)))
             values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-            block = sparse.coo_matrix((values, (rows, columns)), shape=(1 + len(live), len(margin)))
+            block = sparse.coo_matrix((values, (rows, columns)), shape=(1 + len(live), size))
             block.eliminate_zeros()
             eta = problem.budget.even_eta if tightening.eta is None else tightening.eta
-            cones.append((block, np.append(self._at_best[j, k, r], eta * free[live])))
+            cones.append((block, np.append(problem.best_margins[j, k, r], eta * free[live])))
         return cones
 
-    def _cost(self, slack_weights: Floats) -> tuple[sparse.csc_matrix, Floats, float]:
+    def _cost(self, diagonal: Floats) -> tuple[sparse.csc_matrix, Floats, float]:
         """Not convex in eta and the scaled gains together, so these are divided by the even level instead."""
         system = self.problem.system
-        diagonal = np.concatenate([np.full(self.first_slack, _RIDGE), slack_weights])
-        diagonal[: self.first_gain] = 1.0
         hessian, gradient = sparse.diags(2 * diagonal, format="csc"), np.zeros(len(diagonal))
         constant = system.condensed.best_cost
         for probability, response in zip(system.tree.probability, self.responses, strict=True):

@@ -20,6 +20,7 @@ class SocpSolution(NamedTuple):
     eta: Floats
     gains: Gains
     objective: float  # the program's own; compare methods on the true expected cost instead
+    solver_s: float  # as Clarabel reports it, over all rounds
 
 
 def solve_socp(problem: Problem) -> SocpSolution | None:
@@ -27,9 +28,12 @@ def solve_socp(problem: Problem) -> SocpSolution | None:
     program, rows, condensed, budget = Program(problem), problem.rows, problem.system.condensed, problem.budget
     sigmas = rows.sigmas(lqr_gains(problem.system).covariance(problem.system))
     chosen = rows.active & (problem.margins(problem.system.guess) - budget.even_eta * sigmas < _NEAR)
+    solver_s = 0.0
     for remaining in reversed(range(_ROUNDS)):
         conic = program.conic(chosen if remaining else rows.active)
-        if (result := _clarabel(conic)) is None:
+        result, taken_s = solve_clarabel(conic)
+        solver_s += taken_s
+        if result is None:
             return None
         x = np.array(result.x)
         trajectory, gains = condensed.trajectory(x), x[program.first_gain : program.first_eta]
@@ -42,7 +46,7 @@ def solve_socp(problem: Problem) -> SocpSolution | None:
         chosen |= rows.active & (excess < _NEAR)
     divisors = np.where(eta > _SMALLEST_ETA, eta, budget.even_eta)  # at eta = 0 any gains will do
     recovered = true_gains(problem.system, program.responses, gains, divisors)
-    return SocpSolution(trajectory, eta, recovered, result.obj_val + conic.constant)
+    return SocpSolution(trajectory, eta, recovered, result.obj_val + conic.constant, solver_s)
 
 
 def socp_gains(problem: Problem, previous: GainSet | None, rounds: int) -> GainSet:
@@ -52,13 +56,16 @@ def socp_gains(problem: Problem, previous: GainSet | None, rounds: int) -> GainS
     return GainSet(Names.of(problem), gains, np.zeros(problem.rows.constant.shape))
 
 
-def _clarabel(conic: Conic) -> Any:
+def solve_clarabel(conic: Conic) -> tuple[Any, float]:
+    """Its result, or None where it has no solution; and the seconds that it took."""
     try:
         import clarabel
     except ImportError:
         raise InputError("the SOCP needs an extra. Install smpc with it: pip install '.[bench]'") from None
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    cones = [clarabel.NonnegativeConeT(conic.linear_rows), *map(clarabel.SecondOrderConeT, conic.cone_sizes)]
+    cones = [clarabel.ZeroConeT(conic.zero_rows), clarabel.NonnegativeConeT(conic.linear_rows)]
+    cones += map(clarabel.SecondOrderConeT, conic.cone_sizes)
     result = clarabel.DefaultSolver(conic.hessian, conic.gradient, -conic.matrix, conic.offset, cones, settings).solve()
-    return result if result.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved) else None
+    solved = result.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+    return result if solved else None, result.solve_time
