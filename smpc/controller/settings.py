@@ -7,7 +7,7 @@ from pydantic import Field
 from smpc.controller.files.yaml_file import Strict
 
 Policy = Literal["proposed", "fixed-risk", "open-loop", "blind"]
-Backend = Literal["daqp", "osqp"]
+Backend = Literal["auto", "daqp", "piqp", "osqp"]
 
 TICK_S = 0.1
 FRAME_S = 0.02
@@ -83,8 +83,8 @@ class Smpc(Strict):
     max_vehicles: int = _count(80, 1, 256, "With more than this within reach, the car falls back.")
     clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
     stop_decel_fraction: float = _number(0.85, 0.1, 1, "Share of the braking limit counted on after the horizon.")
-    backend: Backend = Field(default="daqp", description="QP solver of the 10 Hz loop.")
-    worker_backend: Backend = Field(default="daqp", description="QP solver of the gain worker.")
+    backend: Backend = Field(default="auto", description="QP solver of the 10 Hz loop; auto is daqp, or piqp if large.")
+    worker_backend: Literal["daqp", "osqp"] = Field(default="daqp", description="QP solver of the gain worker.")
     gain_source: Literal["riccati", "socp"] = Field(default="riccati", description="socp is for simulation only.")
     gain_rounds: int = _count(3, 1, 200, "Rounds of the gain search per snapshot.")
     gain_max_age_s: float = _number(1.0, 0.1, 10, "Older gains give way to the LQR gains.")

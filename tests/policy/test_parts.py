@@ -10,7 +10,7 @@ from scipy.stats import norm
 from support import circle, settings_with
 
 from smpc.controller.policy import feedforward
-from smpc.controller.policy.backends import Qp, QpResult, solve_qp
+from smpc.controller.policy.backends import Entries, Qp, QpResult, solve_qp
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import lqr_gains
@@ -96,11 +96,12 @@ def test_risk_goes_to_the_mode_that_needs_it_and_that_is_cheaper(plan):
     assert np.ptp(open_loop.solution.trajectory, axis=0).max() < 1e-9
 
 
-def test_both_back_ends_and_any_warm_start_give_the_same_plan(plan):
+def test_every_back_end_and_any_warm_start_give_the_same_plan(plan):
     sigmas = sigmas_of(plan.problem, plan.gains)
     hint = np.random.default_rng(0).random(sigmas.shape) < 0.02
     for other in (
         solve_feedforward(plan.problem, sigmas, "osqp"),
+        solve_feedforward(plan.problem, sigmas, "piqp"),
         solve_feedforward(plan.problem, sigmas, "daqp", expected=hint),
     ):
         assert other.status is Status.FEASIBLE
@@ -115,13 +116,16 @@ def test_the_least_violation_keeps_the_actuator_limits_and_is_not_called_feasibl
     assert -3.001 <= relaxed.trajectory[..., 0].min() <= relaxed.trajectory[..., 0].max() <= 2.001
 
 
-@pytest.mark.parametrize("backend", ["daqp", "osqp"])
+@pytest.mark.parametrize("backend", ["daqp", "piqp", "osqp"])
 def test_points_and_multipliers_agree_with_an_independent_solver(backend):
     rng = np.random.default_rng(0)
     penalties = np.repeat([0.0, 0.5, 40.0], 8)
-    qp = Qp(rng.uniform(0.1, 5, 12), rng.normal(size=(24, 12)), rng.normal(1, 1, 24), penalties, rng.random(24) < 0.3)
+    diagonal, matrix = rng.uniform(0.1, 5, 12), rng.normal(size=(24, 12))
+    matrix[:, 5] = matrix[10] = 0.0  # a variable that no row touches, and a soft row that nothing can move
+    entries = Entries(*matrix.nonzero(), matrix[matrix != 0])
+    qp = Qp(diagonal, entries, rng.normal(1, 1, 24), penalties, rng.random(24) < 0.3)
     x, slack = cp.Variable(12), cp.Variable(24)
-    rows = qp.matrix @ x + cp.multiply(penalties > 0, slack) >= qp.lower
+    rows = matrix @ x + cp.multiply(penalties > 0, slack) >= qp.lower
     cp.Problem(cp.Minimize(qp.diagonal @ x**2 + penalties @ slack**2), [rows]).solve(solver=cp.CLARABEL)
     ours = solve_qp(backend, qp, 1e-7)
     np.testing.assert_allclose(ours.x, x.value, atol=1e-4)

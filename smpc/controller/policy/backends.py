@@ -1,28 +1,37 @@
 """QP solvers behind one call. Work is capped in iterations, never in time, so results repeat.
 
-Both release the interpreter lock while they solve.
+DAQP and OSQP release the interpreter lock while they solve. PIQP does not, so the worker never uses it.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import daqp
 import numpy as np
 import osqp
+import piqp
 from scipy import sparse
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.settings import Backend
 
 _FAR = 1e30
 _ROUGH = 1e-4  # the worker asks for no more
 _DAQP_ACTIVE_AT_LOWER, _DAQP_SOFT = 3, 8
+_DENSE_UP_TO = 40_000  # rows times variables; beyond it DAQP's worst case is several times PIQP's
 
 
 class QpResult(NamedTuple):
     x: Floats | None  # unchecked; None when the solver has no point to offer
     multipliers: Floats
     infeasible: bool
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. scipy's would take longer to make than a small QP takes to solve."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
 
 
 class Qp(NamedTuple):
@@ -32,52 +41,46 @@ class Qp(NamedTuple):
     """
 
     diagonal: Floats
-    matrix: Floats
+    matrix: Entries
     lower: Floats
     penalties: Floats
     expected: Bools  # the rows that probably bind: a warm start
 
 
 def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
-    return solve_with(SOLVERS[backend], qp, accuracy)
-
-
-def solve_with(solver: Callable[[Qp, float], QpResult], qp: Qp, accuracy: float) -> QpResult:
-    """The solver gets a least-distance problem: the diagonal is scaled away, and each row has unit length."""
-    root = np.sqrt(qp.diagonal)
-    scaled = qp.matrix / root
-    norms = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
+    """The solver gets a least-distance problem, with rows of unit length and only the variables that they touch."""
+    root, (rows, columns, values) = np.sqrt(qp.diagonal), qp.matrix
+    values = values / root[columns]
+    norms = np.sqrt(np.bincount(rows, values * values, len(qp.lower)))
     multipliers = 2 * qp.penalties * np.maximum(qp.lower, 0.0)  # stands for the rows that nothing can move
-    movable: Bools | slice = slice(None)
-    if not norms.min() > 1e-9:
-        movable = norms > 1e-9
-        if (qp.lower[~movable & (qp.penalties == 0)] > accuracy).any():
-            return QpResult(None, multipliers, infeasible=True)
-        if not np.any(movable):
-            return QpResult(np.zeros(len(root)), multipliers, infeasible=False)
-    norms = norms[movable]
-    unit = Qp(
-        root,
-        scaled[movable] / norms[:, None],
-        qp.lower[movable] / norms,
-        qp.penalties[movable] * norms**2,
-        qp.expected[movable],
-    )
-    x, unit_multipliers, infeasible = solver(unit, accuracy)
-    if x is None or not np.isfinite(x).all():
+    movable, x = norms > 1e-9, np.zeros(len(root))
+    if (qp.lower[~movable & (qp.penalties == 0)] > accuracy).any():
+        return QpResult(None, multipliers, infeasible=True)
+    if not (kept := (movable[rows] & (values != 0)).nonzero()[0]).size:
+        return QpResult(x, multipliers, infeasible=False)
+    rows, columns, used = rows[kept], columns[kept], np.zeros(len(root), dtype=bool)
+    used[columns] = True
+    matrix = Entries((movable.cumsum() - 1)[rows], (used.cumsum() - 1)[columns], values[kept] / norms[rows])
+    norms, root = norms[movable], root[used]
+    unit = Qp(root, matrix, qp.lower[movable] / norms, qp.penalties[movable] * norms**2, qp.expected[movable])
+    if backend == "auto":
+        backend = "daqp" if len(norms) * len(root) <= _DENSE_UP_TO else "piqp"
+    found, unit_multipliers, infeasible = _SOLVERS[backend](unit, accuracy)
+    if found is None or not np.isfinite(found).all():
         return QpResult(None, multipliers, infeasible)
-    multipliers[movable] = 2 * unit_multipliers / norms
-    return QpResult(x / root, multipliers, infeasible)
+    x[used], multipliers[movable] = found[: len(root)] / root, 2 * unit_multipliers / norms
+    return QpResult(x, multipliers, infeasible)
 
 
 def _daqp(qp: Qp, accuracy: float) -> QpResult:
-    """An active-set method, so it is exact whatever is asked."""
-    count, size = qp.matrix.shape
-    soft = qp.penalties > 0
+    """A dense active-set method, so it is exact whatever is asked."""
+    count, size, soft = len(qp.lower), len(qp.diagonal), qp.penalties > 0
+    matrix = np.zeros((count, size))
+    matrix[qp.matrix.rows, qp.matrix.columns] = qp.matrix.values
     model = daqp.Model()
     model.settings = {"primal_tol": 1e-8, "iter_limit": 1500}
     sense = (_DAQP_SOFT * soft + _DAQP_ACTIVE_AT_LOWER * qp.expected).astype(np.intc)
-    flag, _ = model.setup(np.eye(size), np.zeros(size), qp.matrix, np.full(count, _FAR), qp.lower, sense)
+    flag, _ = model.setup(np.eye(size), np.zeros(size), matrix, np.full(count, _FAR), qp.lower, sense)
     if flag < 0:
         return QpResult(None, np.zeros(count), infeasible=flag == -1)
     if soft.any():
@@ -87,27 +90,41 @@ def _daqp(qp: Qp, accuracy: float) -> QpResult:
     return QpResult(np.array(x) if flag > 0 else None, np.abs(info["lam"]), infeasible=flag == -1)
 
 
-def with_slacks(qp: Qp) -> sparse.csc_matrix:
-    """The matrix, with a further variable for each soft row."""
-    soft = np.flatnonzero(qp.penalties)
-    slacks = np.zeros((len(qp.lower), len(soft)))
-    slacks[soft, np.arange(len(soft))] = qp.penalties[soft] ** -0.5
-    return sparse.csc_matrix(np.hstack([qp.matrix, slacks]))
+def _with_slacks(qp: Qp) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+    """The Hessian and the matrix, with a further variable for each soft row."""
+    soft, size = qp.penalties.nonzero()[0], len(qp.diagonal)
+    slacks = soft, size + np.arange(len(soft)), qp.penalties[soft] ** -0.5
+    rows, columns, values = map(np.concatenate, zip(qp.matrix, slacks, strict=True))
+    size += len(soft)
+    return sparse.identity(size, format="csc"), sparse.csc_matrix((values, (rows, columns)), (len(qp.lower), size))
+
+
+def _piqp(qp: Qp, accuracy: float) -> QpResult:
+    """A sparse interior-point method: it takes much the same time however many rows bind."""
+    (identity, matrix), solver = _with_slacks(qp), piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = accuracy
+    settings.eps_duality_gap_rel, settings.max_iter, settings.preconditioner_iter = accuracy / 10, 40, 0
+    solver.setup(identity, np.zeros(matrix.shape[1]), G=matrix, h_l=qp.lower, h_u=np.full(len(qp.lower), np.inf))
+    status, result = solver.solve(), solver.result
+    multipliers = np.where(result.z_l > result.s_l, result.z_l, 0.0)  # none is ever exactly zero
+    return QpResult(
+        np.array(result.x) if status == piqp.PIQP_SOLVED else None, multipliers, status == piqp.PIQP_PRIMAL_INFEASIBLE
+    )
 
 
 def _osqp(qp: Qp, accuracy: float) -> QpResult:
-    (count, size), matrix = qp.matrix.shape, with_slacks(qp)
-    identity = sparse.identity(matrix.shape[1], format="csc")
-    gradient, upper = np.zeros(matrix.shape[1]), np.full(count, _FAR)
+    identity, matrix = _with_slacks(qp)
+    gradient, upper = np.zeros(matrix.shape[1]), np.full(len(qp.lower), _FAR)
     result = solve_osqp(identity, gradient, matrix, qp.lower, upper, accuracy)
     if result.x is not None and accuracy < _ROUGH and (short := (qp.lower - matrix @ result.x).max()) > 10 * accuracy:
         # Near a stop many rows bind at once and it converges slowly. Aiming inside them gives a point that holds.
         inside = solve_osqp(identity, gradient, matrix, qp.lower + 3 * short, upper, accuracy)
         result = result if inside.x is None else inside
-    return result._replace(x=None if result.x is None else result.x[:size])
+    return result
 
 
-SOLVERS = {"daqp": _daqp, "osqp": _osqp}
+_SOLVERS = {"daqp": _daqp, "piqp": _piqp, "osqp": _osqp}
 
 
 def solve_osqp(

@@ -5,8 +5,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
-from smpc.controller.policy.backends import Qp, solve_qp
+from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.policy.backends import Entries, Qp, solve_qp
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group
@@ -61,14 +61,16 @@ def solve_feedforward(
             return result(Status.FEASIBLE if slack is Slack.NONE else Status.RELAXED)
         room = excess if index else problem.guess_margins - budget.max_eta * sigmas
         solved = solved | binding | violated | (active & (room < _NEAR))
-        part = _Part(problem, solved)
-        qp = part.qp(needed, sigmas, penalties, binding)
+        places = solved.ravel().nonzero()[0]
+        qp = _qp(problem, places, needed, sigmas, penalties, binding)
         x, row_multipliers, infeasible = solve_qp(backend, qp, tolerance / 100)
         if x is None:
             return result(Status.INFEASIBLE if infeasible else Status.FAILED)
-        whitened, eta = part.unpack(x)
+        whitened = x[: condensed.size]
+        if problem.allocates_risk:
+            eta = np.minimum(np.maximum(budget.even_eta + x[condensed.size :][: len(eta)], 0.0), budget.max_eta)
         trajectory, cost = condensed.trajectory(whitened), condensed.best_cost + float(whitened @ whitened)
-        multipliers.put(part.places, row_multipliers)
+        multipliers.put(places, row_multipliers)
         binding = multipliers > 0
         excess = problem.margins(trajectory) - problem.row_etas(eta) * sigmas
     return result(Status.FAILED)
@@ -86,43 +88,21 @@ def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, 
     return np.where(actuators & (sigmas == 0), 0.0, penalties), sigmas
 
 
-class _Part:
-    """The QP on some rows. Its variables are the whitened inputs that they touch, eta - even_eta, and the risks."""
-
-    def __init__(self, problem: Problem, chosen: Bools) -> None:
-        self._problem, condensed = problem, problem.system.condensed
-        self.places = chosen.ravel().nonzero()[0]
-        self._j, k, self._r = np.unravel_index(self.places, chosen.shape)
-        self._values = (problem.rows.coefficients[self._j, k, self._r, None, :EGO] @ condensed.response[self._j, k])[
-            :, 0
-        ]
-        self._columns = condensed.columns[self._j]
-        self._used = np.zeros(condensed.size, dtype=bool)
-        self._used[self._columns[self._values != 0]] = True
-        self._first_eta = int(np.count_nonzero(self._used))
-
-    def qp(self, needed: Floats, sigmas: Floats, penalties: Floats, expected: Bools) -> Qp:
-        (risk_matrix, risk_lower), first_eta, count = self._problem.risk_rows, self._first_eta, len(self.places)
-        size, rows = first_eta + risk_matrix.shape[1], np.arange(count)
-        matrix = np.zeros((count + len(risk_lower), size + 1))  # the spare column takes the unused inputs' zeros
-        matrix[rows[:, None], np.where(self._used, self._used.cumsum() - 1, size)[self._columns]] = self._values
-        matrix[count:, first_eta:size] = risk_matrix
-        if self._problem.allocates_risk:
-            matrix[rows, first_eta + self._j] = -sigmas.take(self.places) * self._problem.allocated[self._r]
-        diagonal, none = np.ones(size), np.zeros(len(risk_lower), dtype=bool)
-        diagonal[first_eta:] = _RISK_WEIGHT
-        return Qp(
-            diagonal,
-            matrix[:, :size],
-            np.concatenate([needed.take(self.places), risk_lower]),
-            np.concatenate([penalties.take(self.places), none]),
-            np.concatenate([expected.take(self.places), none]),
-        )
-
-    def unpack(self, x: Floats) -> tuple[Floats, Floats]:
-        """All whitened inputs, and eta."""
-        problem, budget, whitened = self._problem, self._problem.budget, np.zeros(len(self._used))
-        whitened[self._used] = x[: self._first_eta]
-        count = len(problem.tree.probability)
-        change = x[self._first_eta :][:count] if problem.allocates_risk else np.zeros(count)
-        return whitened, np.minimum(np.maximum(budget.even_eta + change, 0.0), budget.max_eta)
+def _qp(problem: Problem, places: Ints, needed: Floats, sigmas: Floats, penalties: Floats, expected: Bools) -> Qp:
+    """On the rows at these flat places. The variables are the whitened inputs, eta - even_eta, and the risks."""
+    condensed, (risk, risk_lower), rows = problem.system.condensed, problem.risk_rows, np.arange(len(places))
+    j, k, r = np.unravel_index(places, sigmas.shape)
+    on_inputs = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
+    parts = [(rows.repeat(on_inputs.shape[-1]), condensed.columns[j].ravel(), on_inputs.ravel())]
+    if problem.allocates_risk:
+        parts.append((rows, condensed.size + j, -sigmas.take(places) * problem.allocated[r]))
+        parts.append((len(rows) + risk.rows, condensed.size + risk.columns, risk.values))
+    diagonal, none = np.ones(condensed.size + 2 * len(sigmas)), np.zeros(len(risk_lower), dtype=bool)
+    diagonal[condensed.size :] = _RISK_WEIGHT
+    return Qp(
+        diagonal,
+        Entries(*map(np.concatenate, zip(*parts, strict=True))),
+        np.concatenate([needed.take(places), risk_lower]),
+        np.concatenate([penalties.take(places), none]),
+        np.concatenate([expected.take(places), none]),
+    )

@@ -18,25 +18,26 @@ class Gains:
     def covariance(self, system: System) -> Floats:
         """Of y = (inputs, z) in closed loop: (J, N + 1, y, y)."""
         count, steps, _, size = self.feedback.shape
-        lift = np.zeros((count, steps + 1, INPUTS + size, size))
-        lift[:, :-1, :INPUTS], lift[:, :, INPUTS:] = self.feedback, np.eye(size)
         if self.disturbance is not None:
-            return _covariance_with_memory(system, lift, self.disturbance)
-        closed = system.dynamics @ lift[:, :-1]
-        states = np.zeros((steps + 1, count, size, size))
-        for step, noise, now, after in zip(
-            closed.swapaxes(0, 1), system.noise.swapaxes(0, 1), states, states[1:], strict=False
-        ):
+            return _covariance_with_memory(system, self.feedback, self.disturbance)
+        closed = system.dynamics[..., INPUTS:].copy()
+        closed[:, :, :STATES] += system.dynamics[:, :, :STATES, :INPUTS] @ self.feedback
+        covariance = np.zeros((count, steps + 1, INPUTS + size, INPUTS + size))
+        states = covariance[..., INPUTS:, INPUTS:]
+        by_step = closed.swapaxes(0, 1), system.noise.swapaxes(0, 1), states.swapaxes(0, 1), states.swapaxes(0, 1)[1:]
+        for step, noise, now, after in zip(*by_step, strict=False):
             np.add(step @ now @ step.mT, noise, out=after)
-        covariance: Floats = lift @ states.swapaxes(0, 1) @ lift.mT
+        covariance[:, :-1, :INPUTS, INPUTS:] = mixed = self.feedback @ states[:, :-1]
+        covariance[:, :-1, INPUTS:, :INPUTS], covariance[:, :-1, :INPUTS, :INPUTS] = mixed.mT, mixed @ self.feedback.mT
         return covariance
 
 
-def _covariance_with_memory(system: System, lift: Floats, disturbance: Floats) -> Floats:
+def _covariance_with_memory(system: System, feedback: Floats, disturbance: Floats) -> Floats:
     """z no longer sums up the past, so follow the response to each step's noise."""
     count, steps, size, _ = system.dynamics.shape
     covariance = np.zeros((count, steps + 1, INPUTS + size, INPUTS + size))
-    response = np.zeros((count, steps, size, size))
+    response, lift = np.zeros((count, steps, size, size)), np.zeros((count, steps + 1, INPUTS + size, size))
+    lift[:, :-1, :INPUTS], lift[:, :, INPUTS:] = feedback, np.eye(size)
     for k in range(steps + 1):
         whole = lift[:, k, None] @ response
         if k < steps:

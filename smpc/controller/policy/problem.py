@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.policy.backends import Entries
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows
@@ -50,9 +51,11 @@ class Problem:
         return self.margins(self.system.guess)
 
     @cached
-    def risk_rows(self) -> tuple[Floats, Floats]:
+    def risk_rows(self) -> tuple[Entries, Floats]:
         """matrix @ (etas, risks) >= lower. There are none unless the modes share the risk."""
-        return self.budget.rows(self.tree.probability) if self.allocates_risk else (np.zeros((0, 0)), np.zeros(0))
+        if self.allocates_risk:
+            return self.budget.rows(self.tree.probability)
+        return Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)), np.zeros(0)
 
     @cached
     def allocated(self) -> Bools:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, Ints
+from smpc.controller.policy.backends import Entries
 
 DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
 
@@ -45,20 +47,25 @@ class RiskBudget:
         slopes = (self.tails[1:] - self.tails[:-1]) / (self.knots[1:] - self.knots[:-1])
         return self.tails[:-1] - slopes * self.knots[:-1], slopes
 
-    def rows(self, probability: Floats) -> tuple[Floats, Floats]:
+    def rows(self, probability: Floats) -> tuple[Entries, Floats]:
         """q_j >= p_j (1 - Psi(eta_j)) / total by chords, 0 <= eta_j <= max_eta, and sum q_j <= 1.
 
         As matrix @ (eta, q) >= lower, where both variables count from their values at the even level.
         """
         count, share, (intercepts, slopes) = len(probability), probability[:, None] / self.total, self.chords()
-        even, modes, each = float(ndtr(-self.even_eta)), np.arange(count), len(slopes) + 2
-        matrix, lower = np.zeros((count * each + 1, 2 * count)), np.empty(count * each + 1)
-        per_mode, lower_per_mode = matrix[:-1].reshape(count, each, -1), lower[:-1].reshape(count, each)
-        per_mode[modes, :-2, modes], per_mode[modes, :-2, count + modes] = -share * slopes, 1.0
-        lower_per_mode[:, :-2] = share * (intercepts + slopes * self.even_eta - even)
-        per_mode[modes, -2:, modes], lower_per_mode[:, -2:] = (
-            (1.0, -1.0),
-            (-self.even_eta, self.even_eta - self.max_eta),
-        )
-        matrix[-1, count:], lower[-1] = -1.0, even * share.sum() - 1
-        return matrix, lower
+        rows, columns, fixed = _pattern(count, len(slopes))
+        even = float(ndtr(-self.even_eta))
+        lower = [
+            (share * (intercepts + slopes * self.even_eta - even)).ravel(),
+            [-self.even_eta] * count + [self.even_eta - self.max_eta] * count + [even * share.sum() - 1],
+        ]
+        return Entries(rows, columns, np.concatenate([(-share * slopes).ravel(), fixed])), np.concatenate(lower)
+
+
+@lru_cache(maxsize=128)
+def _pattern(count: int, chords: int) -> tuple[Ints, Ints, Floats]:
+    """Where the entries stand: eta in the chords; then, with their values, q in the chords, the bounds and the sum."""
+    modes, in_chords = np.arange(count), np.arange(count * chords)
+    rows = [in_chords, in_chords, len(in_chords) + np.arange(2 * count), np.full(count, len(in_chords) + 2 * count)]
+    columns = [in_chords // chords, count + in_chords // chords, modes, modes, count + modes]
+    return np.concatenate(rows), np.concatenate(columns), np.repeat([1.0, -1.0], [len(in_chords) + count, 2 * count])

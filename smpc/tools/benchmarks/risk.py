@@ -73,7 +73,9 @@ def _one_drive(job: tuple[float, str, int, Sequence[str]]) -> list[Check | None]
     rng, checks = np.random.default_rng(seed), []
     for index in rng.permutation(pressed)[:_PROBLEMS_PER_DRIVE].tolist():
         problem = problems[index]
-        fresh, stale = (search_gains(problems[index - age], None, COLD_ROUNDS).fitted(problem) for age in (0, STALE_TICKS))
+        fresh, stale = (
+            search_gains(problems[index - age], None, COLD_ROUNDS).fitted(problem) for age in (0, STALE_TICKS)
+        )
         for name, gains in zip(GAINS, (fresh, stale, zero_gains(problem.system)), strict=True):
             checks.append(check_policy(problem, gains, name, samples_for(epsilon), rng))
     return checks

@@ -78,12 +78,11 @@ class Program:
         weights = np.broadcast_to(problem.comfort_weights, chosen.shape)[chosen][~random]  # comfort is on the mean
         diagonal = np.concatenate([np.full(self.first_slack, RIDGE), weights[weights > 0]])
         diagonal[: self.first_gain] = 1.0
-        risk, lower = problem.risk_rows
+        (rows, columns, entries), lower = problem.risk_rows
+        risk = sparse.coo_matrix((entries, (rows, columns)), (len(lower), self.first_slack - self.first_eta))
         gains = sparse.coo_matrix((len(weights), self.first_eta - self.first_gain))
         slacks = sparse.identity(len(weights), format="csc")[:, weights > 0]
-        linear = sparse.bmat(
-            [[sparse.coo_matrix(margins[~random]), gains, None, slacks], [None, None, sparse.coo_matrix(risk), None]]
-        )
+        linear = sparse.bmat([[sparse.coo_matrix(margins[~random]), gains, None, slacks], [None, None, risk, None]])
         at_best = problem.best_margins[chosen]
         return Means(j, k, r, margins, at_best, random, linear.tocsr(), np.append(at_best[~random], -lower), diagonal)
 
