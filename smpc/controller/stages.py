@@ -12,6 +12,7 @@ class Stage(StrEnum):
     BUILD = "build"  # model and rows
     SOLVE = "solve"  # covariances and QP, with every retry
     SUPERVISE = "supervise"
+    RECORD = "record"  # the service hands the tick to its log and its worker
 
 
 Lap = Callable[[Stage], None]

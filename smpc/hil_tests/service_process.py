@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 import time
@@ -88,6 +89,11 @@ class ServiceProcess:
             else:
                 return
         raise InputError(f"the service did not start: {self.log_path.read_text()[-2000:].strip()}")
+
+    def memory_mb(self, field: str = "VmRSS") -> float:
+        """Resident now, or with VmHWM at its peak."""
+        found = re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())
+        return round(int(found[1]) * 1024 / 1e6, 1) if found else 0.0
 
     def events(self) -> list[dict[str, Any]]:
         lines = self.log_path.read_text().splitlines(keepends=True)

@@ -104,6 +104,7 @@ class Logging(Strict):
     max_gb: float = Field(default=20, gt=0, description="Beyond this, our oldest segments are removed.")
     min_free_gb: float = Field(default=1, ge=0, description="So they are when the disk has less than this free.")
     ticks: bool | None = Field(default=None, description="A log line per tick. By default only in shadow.")
+    timing: bool = Field(default=False, description="A log line per tick that says where its time went.")
 
 
 class ServiceConfig(Strict):

@@ -17,7 +17,18 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Problem, Solution, Status
 
 SOLVER_FAULTS = ("solver-infeasible", "solver-raises", "solver-nan")
-NAMES = (*SOLVER_FAULTS, "solver-slow", "worker-hangs", "worker-dies", "clock-step", "disk-full", "disk-stalls", "none")
+WORKER_RESTS = "worker-rests"  # it gets no snapshot
+NAMES = (
+    *SOLVER_FAULTS,
+    "solver-slow",
+    "worker-hangs",
+    "worker-dies",
+    WORKER_RESTS,
+    "clock-step",
+    "disk-full",
+    "disk-stalls",
+    "none",
+)
 CLOCK_STEP_S = -3600.0
 _SLOW_S = 0.05
 

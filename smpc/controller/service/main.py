@@ -68,12 +68,14 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
             real_time=real_time,
             shadow=shadow,
             log_ticks=shadow if config.log.ticks is None else config.log.ticks,
+            log_timing=config.log.timing,
         )
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: service.shut_down())
 
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.disable()  # the service collects between ticks; freezing keeps that short
+        gc.callbacks.append(service.stopwatch.on_collection)
         cleanup.enter_context(frozen_heap())
         real_time.acquire()
         real_time.place_threads()

@@ -21,6 +21,7 @@ class Jobs(Protocol):
 class Timing:
     ticks: int = 0
     missed_deadlines: int = 0  # ticks that were skipped, or that ended after the next one was due
+    wake_late_s: float = 0.0  # of the latest tick
     worst_wake_late_s: float = 0.0
     worst_frame_gap_s: float = 0.0
 
@@ -33,11 +34,12 @@ def run_schedule(jobs: Jobs, timing: Timing, clock: Callable[[], float], sleep: 
     while not jobs.finished():
         jobs.poll(clock())
         if (now_s := clock()) >= (due_s := start_s + ticks * TICK_S):
+            timing.wake_late_s = now_s - due_s
             jobs.tick(now_s)
             overrun = int((clock() - due_s) / TICK_S)
             timing.ticks += 1
             timing.missed_deadlines += overrun
-            timing.worst_wake_late_s = max(timing.worst_wake_late_s, now_s - due_s)
+            timing.worst_wake_late_s = max(timing.worst_wake_late_s, timing.wake_late_s)
             ticks += 1 + overrun
         if (now_s := clock()) >= (due_s := start_s + FRAME_PHASE_S + frames * FRAME_S):
             jobs.frame(now_s)

@@ -21,6 +21,7 @@ from smpc.controller.service.realtime import RealTime
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import Timing
+from smpc.controller.service.stopwatch import Stopwatch
 from smpc.controller.service.worker import GainWorker
 
 SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
@@ -47,8 +48,9 @@ class Service:
         real_time: RealTime,
         shadow: bool,
         log_ticks: bool,
+        log_timing: bool = False,
     ) -> None:
-        self.timing = Timing()
+        self.timing, self.stopwatch, self._log_timing = Timing(), Stopwatch(clock), log_timing
         self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
         self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
         self._injector, self._recorder = injector, recorder
@@ -114,6 +116,7 @@ class Service:
         return self._shadow or (status is not None and status.bench and now_s - status.arrival_s < _BENCH_FLAG_LIFE_S)
 
     def tick(self, now_s: float) -> None:
+        self.stopwatch.start(now_s)
         before = self._stack.stack.last
         if self._exit_at_s is not None:
             self._stack.request(Request.SHUT_DOWN)
@@ -126,20 +129,24 @@ class Service:
             self._injector.before_solve()
             return self._clock() - now_s < SOLVE_BUDGET_S
 
-        tick = self._stack.tick(now_s, self._gain_set, in_time, self._injector.name)
+        tick = self._stack.tick(now_s, self._gain_set, in_time, self._injector.name, self.stopwatch.lap)
         self._report(before, tick)
         if self._exit_at_s is not None and (self._shadow or tick.state in (State.DISENGAGED, State.STOPPED)):
             self._exit_at_s = min(self._exit_at_s, now_s + _HOLD_BEFORE_EXIT_S)
         self._garbage_due = True
-        if snapshot := tick.snapshot:
+        if (snapshot := tick.snapshot) and self._injector.name != injection.WORKER_RESTS:
             self._worker.submit(snapshot)
+        self.stopwatch.stop(tick, self._gain_set, self.timing.wake_late_s, self._injector.name)
 
     def frame(self, now_s: float) -> None:
         self._links.send_from(self._stack, now_s)
         if self._garbage_due:  # the moment with the most slack: the tick is done and its frame has left
-            self._garbage_due = False
-            self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
+            self._garbage_due, sent_s = False, self._clock()
             gc.collect()
+            if self._log_timing:
+                line = self.stopwatch.line(self._stack.stack.fix_s, sent_s, self._clock() - sent_s)
+                self._log.add("info", "timing", **line)
+            self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
             self._watch_wall_clock()
             self._tend_recorder(now_s)
             if reason := self._worker.supervise():
@@ -198,6 +205,7 @@ class Service:
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
             "tick": self._stack.record and vars(self._stack.record),
             **vars(self.timing),
+            "collections_in_ticks": self.stopwatch.collections_in_ticks,
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,
             "last_traffic_refusal": self._stack.stack.traffic.last_refusal,

@@ -43,10 +43,11 @@ def guard_limits(settings: Settings) -> GuardLimits:
 
 
 class Stack:
-    NOT_STATE = ("last",)  # left out of a checkpoint
+    NOT_STATE = ("last", "fix_s")  # left out of a checkpoint
 
     def __init__(self, setup: Setup) -> None:
         self.last: Tick | None = None
+        self.fix_s: float | None = None  # of the newest fix that the last tick was given
         self.sent: Setpoint = IDLE
         self.nav = NAV_DECODERS[setup.nav_format]()
         self.vehicle = setup.vehicle
@@ -100,6 +101,7 @@ class Stack:
             request=self._request,
             guard_rejected=self._guard_rejected,
         )
+        self.fix_s = self._fixes[-1].time_s if self._fixes else None
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
         self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)), lap)

@@ -1,6 +1,5 @@
 """Real recordings, played over the wires to a shadow service at their own rate or a multiple of it."""
 
-import re
 import time
 from bisect import bisect_left
 from collections.abc import Callable
@@ -20,11 +19,6 @@ from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav
 
 _STEP_S = 0.002
 _LONGEST_S = 120.0  # of each recording; it then repeats
-
-
-def resident_mb(pid: int) -> float:
-    match = re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return round(int(match[1]) / 1024, 1) if match else 0.0
 
 
 class _Loop:
@@ -55,10 +49,10 @@ def bench_load(
         while (elapsed_s := time.monotonic() - start_s) < seconds:
             harness.send(Outputs(b"".join(packets.until(factor * elapsed_s)), frames.until(factor * elapsed_s)))
             if not halfway_mb and elapsed_s > seconds / 2:
-                halfway_mb = resident_mb(service.process.pid)
+                halfway_mb = service.memory_mb()
             advance(elapsed_s / seconds)
             time.sleep(_STEP_S)
-        status, end_mb = service.control.ask("status"), resident_mb(service.process.pid)
+        status, end_mb = service.control.ask("status"), service.memory_mb()
         service.close()
         ticks = [event for event in service.events() if event["event"] == "tick"]
     row = {

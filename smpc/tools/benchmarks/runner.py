@@ -21,6 +21,8 @@ Progress = Callable[[float], None]
 
 # In the paper a controller that finds no plan brakes and then carries on, so no baseline is lost to one latch.
 AS_IN_THE_PAPER = ("safety.fallback_latches=false",)
+# Of lane-change, where each of the two drivers keeps its lane or changes it.
+FOUR_MODES = ("prediction.keep_probability={leader: 0.5, trailer: 0.5}",)
 
 
 def rig_for(scenario: str, seed: int, overrides: Sequence[str]) -> Rig:

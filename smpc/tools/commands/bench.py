@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ app = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
 
 Runs = Annotated[int, typer.Option(min=1, max=10_000, help="Seeds per case.")]
 FirstSeed = Annotated[int, typer.Option("--seed", min=0, help="The first seed.")]
+Priority = Annotated[int | None, typer.Option(min=2, max=99, help="Real-time priority of the control loop.")]
 Bench = Callable[[int, int, Sequence[str], Callable[[float], None]], dict[str, Any]]
 Lines = Callable[[dict[str, Any]], list[list[str]]]
 
@@ -128,9 +130,42 @@ def logs(
 
 @app.command()
 def timing(
-    runs: Runs = 3, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+    runs: Runs = 3,
+    seed: FirstSeed = 0,
+    priority: Priority = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
 ) -> None:
-    """Start the service and drive a lane change. Passes if it is ready within 3 s and stays under 250 MB."""
-    from smpc.tools.benchmarks.start_up import bench_start_up
+    """Time the real service with 4 and 27 modes. Passes if its ticks, gains and start-up meet their aims."""
+    from smpc.tools.benchmarks.timing.ticks import bench_timing, timing_lines
 
-    _show(_measure("timing", bench_start_up, runs, seed, overrides, out), as_json)
+    result = _measure("timing", partial(bench_timing, priority=priority), runs, seed, overrides, out)
+    note = f"Ready in {result['start_to_ready_s']} s, with {result['resident_mb']} MB at most.\n"
+    _show(result, as_json, timing_lines, note + _refusals(result) + _misses(result))
+
+
+@app.command()
+def soak(
+    minutes: Annotated[float, typer.Option(min=0.1, max=60)] = 30.0,
+    seed: FirstSeed = 0,
+    priority: Priority = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """A long drive of the real service. Passes with flat memory, and no missed deadline that an empty loop keeps."""
+    from smpc.tools.benchmarks.timing.soak import bench_soak
+
+    result = _measure("soak", lambda _, *given: bench_soak(minutes, *given, priority), 1, seed, overrides, out)
+    _show(
+        result, as_json, lambda found: [list(pair) for pair in zip(*plain_lines(found), strict=True)], _refusals(result)
+    )
+
+
+def _refusals(result: dict[str, Any]) -> str:
+    return "".join(f"Refused: {what}. {why}\n" for what, why in result["real_time"]["refused"].items())
+
+
+def _misses(result: dict[str, Any]) -> str:
+    return "".join(f"Missed: {miss}\n" for miss in result["missed"])

@@ -12,6 +12,7 @@ from smpc.controller.service.recording.recorder import Recorder
 from smpc.controller.service.recording.state import capture
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
+from smpc.controller.stages import Lap, untimed
 from smpc.firmware_bridge.messages import CanFrame
 
 
@@ -61,6 +62,7 @@ class RecordedStack:
         gain_set: GainSet | None,
         keep_going: Callable[[], bool] = lambda: True,
         injected: str | None = None,
+        lap: Lap = untimed,
     ) -> Tick:
         answers: list[bool] = []  # the one thing within a tick that wall time decides
 
@@ -69,7 +71,7 @@ class RecordedStack:
             return answers[-1]
 
         started_s = time.perf_counter()  # only reported
-        tick = self.stack.tick(now_s, gain_set, ask, injected)
+        tick = self.stack.tick(now_s, gain_set, ask, injected, lap)
         self.record = TickRecord.of(tick, self.stack.sent, time.perf_counter() - started_s)
         self._ticks += 1
         late_after = None if all(answers) else answers.index(False)
