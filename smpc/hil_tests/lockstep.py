@@ -7,6 +7,7 @@ from typing import NoReturn
 from smpc.controller.core import Tick
 from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Request, Wiring
+from smpc.controller.policy.gains import GainSet
 from smpc.controller.service.config import NavFormat, Setup, load_vehicle
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.recording.recorded_stack import RecordedStack
@@ -32,6 +33,11 @@ class Lockstep:
         self.records: list[TickRecord] = []
         self._rig, self._worker = rig, InlineWorker()
         self._injected: str | None = None
+
+    @property
+    def gain_set(self) -> GainSet | None:
+        """The one that the next tick will be given."""
+        return self._worker.latest
 
     def step(self) -> Tick | None:
         """10 ms on. Returns the tick, where one falls."""

@@ -96,7 +96,12 @@ def _with_slacks(qp: Qp) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
     slacks = soft, size + np.arange(len(soft)), qp.penalties[soft] ** -0.5
     rows, columns, values = map(np.concatenate, zip(qp.matrix, slacks, strict=True))
     size += len(soft)
-    return sparse.identity(size, format="csc"), sparse.csc_matrix((values, (rows, columns)), (len(qp.lower), size))
+    return _identity(size), sparse.csc_matrix((values, (rows, columns)), (len(qp.lower), size))
+
+
+def _identity(size: int) -> sparse.csc_matrix:
+    steps = np.arange(size + 1, dtype=np.intc)
+    return sparse.csc_matrix((np.ones(size), steps[:-1], steps), (size, size))
 
 
 def _piqp(qp: Qp, accuracy: float) -> QpResult:

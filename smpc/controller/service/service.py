@@ -23,6 +23,7 @@ from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import Timing
 from smpc.controller.service.stopwatch import Stopwatch
 from smpc.controller.service.worker import GainWorker
+from smpc.controller.settings import TICK_S
 
 SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
 STOP_WITHIN_S = 25.0
@@ -135,7 +136,7 @@ class Service:
             self._exit_at_s = min(self._exit_at_s, now_s + _HOLD_BEFORE_EXIT_S)
         self._garbage_due = True
         if (snapshot := tick.snapshot) and self._injector.name != injection.WORKER_RESTS:
-            self._worker.submit(snapshot)
+            self._worker.submit(snapshot, now_s - self.timing.wake_late_s + TICK_S)
         self.stopwatch.stop(tick, self._gain_set, self.timing.wake_late_s, self._injector.name)
 
     def frame(self, now_s: float) -> None:

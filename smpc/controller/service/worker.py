@@ -12,7 +12,8 @@ Search = Callable[[Problem, GainSet | None, int, Callable[[], bool]], GainSet]
 
 MAX_ABANDONED = 3
 HUNG_AFTER_S = 2.0
-_BUDGET_S = 0.65 * TICK_S  # so that it is idle, and off the interpreter lock, when the next tick starts
+_IDLE_BEFORE_TICK_S = 0.1 * TICK_S  # so that it is off the interpreter lock when the next tick starts
+_AT_LEAST_S = 0.25 * TICK_S  # however long the tick took, or the gains would never improve
 _RESTART_AFTER_S = 0.5
 
 
@@ -23,7 +24,7 @@ class _Thread:
         self.latest: GainSet | None = None
         self.error = ""
         self.busy_since_s: float | None = None
-        self.job: Problem | None = None
+        self.job: tuple[Problem, float] | None = None  # and when the next tick is due
         self.wake = threading.Event()
         self.stopped = False
         self.started_s = clock()
@@ -35,15 +36,26 @@ class _Thread:
         try:
             while self.wake.wait() and not self.stopped:
                 self.wake.clear()
-                if problem := self.job:
-                    self.busy_since_s = self._clock()
-                    self.latest = self._search(problem, self.latest, problem.settings.gain_rounds, self._in_time)
+                if job := self.job:
+                    (problem, due_s), self.busy_since_s = job, self._clock()
+                    in_time = self._budget(due_s - _IDLE_BEFORE_TICK_S)
+                    self.latest = self._search(problem, self.latest, problem.settings.gain_rounds, in_time)
                     self.busy_since_s = None
         except Exception as error:
             self.error = f"{type(error).__name__}: {error}"
 
-    def _in_time(self) -> bool:
-        return not self.stopped and self._clock() - (self.busy_since_s or 0.0) < _BUDGET_S
+    def _budget(self, until_s: float) -> Callable[[], bool]:
+        """Says yes while a piece of work as long as the longest so far would still end in time."""
+        started_s = asked_s = self._clock()
+        longest_s = 0.0
+
+        def in_time() -> bool:
+            nonlocal asked_s, longest_s
+            before_s, asked_s = asked_s, self._clock()
+            longest_s = max(longest_s, asked_s - before_s)
+            return not self.stopped and (asked_s < started_s + _AT_LEAST_S or asked_s + longest_s < until_s)
+
+        return in_time
 
     def stop(self) -> None:
         self.stopped = True
@@ -63,9 +75,9 @@ class GainWorker:
     def latest(self) -> GainSet | None:
         return self._thread.latest
 
-    def submit(self, problem: Problem) -> None:
+    def submit(self, problem: Problem, next_tick_s: float | None = None) -> None:
         """Replaces a snapshot that has not been started on."""
-        self._thread.job = problem
+        self._thread.job = problem, self._clock() + TICK_S if next_tick_s is None else next_tick_s
         self._thread.wake.set()
 
     def supervise(self) -> str | None:

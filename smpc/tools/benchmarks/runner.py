@@ -23,6 +23,8 @@ Progress = Callable[[float], None]
 AS_IN_THE_PAPER = ("safety.fallback_latches=false",)
 # Of lane-change, where each of the two drivers keeps its lane or changes it.
 FOUR_MODES = ("prediction.keep_probability={leader: 0.5, trailer: 0.5}",)
+# Drivers who may begin any manoeuvre at any moment, so that no mode becomes unlikely enough to drop.
+NINE_MODES = ("prediction.switch_per_s=5", "prediction.change_odds=0.25")
 
 
 def rig_for(scenario: str, seed: int, overrides: Sequence[str]) -> Rig:

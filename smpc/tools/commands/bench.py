@@ -163,6 +163,46 @@ def soak(
     )
 
 
+@app.command()
+def solver(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="CommonRoad files or folders, for recorded traffic."),
+    ] = None,
+    runs: Runs = 6,
+    seed: FirstSeed = 0,
+    problems: Annotated[int, typer.Option(min=1, max=10_000, help="Of each kind, drawn from the drives.")] = 50,
+    timed: Annotated[int, typer.Option(min=1, max=10_000, help="Of those, how many the conic solvers get.")] = 3,
+    limit_s: Annotated[float, typer.Option(min=1, max=3600, help="A conic solver is stopped after this.")] = 15.0,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """The gain search beside the paper's SOCP, and the QP solvers. Passes if it is as good and far faster."""
+    from smpc.tools.benchmarks.solver.gains import Effort, bench_solver, solver_lines
+    from smpc.tools.benchmarks.traffic.recorded import scenario_files
+
+    effort = Effort(min(problems, 10 * runs), min(timed, runs), limit_s)
+    result = _measure("solver", partial(bench_solver, scenario_files(paths or []), effort), runs, seed, overrides, out)
+    note = f"\n{columns(plain_lines({'rows': result['qp_solvers']}))}\n" if result["qp_solvers"] else ""
+    note += "" if paths else "Recorded traffic is left out. Name a folder of CommonRoad files to include it.\n"
+    _show(result, as_json, solver_lines, note + _misses(result))
+
+
+@app.command()
+def growth(
+    runs: Runs = 3, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """Time against modes, vehicles and horizon. Passes if near linear in the first two. With --out, also the plot."""
+    from smpc.tools.benchmarks.solver.growth import bench_growth, draw_growth
+
+    result = _measure("growth", bench_growth, runs, seed, overrides, out)
+    if out is not None:
+        draw_growth(result, out / "growth.png")
+    note = "".join(f"Exponent in {name}: {found}\n" for name, found in result["exponents"].items())
+    _show(result, as_json, note=note)
+
+
 def _refusals(result: dict[str, Any]) -> str:
     return "".join(f"Refused: {what}. {why}\n" for what, why in result["real_time"]["refused"].items())
 

@@ -2,8 +2,9 @@
 
 import multiprocessing
 from collections.abc import Callable
+from importlib.util import find_spec
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import qdldl
@@ -11,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 from threadpoolctl import threadpool_limits
 
+from smpc.controller.files.text import InputError
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.socp.program import RIDGE, Conic, Program
 from smpc.controller.policy.socp.solve import solve_clarabel
@@ -31,7 +33,7 @@ def condensed_conic(program: Program) -> Conic:
 def clarabel_run(conic: Conic) -> Callable[[], Answer]:
     def run() -> Answer:
         result, seconds = solve_clarabel(conic)
-        return Answer(seconds, result and result.obj_val + conic.constant)
+        return Answer(seconds, float(result.obj_val + conic.constant) if result else None)
 
     return run
 
@@ -53,14 +55,14 @@ def ecos_run(conic: Conic) -> Callable[[], Answer]:
 
     def run() -> Answer:
         info = ecos.solve(*given, *equalities, verbose=False)["info"]
-        objective = (info["pcost"] ** 2 - shift @ shift) / 2 + conic.constant
+        objective = float((info["pcost"] ** 2 - shift @ shift) / 2 + conic.constant)
         return Answer(info["timing"]["runtime"], objective if info["exitFlag"] in (0, 10) else None)
 
     return run
 
 
-FORMS = {"sparse": sparse_conic, "condensed": condensed_conic}
-SOLVERS = {"clarabel": clarabel_run, "ecos": ecos_run}
+FORMS = {"condensed": condensed_conic, "sparse": sparse_conic}  # the usual winners first
+SOLVERS = {"ecos": ecos_run, "clarabel": clarabel_run}
 
 
 def timed(problem: Problem, solver: str, form: str, limit_s: float) -> Answer | None:
@@ -85,3 +87,19 @@ def _solve(problem: Problem, solver: str, form: str, pipe: Connection) -> None:
     run = SOLVERS[solver](FORMS[form](Program(problem)))
     pipe.send("built")
     pipe.send(run())
+
+
+def race(problem: Problem, limit_s: float) -> dict[str, Any]:
+    """The fastest solver and form. Each is stopped once it has lost; if none ends in time, the limit stands for it."""
+    best: dict[str, Any] = {"solver": None, "seconds": limit_s, "objective": None}
+    for form in FORMS:
+        for solver in SOLVERS:
+            answer = timed(problem, solver, form, best["seconds"])
+            if answer and answer.seconds < best["seconds"]:
+                best = {"solver": f"{solver} {form}", "seconds": answer.seconds, "objective": answer.objective}
+    return best
+
+
+def require_solvers() -> None:
+    if not all(map(find_spec, SOLVERS)):
+        raise InputError("this needs Clarabel and ECOS. Install smpc with them: pip install '.[peers]'")

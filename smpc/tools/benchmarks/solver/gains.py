@@ -1,0 +1,160 @@
+"""The gain search against the paper's SOCP: time, true expected cost and feasibility."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from smpc.controller.policy.feedforward import solve_feedforward
+from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
+from smpc.controller.policy.gains import Gains, GainSet
+from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.socp.solve import solve_socp
+from smpc.controller.service.heap import frozen_heap
+from smpc.tools.benchmarks.runner import Progress, on_all_cores
+from smpc.tools.benchmarks.solver.captured import Captured, Kind, capture, kinds, unprepared
+from smpc.tools.benchmarks.solver.conic import race, require_solvers
+from smpc.tools.benchmarks.solver.qp_solvers import qp_rows, time_qp_solvers
+
+COLD_SPEEDUP, COLD_SPEEDUP_3_MODES, WARM_SPEEDUP = 50, 30, 200
+COST_RATIO_P90, FEASIBLE_PCT = 1.02, 99.0
+
+
+class Effort(NamedTuple):
+    problems: int  # of each kind
+    timed: int  # of those, how many the conic solvers get whole
+    limit_s: float
+
+
+def true_cost(problem: Problem, gains: Gains) -> float | None:
+    """Of the policy that the fast loop makes of these gains, checked against every row. None if there is none."""
+    covariance = gains.covariance(problem.system)
+    solution = solve_feedforward(problem, problem.rows.sigmas(covariance), "daqp")
+    return solution.mean_cost + problem.system.variance_cost(covariance) if solution.usable else None
+
+
+def socp_cost(problem: Problem) -> tuple[float | None, float | None]:
+    """The SOCP policy's true expected cost, and Clarabel's seconds when it is given only the rows that come close.
+
+    Its gains get the same feedforward solve as ours, which frees them of the program's own caution.
+    """
+    if (solution := solve_socp(problem)) is None:
+        return None, None
+    cost = true_cost(problem, solution.gains)
+    if cost is None:
+        short = np.minimum(problem.margins(solution.trajectory), 0.0) * problem.rows.active
+        cost = problem.system.mean_cost(solution.trajectory) + float((problem.comfort_weights * short**2).sum())
+        cost += problem.system.variance_cost(solution.gains.covariance(problem.system))
+    return cost, solution.solver_s
+
+
+def _searched(problem: Problem, previous: GainSet | None, rounds: int) -> tuple[float, float | None]:
+    """Seconds, with all set-up, and the cost."""
+    fresh, started_s = unprepared(problem), time.perf_counter()
+    found = search_gains(fresh, previous, rounds)
+    return time.perf_counter() - started_s, true_cost(problem, found.gains)
+
+
+@frozen_heap()
+def _compare(job: tuple[Captured, float | None]) -> dict[str, Any]:
+    (source, problem, previous), limit_s = job
+    with threadpool_limits(1):
+        search_gains(unprepared(problem), None, 1)  # a process's first call pays for its imports
+        cold_s, cold_cost = _searched(problem, None, COLD_ROUNDS)
+        warm_s, warm_cost = _searched(problem, previous, problem.settings.gain_rounds)
+        cost, screened_s = socp_cost(problem)
+        return {
+            "source": source,
+            "modes": len(problem.tree.probability),
+            "rows": int(problem.rows.active.sum()),
+            "seconds": {"cold": cold_s, "warm": warm_s, "screened_socp": screened_s},
+            "cost": {"cold": cold_cost, "warm": warm_cost, "socp": cost},
+            "conic": limit_s and race(problem, limit_s),
+            "qp": time_qp_solvers(job[0]),
+        }
+
+
+def bench_solver(
+    files: Sequence[Path], effort: Effort, runs: int, seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
+    require_solvers()
+    every, rng = kinds(files, range(seed, seed + runs)), np.random.default_rng(seed)
+    drives = [
+        (kind, *drive, overrides, math.ceil(4 * effort.problems / len(kind.drives)))
+        for kind in every
+        for drive in kind.drives
+    ]
+    captured = on_all_cores(capture, drives, lambda part: advance(0.25 * part))
+    jobs: list[tuple[Kind, Captured, float | None]] = []
+    for kind in every:
+        own = [one for drive, found in zip(drives, captured, strict=True) if drive[0] is kind for one in found]
+        drawn = rng.permutation(len(own))[: effort.problems]
+        jobs += [(kind, own[index], effort.limit_s if n < effort.timed else None) for n, index in enumerate(drawn)]
+    jobs.sort(key=lambda job: job[2] is None)  # the long ones first, so that no core ends up idle
+    results = (
+        on_all_cores(_compare, [job[1:] for job in jobs], lambda part: advance(0.25 + 0.75 * part)) if jobs else []
+    )
+    rows, solvers, missed = [], [], []
+    for kind in every:
+        if compared := [result for job, result in zip(jobs, results, strict=True) if job[0] is kind]:
+            rows.append(_row(kind.name, compared))
+            solvers += qp_rows(kind.name, [result["qp"] for result in compared])
+            missed += _misses(rows[-1], COLD_SPEEDUP if kind.modes.start > 3 else COLD_SPEEDUP_3_MODES)
+        else:
+            missed.append(f"{kind.name}: no constraint was binding in these drives. Raise --runs.")
+    return {"rows": rows, "qp_solvers": solvers, "problems": results, "missed": missed, "passed": not missed}
+
+
+def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
+    def median(values: list[float], digits: int = 1) -> float | None:
+        return round(float(np.median(values)), digits) if values else None
+
+    timed, solved = [r for r in results if r["conic"]], [r for r in results if r["cost"]["socp"] is not None]
+    row: dict[str, Any] = {
+        "problem": name,
+        "problems": len(results),
+        "socp_feasible": len(solved),
+        "timed": len(timed),
+        "conic_s": median([result["conic"]["seconds"] for result in timed], 2),
+        "conic_stopped": sum(result["conic"]["solver"] is None for result in timed),
+        "fastest": ", ".join(sorted({result["conic"]["solver"] or "none in time" for result in timed})),
+        "screened_socp_ms": median([1e3 * result["seconds"]["screened_socp"] for result in solved]),
+    }
+    for start, prefix in (("cold", ""), ("warm", "warm_")):
+        # Where we find no plan, the ratio counts as the worst of all.
+        ratios = sorted(result["cost"][start] / result["cost"]["socp"] for result in solved if result["cost"][start])
+        ranked = ratios + [None] * (len(solved) - len(ratios))
+        row |= {
+            f"{start}_ms": median([1e3 * result["seconds"][start] for result in results]),
+            f"{start}_worst_ms": round(max(1e3 * result["seconds"][start] for result in results), 1),
+            f"{prefix}speedup": median([result["conic"]["seconds"] / result["seconds"][start] for result in timed]),
+            f"{prefix}cost_ratio_p90": (ranked and ranked[math.ceil(0.9 * len(ranked)) - 1]) or None,
+            f"{prefix}cost_ratio_worst": max(ratios, default=None),
+            f"{prefix}feasible_pct": round(100 * len(ratios) / len(solved), 1) if solved else None,
+        }
+    return row
+
+
+def _misses(row: dict[str, Any], cold_speedup: float) -> list[str]:
+    ranges = {"speedup": (cold_speedup, math.inf), "warm_speedup": (WARM_SPEEDUP, math.inf)}
+    for prefix in ("", "warm_"):
+        ranges |= {f"{prefix}cost_ratio_p90": (0.0, COST_RATIO_P90), f"{prefix}feasible_pct": (FEASIBLE_PCT, 100.0)}
+    return [
+        f"{row['problem']}: {name.replace('_', ' ')} is {row[name]}, against {low or high:g}"
+        for name, (low, high) in ranges.items()
+        if row[name] is None or not low <= row[name] <= high
+    ]
+
+
+def solver_lines(result: dict[str, Any]) -> list[list[str]]:
+    """A column per kind of problem."""
+
+    def text(value: object) -> str:
+        return "-" if value is None else f"{round(value, 3):g}" if isinstance(value, float) else str(value)
+
+    rows = result["rows"]
+    return [[name.replace("_", " "), *(text(row[name]) for row in rows)] for name in rows[0]] if rows else [[""]]
