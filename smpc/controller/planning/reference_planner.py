@@ -109,7 +109,7 @@ class ReferencePlanner:
             self._path, self._planned_at_m = self._plan_path(s_m), s_m
         path, step_s, hardest_mps2 = self._path, self._settings.smpc.step_s, self._settings.stop_decel_mps2
         # In plain floats: each step needs the one before.
-        first_m, limits_mps, points = float(path.s_m[0]), path.speed_mps.tolist(), []
+        first_m, limits_mps, points = float(path.s_m[0]), path.speed_mps.tolist(), list[float]()
         s_m, speed_mps, stop_m, jerk_mps3 = float(s_m), float(speed_mps), float(stop_m), self._settings.limits.jerk_mps3
         rising_mps2 = max(accel_now_mps2, 0.0) + _JERK_SHARE * jerk_mps3 * _LEAD_S
         for _ in range(self._settings.lookahead_steps + 1):

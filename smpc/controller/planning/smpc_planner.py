@@ -117,7 +117,7 @@ class SmpcPlanner:
         limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers)
 
         def problem_for(order: Order) -> Problem:
-            rows = Rows.blank(limits + collisions + TERMINAL_KINDS, *tree.nodes.shape, INPUTS + tree.z_size)
+            rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)
             first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, guess)
             fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
             fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)

@@ -1,8 +1,11 @@
 """QP solvers behind one call. Work is capped in iterations, never in time, so results repeat.
 
-DAQP and OSQP release the interpreter lock while they solve. PIQP does not, so the worker never uses it.
+DAQP and OSQP release the interpreter lock while they solve. PIQP does not, so the scheduler waits for a
+worker that uses it. There it gets a quarter of the iterations that it gets in a tick, and DAQP takes over what needs
+more.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import daqp
@@ -17,7 +20,8 @@ from smpc.controller.settings import Backend
 _FAR = 1e30
 _ROUGH = 1e-4  # the worker asks for no more
 _DAQP_ACTIVE_AT_LOWER, _DAQP_SOFT = 3, 8
-_DENSE_UP_TO = 40_000  # rows times variables; beyond it DAQP's worst case is several times PIQP's
+_DENSE_UP_TO = 80_000  # rows times variables; beyond it DAQP's worst case is several times PIQP's
+_PIQP_ITERATIONS = 120
 
 
 class QpResult(NamedTuple):
@@ -63,13 +67,21 @@ def solve_qp(backend: Backend, qp: Qp, accuracy: float) -> QpResult:
     matrix = Entries((movable.cumsum() - 1)[rows], (used.cumsum() - 1)[columns], values[kept] / norms[rows])
     norms, root = norms[movable], root[used]
     unit = Qp(root, matrix, qp.lower[movable] / norms, qp.penalties[movable] * norms**2, qp.expected[movable])
-    if backend == "auto":
-        backend = "daqp" if len(norms) * len(root) <= _DENSE_UP_TO else "piqp"
     found, unit_multipliers, infeasible = _SOLVERS[backend](unit, accuracy)
     if found is None or not np.isfinite(found).all():
         return QpResult(None, multipliers, infeasible)
     x[used], multipliers[movable] = found[: len(root)] / root, 2 * unit_multipliers / norms
     return QpResult(x, multipliers, infeasible)
+
+
+def _auto(qp: Qp, accuracy: float) -> QpResult:
+    if len(qp.lower) * len(qp.diagonal) > _DENSE_UP_TO:
+        if accuracy < _ROUGH:
+            return _piqp(qp, accuracy)
+        result = _piqp(qp, accuracy, _PIQP_ITERATIONS // 4)
+        if result.x is not None or result.infeasible:
+            return result
+    return _daqp(qp, accuracy)
 
 
 def _daqp(qp: Qp, accuracy: float) -> QpResult:
@@ -104,12 +116,12 @@ def _identity(size: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((np.ones(size), steps[:-1], steps), (size, size))
 
 
-def _piqp(qp: Qp, accuracy: float) -> QpResult:
+def _piqp(qp: Qp, accuracy: float, iterations: int = _PIQP_ITERATIONS) -> QpResult:
     """A sparse interior-point method: it takes much the same time however many rows bind."""
     (identity, matrix), solver = _with_slacks(qp), piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
-    settings.eps_duality_gap_rel, settings.max_iter, settings.preconditioner_iter = accuracy / 10, 40, 0
+    settings.eps_duality_gap_rel, settings.max_iter, settings.preconditioner_iter = accuracy / 10, iterations, 0
     solver.setup(identity, np.zeros(matrix.shape[1]), G=matrix, h_l=qp.lower, h_u=np.full(len(qp.lower), np.inf))
     status, result = solver.solve(), solver.result
     multipliers = np.where(result.z_l > result.s_l, result.z_l, 0.0)  # none is ever exactly zero
@@ -129,7 +141,7 @@ def _osqp(qp: Qp, accuracy: float) -> QpResult:
     return result
 
 
-_SOLVERS = {"daqp": _daqp, "piqp": _piqp, "osqp": _osqp}
+_SOLVERS: dict[Backend, Callable[[Qp, float], QpResult]] = {"auto": _auto, "daqp": _daqp, "piqp": _piqp, "osqp": _osqp}
 
 
 def solve_osqp(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -55,7 +56,7 @@ class RiskBudget:
         count, share, (intercepts, slopes) = len(probability), probability[:, None] / self.total, self.chords()
         rows, columns, fixed = _pattern(count, len(slopes))
         even = float(ndtr(-self.even_eta))
-        lower = [
+        lower: list[Any] = [
             (share * (intercepts + slopes * self.even_eta - even)).ravel(),
             [-self.even_eta] * count + [self.even_eta - self.max_eta] * count + [even * share.sum() - 1],
         ]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Rows:
 
     def part(self, start: int, stop: int | None) -> "Rows":
         """A view of some kinds, for filling them in."""
-        arrays = self.coefficients, self.constant, self.active, self.outside_variance, self.normal
+        arrays: list[Any] = [self.coefficients, self.constant, self.active, self.outside_variance, self.normal]
         return Rows(self.kinds[start:stop], *[array[:, :, start:stop] for array in arrays])
 
     def in_group(self, group: Group) -> Bools:

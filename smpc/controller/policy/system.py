@@ -107,7 +107,7 @@ class System:
             factor[:, done:, done : done + own], rest = lower[..., :own], lower[:, own:, own:]
             forms, done = rest @ rest.mT / together.sum(axis=1)[:, None, None], done + own
         factor[:, -1, -1] = 1.0
-        return np.linalg.inv(factor.mT)
+        return np.asarray(np.linalg.inv(factor.mT), dtype=float)
 
 
 def build_system(tree: Tree, guess: Floats, target: Floats, curve: Curve, settings: Settings) -> System:

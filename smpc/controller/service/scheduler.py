@@ -21,9 +21,9 @@ class Jobs(Protocol):
 class Timing:
     ticks: int = 0
     missed_deadlines: int = 0  # ticks that were skipped, or that ended after the next one was due
-    wake_late_s: float = 0.0  # of the latest tick
     worst_wake_late_s: float = 0.0
     worst_frame_gap_s: float = 0.0
+    wake_late_s: float = 0.0  # of the latest tick
 
 
 def run_schedule(jobs: Jobs, timing: Timing, clock: Callable[[], float], sleep: Callable[[float], None]) -> None:

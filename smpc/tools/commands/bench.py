@@ -157,7 +157,10 @@ def soak(
     """A long drive of the real service. Passes with flat memory, and no missed deadline that an empty loop keeps."""
     from smpc.tools.benchmarks.timing.soak import bench_soak
 
-    result = _measure("soak", lambda _, *given: bench_soak(minutes, *given, priority), 1, seed, overrides, out)
+    def bench(runs: int, seed: int, overrides: Sequence[str], advance: Callable[[float], None]) -> dict[str, Any]:
+        return bench_soak(minutes, seed, overrides, advance, priority)
+
+    result = _measure("soak", bench, 1, seed, overrides, out)
     _show(
         result, as_json, lambda found: [list(pair) for pair in zip(*plain_lines(found), strict=True)], _refusals(result)
     )

@@ -14,6 +14,7 @@ from smpc.controller.files.yaml_file import build_model
 from smpc.controller.planning.driver import Driver
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.problem import Status
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.lanes import Lane
@@ -27,19 +28,20 @@ from smpc.tools.pictures import new_figure, save_figure
 NEAR_LINEAR = 1.25  # the exponent between the two largest sizes
 _TICKS, _SETTLING = 10, 3
 _SPEED_MPS, _START_M, _LANE_M = 10.0, 150.0, 3.5
-_NEAREST = [(16.0, 0), (9.0, 1), (-13.0, 0), (18.0, 1)]  # metres ahead, and the lane
+_NEAREST = [(16.0, 0), (14.0, 1), (-13.0, 0), (6.0, 1)]  # metres ahead, and the lane
 
 
 class Size(NamedTuple):
     modes: int = 9
     vehicles: int = 4
     steps: int = 10
+    step_s: float = 0.2
 
 
 SWEEPS = {
     "modes": [Size(modes=count) for count in (3, 9, 27, 81)],
     "vehicles": [Size(vehicles=count) for count in (4, 12, 25, 50, 100, 200)],
-    "steps": [Size(steps=count) for count in (5, 10, 20, 40)],
+    "steps": [Size(vehicles=2, steps=count, step_s=0.1) for count in (5, 10, 20, 40)],
 }
 
 
@@ -52,7 +54,8 @@ def _places(count: int, seed: int) -> list[tuple[float, int]]:
 
 def _measure(size: Size, seed: int, overrides: Sequence[str]) -> dict[str, Any]:
     """We wish to go faster than the leader, so the QP has work to do. Everyone keeps their place, tick after tick."""
-    given = {"max_joint_modes": size.modes, "steps": size.steps, "max_vehicles": 256, "epsilon": 0.002}
+    given = {"max_joint_modes": size.modes, "steps": size.steps, "step_s": size.step_s, "max_vehicles": 256}
+    given["epsilon"] = 0.002  # so small that none of 81 modes is dropped
     settings = build_model(Settings, {"smpc": given}, [*NINE_MODES, *overrides])
     s_m = np.arange(0.0, 500.0)
     route = Route(LocalFrame(0.0, 0.0), Curve(np.column_stack([s_m, 0 * s_m])), {"lanes_left": np.ones(len(s_m))})
@@ -107,7 +110,8 @@ def bench_growth(runs: int, seed: int, overrides: Sequence[str], advance: Progre
         exponents[name] = {
             key: round(float(np.log(largest[key] / smaller[key]) / grown), 2) for key in ("tick_ms", "search_ms")
         }
-    passed = all(value <= NEAR_LINEAR for name in ("modes", "vehicles") for value in exponents[name].values())
+    linear = all(value <= NEAR_LINEAR for name in ("modes", "vehicles") for value in exponents[name].values())
+    passed = linear and all(row["plan"] == Status.FEASIBLE for row in rows)
     return {"rows": rows, "exponents": exponents, "passed": passed}
 
 
