@@ -1,10 +1,9 @@
 import csv
 import io
 import json
-import subprocess
-import sys
 
 import numpy as np
+from command import smpc
 
 from smpc.controller.files.yaml_file import build_model
 from smpc.controller.road.curve import Curve
@@ -17,11 +16,6 @@ from smpc.hil_tests.faults.catalogue import find_case
 from smpc.hil_tests.harness import BenchConfig
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.realtime import run_realtime
-
-
-def smpc(*arguments):
-    command = [sys.executable, "-m", "smpc", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
 
 
 def smpc_json(*arguments):

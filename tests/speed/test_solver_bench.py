@@ -1,0 +1,115 @@
+"""The yardsticks of `smpc bench solver`, and the search's quality against them. No test here asserts a time."""
+
+import numpy as np
+import pytest
+from problems import forked, neighbour, plan_for
+
+from smpc.controller.policy import backends
+from smpc.controller.policy.feedforward import Slack, solve_feedforward
+from smpc.controller.policy.gain_search import search_gains
+from smpc.controller.policy.problem import Status
+from smpc.controller.policy.socp.program import Program
+from smpc.controller.policy.socp.solve import solve_socp
+from smpc.tools.benchmarks.solver import conic, gains, growth
+from smpc.tools.benchmarks.solver.captured import capture, kinds
+
+
+@pytest.fixture(scope="module")
+def lane_changes():
+    return capture((kinds([], range(1))[1], "lane-change", 1, ["duration_s=4"], 99))
+
+
+@pytest.mark.parametrize("policy", ["proposed", "fixed-risk"])
+def test_both_solvers_find_the_same_optimum_in_both_forms(policy):
+    problem = plan_for([forked(5)], "smpc.steps=5", f"smpc.policy={policy}").problem
+    objective = solve_socp(problem).objective
+    assert objective > 1.05 * problem.system.condensed.best_cost
+    for form in conic.FORMS.values():
+        for solver in conic.SOLVERS.values():
+            assert solver(form(Program(problem)))().objective == pytest.approx(objective, rel=1e-4)
+
+
+def test_a_solver_that_is_stopped_counts_with_the_limit():
+    problem = plan_for([forked(5)], "smpc.steps=5").problem
+    assert conic.race(problem, 1e-9) == {"solver": None, "seconds": 1e-9, "objective": None}
+    assert conic.timed(problem, "ecos", "condensed", 60).objective == pytest.approx(solve_socp(problem).objective, 1e-4)
+
+
+def test_only_binding_problems_are_captured_with_the_gains_that_came_before(lane_changes):
+    assert 3 < len(lane_changes) < 40
+    for _, problem, previous in lane_changes:
+        assert len(problem.tree.probability) == 4
+        assert problem.time_s - previous.time_s == pytest.approx(0.1)
+
+
+def test_a_few_rounds_reach_the_socp_even_from_gains_that_are_far_off(lane_changes):
+    def first_round(captured):
+        return gains.true_cost(captured.problem, search_gains(captured.problem, None, 1).gains) or np.inf
+
+    problem = max(lane_changes, key=first_round).problem
+    settled, few = (gains.true_cost(problem, search_gains(problem, None, rounds).gains) for rounds in (60, 6))
+    assert few < 1.01 * settled < 1.02 * gains.socp_cost(problem)[0]
+    assert max(map(first_round, lane_changes)) > 1.1 * settled
+
+
+def test_a_problem_that_only_the_socp_solves_counts_against_us():
+    def result(cost):
+        return {
+            "conic": {"solver": "ecos sparse", "seconds": 1.0},
+            "seconds": {"cold": 0.01, "warm": 0.01, "screened_socp": 0.1},
+            "cost": {"cold": cost, "warm": 1.0, "socp": 1.0},
+        }
+
+    row = gains._row("test", [result(1.0)] * 4 + [result(None)])
+    assert (row["feasible_pct"], row["cost_ratio_p90"], row["speedup"]) == (80.0, None, 100.0)
+    assert [miss.split(" is ")[0] for miss in gains._misses(row, 50)] == [
+        "test: warm speedup",
+        "test: cost ratio p90",
+        "test: feasible pct",
+    ]
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-2])
+@pytest.mark.parametrize(
+    ("widening", "slack", "status"),
+    [(1, Slack.NONE, "feasible"), (8, Slack.NONE, "infeasible"), (8, Slack.KEEP_ACTUATORS, "relaxed")],
+)
+def test_the_solver_for_large_qps_comes_to_the_same_verdict_and_plan(tolerance, widening, slack, status, monkeypatch):
+    plan = plan_for([neighbour()])
+    sigmas = widening * plan.problem.rows.sigmas(plan.gains.covariance(plan.problem.system))
+    monkeypatch.setattr(backends, "_DENSE_UP_TO", 0)
+    exact, large = (solve_feedforward(plan.problem, sigmas, name, slack, tolerance) for name in ("daqp", "auto"))
+    assert large.status is exact.status is Status(status)
+    assert large.mean_cost == pytest.approx(exact.mean_cost, rel=1e-3)
+
+
+def test_what_piqp_cannot_settle_soon_in_the_worker_goes_to_daqp(monkeypatch):
+    problem = plan_for([neighbour()]).problem
+    exact = search_gains(problem, None, 3).gains.feedback
+    monkeypatch.setattr(backends, "_DENSE_UP_TO", 0)
+    monkeypatch.setattr(backends, "_PIQP_ITERATIONS", 4)
+    np.testing.assert_array_equal(search_gains(problem, None, 3).gains.feedback, exact)
+
+
+def test_sigmas_miss_no_coefficient(lane_changes):
+    problem = lane_changes[0].problem
+    rows, covariance = problem.rows, search_gains(problem, None, 3).gains.covariance(problem.system)
+    variance = np.einsum("jkra,jkab,jkrb->jkr", rows.coefficients, covariance, rows.coefficients)
+    assert rows.coefficients[..., 8:].any()
+    np.testing.assert_allclose(
+        rows.sigmas(covariance) ** 2, (variance + rows.outside_variance) * rows.by_chance, atol=1e-12
+    )
+
+
+def test_the_condensed_cost_is_the_true_one_on_a_tree_with_two_branch_points():
+    system = plan_for([forked()], "smpc.steps=6", "smpc.weights.progress=0.5").problem.system
+    whitened = np.random.default_rng(0).normal(size=system.condensed.size)
+    trajectory = system.condensed.trajectory(whitened)
+    assert len(system.tree.branch_points) == 3
+    assert system.mean_cost(trajectory) == pytest.approx(system.condensed.best_cost + whitened @ whitened)
+    np.testing.assert_allclose(system.tree.shared(trajectory[:, :-1]), trajectory[:, :-1], atol=1e-9)
+
+
+def test_the_growth_scene_has_the_size_that_it_is_named_for():
+    found = growth._measure(growth.Size(modes=27, vehicles=25), 0, [])
+    assert (found["modes"], found["vehicles"], found["plan"]) == (27, 25, "feasible")
