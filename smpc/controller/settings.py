@@ -84,7 +84,9 @@ class Smpc(Strict):
     clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
     stop_decel_fraction: float = _number(0.85, 0.1, 1, "Share of the braking limit counted on after the horizon.")
     backend: Backend = Field(default="auto", description="QP solver of the 10 Hz loop; auto is daqp, or piqp if large.")
-    worker_backend: Literal["auto", "daqp", "osqp"] = Field(default="auto", description="QP solver of the gain worker, likewise.")
+    worker_backend: Literal["auto", "daqp", "osqp"] = Field(
+        default="auto", description="QP solver of the gain worker, likewise."
+    )
     gain_source: Literal["riccati", "socp"] = Field(default="riccati", description="socp is for simulation only.")
     gain_rounds: int = _count(3, 1, 200, "Most rounds of the gain search per snapshot.")
     gain_max_age_s: float = _number(1.0, 0.1, 10, "Older gains give way to the LQR gains.")

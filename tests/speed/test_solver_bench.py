@@ -1,5 +1,7 @@
 """The yardsticks of `smpc bench solver`, and the search's quality against them. No test here asserts a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from problems import forked, neighbour, plan_for
@@ -50,6 +52,17 @@ def test_a_few_rounds_reach_the_socp_even_from_gains_that_are_far_off(lane_chang
     settled, few = (gains.true_cost(problem, search_gains(problem, None, rounds).gains) for rounds in (60, 6))
     assert few < 1.01 * settled < 1.02 * gains.socp_cost(problem)[0]
     assert max(map(first_round, lane_changes)) > 1.1 * settled
+
+
+def test_weights_left_far_too_large_are_gone_within_one_search(lane_changes):
+    problem = lane_changes[0].problem
+    settled = search_gains(problem, None, 30)
+    stale = replace(settled, row_weights=1e3 * problem.rows.active)
+    best, at_first, after = (
+        gains.true_cost(problem, search_gains(problem, start, rounds).gains) or np.inf
+        for start, rounds in ((settled, 1), (stale, 1), (stale, 5))
+    )
+    assert at_first > 2 * best > 2 * after / 1.1
 
 
 def test_a_problem_that_only_the_socp_solves_counts_against_us():

@@ -44,7 +44,7 @@ def search_gains(
         expected = solution.multipliers > 0
         # A row costs lambda * eta * sigma, and d(sigma) = d(sigma^2) / (2 sigma).
         prices = solution.multipliers * problem.row_etas(solution.eta) * (sigmas > 1e-6)
-        mispriced = weights.move_towards(prices / (2 * np.maximum(sigmas, 1e-2)), sigmas)
+        mispriced = weights.move_towards(prices / (2 * np.maximum(sigmas, 1e-2)), sigmas, abs(cost))
         if (solution.status is Status.FEASIBLE and mispriced < _SETTLED * abs(cost)) or not keep_going():
             break
     assert best_gains is not None
@@ -60,7 +60,7 @@ class _Weights:
         self.values, self._problem = start, problem
         self._steps, self._pulls = np.full(start.shape, _FIRST_STEP), np.zeros(start.shape)
 
-    def move_towards(self, wanted: Floats, sigmas: Floats) -> float:
+    def move_towards(self, wanted: Floats, sigmas: Floats, cost: float) -> float:
         """Returns by how much the weights misprice the variances, in units of the cost."""
         places = (wanted != self.values).ravel().nonzero()[0]
         values = self.values.take(places)
@@ -75,7 +75,12 @@ class _Weights:
         j, k, r = np.unravel_index(places, wanted.shape)
         response = self._problem.rows.coefficients[j, k, r, None, :EGO] @ self._problem.system.condensed.response[j, k]
         most = _MOST_GROWTH * (values + 1 / np.maximum((response**2).sum(axis=(1, 2)), 1e-9))
-        self.values.put(places, values + np.minimum(steps * pulls, most))
+        changes = np.minimum(steps * pulls, most)
+        # Weights left from a tight spell may price the variances at many times the cost. That excess goes at once.
+        mispriced = pulls * sigmas.take(places) ** 2
+        if (excess := -float(np.minimum(mispriced, 0.0).sum())) > cost:
+            changes = np.where(pulls < 0, np.minimum(changes, (1 - cost / excess) * pulls), changes)
+        self.values.put(places, values + changes)
         self._steps.put(places, steps)
         self._pulls.put(places, pulls)
-        return float(np.abs(pulls) @ sigmas.take(places) ** 2)
+        return float(np.abs(mispriced).sum())
