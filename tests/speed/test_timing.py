@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from smpc.controller.arrays import cached
+from smpc.controller.service.foreground import Foreground
 from smpc.controller.service.stopwatch import Stopwatch
 from smpc.controller.service.worker import GainWorker
 from smpc.controller.stages import Stage
@@ -52,6 +53,25 @@ def test_the_worker_starts_nothing_that_would_run_into_the_next_tick(piece_s, ne
     assert len(done) == pieces
 
 
+def test_other_threads_wait_while_the_scheduler_works_but_not_for_ever():
+    waits = []
+
+    def sleep(seconds):
+        waits.append(seconds)
+        if seconds == 1:  # as another thread would, while the scheduler sleeps
+            foreground.give_way()
+
+    foreground = Foreground(sleep)
+    foreground.sleep(1)
+    assert waits == [1]
+    foreground.give_way()
+    assert sum(waits[1:]) == pytest.approx(0.1)
+    waits.clear()
+    foreground.close()
+    foreground.give_way()
+    assert waits == []
+
+
 def test_a_lazy_attribute_never_waits_for_that_of_another_object():
     entered, release = threading.Event(), threading.Event()
 
@@ -72,10 +92,11 @@ def test_a_lazy_attribute_never_waits_for_that_of_another_object():
     assert slow.value is True
 
 
-def drive_of(lines, empty=()):
+def drive_of(lines, empty=(), passed_goal=True):
     usual = {"state": "engaged", "injected": None, "joint_modes": 4, "wake_late_ms": 0.1, "tick_ms": 5.0}
     usual |= {"t": 0.0, "waiting_ms": 0, "collect_ms": 0, "sensor_to_wire_ms": 15, "gain_age_ticks": 1, "stages_ms": {}}
-    return TimedDrive(1.0, 100.0, [usual | line for line in lines], list(empty), {"collections_in_ticks": 0})
+    status = {"collections_in_ticks": 0, "worst_frame_gap_s": 0.02}
+    return TimedDrive(1.0, 100.0, [usual | line for line in lines], list(empty), status, [], passed_goal)
 
 
 def test_a_missed_deadline_is_excused_only_by_a_stall_of_the_empty_loop_at_that_time():
@@ -89,8 +110,8 @@ def test_each_aim_of_the_tick_can_be_missed():
     assert ticks._figures(ticks.CASES[0], [drive_of([{}])], [even])["missed"] == []
     assert len(ticks._figures(ticks.CASES[1], [drive_of([{}])], [even])["missed"]) == 3  # no tick had 27 modes
     slow = drive_of([{"tick_ms": 11.0, "gain_age_ticks": 4}])
-    uneven = drive_of([{"tick_ms": 8.0}, {"injected": "worker-rests"}])
-    assert len(ticks._figures(ticks.CASES[0], [slow], [uneven])["missed"]) == 3
+    uneven = drive_of([{"tick_ms": 8.0}, {"injected": "worker-rests"}], passed_goal=False)
+    assert len(ticks._figures(ticks.CASES[0], [slow], [uneven])["missed"]) == 4
 
 
 @pytest.mark.realtime

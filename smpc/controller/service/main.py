@@ -16,6 +16,7 @@ from smpc import __version__
 from smpc.controller.service.config import load_config
 from smpc.controller.service.control_socket import ControlServer
 from smpc.controller.service.event_log import EventLog
+from smpc.controller.service.foreground import Foreground
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.injection import Injector
 from smpc.controller.service.journal import Journal, goes_to_journal
@@ -44,16 +45,16 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
         journal = Journal() if goes_to_journal(sys.stderr, os.environ) else None
         log = cleanup.enter_context(closing(EventLog(sys.stderr, journal)))
-        injector = Injector()
+        injector, foreground = Injector(), Foreground(time.sleep)
         now_s = time.monotonic()
         recorder = BackgroundRecorder(
             folder, setup, config.log, now_s, config.model_dump(mode="json", exclude={"controller"})
         )
         recorder.store.before_write = injector.before_write
-        recorder.start()
+        recorder.start(foreground.give_way)
         cleanup.callback(recorder.close)
         stack = RecordedStack(setup, recorder, now_s)
-        worker = cleanup.enter_context(closing(GainWorker(time.monotonic, injector.search)))
+        worker = cleanup.enter_context(closing(GainWorker(time.monotonic, injector.search, foreground.give_way)))
         real_time = RealTime(wishes)
         service = Service(
             stack,
@@ -82,5 +83,6 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
         for what, reason in real_time.refused.items():
             log.add("warning", "real time refused", what=what, reason=reason)
         log.add("info", "ready", version=__version__, shadow=shadow, control_socket=str(socket_path))
-        run_schedule(service, service.timing, time.monotonic, time.sleep)
+        with closing(foreground):
+            run_schedule(service, service.timing, time.monotonic, foreground.sleep)
         log.add("info", "stopped", **{key: value for key, value in service.status().items() if key != "tick"})

@@ -20,7 +20,7 @@ _RESTART_AFTER_S = 0.5
 class _Thread:
     """A thread cannot be killed, so a hung one is left behind with this state of its own."""
 
-    def __init__(self, search: Search, clock: Callable[[], float]) -> None:
+    def __init__(self, search: Search, clock: Callable[[], float], give_way: Callable[[], None]) -> None:
         self.latest: GainSet | None = None
         self.error = ""
         self.busy_since_s: float | None = None
@@ -28,7 +28,7 @@ class _Thread:
         self.wake = threading.Event()
         self.stopped = False
         self.started_s = clock()
-        self._search, self._clock = search, clock
+        self._search, self._clock, self._give_way = search, clock, give_way
         self.thread = threading.Thread(target=self._run, name="gain-worker", daemon=True)
         self.thread.start()
 
@@ -36,6 +36,7 @@ class _Thread:
         try:
             while self.wake.wait() and not self.stopped:
                 self.wake.clear()
+                self._give_way()
                 if job := self.job:
                     (problem, due_s), self.busy_since_s = job, self._clock()
                     in_time = self._budget(due_s - _IDLE_BEFORE_TICK_S)
@@ -51,8 +52,9 @@ class _Thread:
 
         def in_time() -> bool:
             nonlocal asked_s, longest_s
-            before_s, asked_s = asked_s, self._clock()
-            longest_s = max(longest_s, asked_s - before_s)
+            longest_s = max(longest_s, self._clock() - asked_s)
+            self._give_way()
+            asked_s = self._clock()
             return not self.stopped and (asked_s < started_s + _AT_LEAST_S or asked_s + longest_s < until_s)
 
         return in_time
@@ -65,11 +67,13 @@ class _Thread:
 class GainWorker:
     """No call waits for the thread."""
 
-    def __init__(self, clock: Callable[[], float], search: Search = search_gains) -> None:
+    def __init__(
+        self, clock: Callable[[], float], search: Search = search_gains, give_way: Callable[[], None] = lambda: None
+    ) -> None:
         self.restarts = 0
-        self._clock, self._search = clock, search
+        self._clock, self._search, self._give_way = clock, search, give_way
         self._abandoned = 0
-        self._thread = _Thread(search, clock)
+        self._thread = _Thread(search, clock, give_way)
 
     @property
     def latest(self) -> GainSet | None:
@@ -95,7 +99,7 @@ class GainWorker:
         else:
             return None
         old.stop()
-        self._thread = _Thread(self._search, self._clock)
+        self._thread = _Thread(self._search, self._clock, self._give_way)
         self.restarts += 1
         return reason
 

@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -70,8 +70,8 @@ class BackgroundRecorder(Recorder):
     After any loss the segment ends, and the next begins at a new checkpoint.
     """
 
-    def start(self) -> None:
-        self.last_error = ""
+    def start(self, give_way: Callable[[], None] = lambda: None) -> None:
+        self.last_error, self._give_way = "", give_way
         self._records: deque[Record] = deque()
         self._pieces: deque[Piece] = deque()
         # Each count has one writer, so none needs a lock.
@@ -115,6 +115,7 @@ class BackgroundRecorder(Recorder):
             self._wake_encoder.clear()
             closing = self._closing
             while self._records:
+                self._give_way()
                 record = self._records.popleft()
                 self._ticks_out += record.topic == "/tick"
                 self._encode_one(record)

@@ -1,5 +1,6 @@
 """One timed drive of the real service, with its worker and recorder, on a loaded bus."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -34,6 +35,8 @@ class TimedDrive:
     ticks: list[dict[str, Any]]  # the service's timing lines
     empty: list[Wake]
     status: dict[str, Any]
+    faults: list[str]  # that arose once it had been engaged
+    passed_goal: bool
 
     @property
     def misses(self) -> dict[str, int]:
@@ -70,8 +73,11 @@ def timed_drive(rig: Rig, priority: int | None, operate: Operator) -> TimedDrive
         status = service.control.ask("disengage")
         wakes = [wake for wake in empty.finish() if ready_s <= wake.time_s <= ended_s]
         service.close()
-        ticks = [event for event in service.events() if event["event"] == "timing" and event["t"] <= ended_s]
-    return TimedDrive(ready_s - started_s, peak_mb, ticks, wakes, status)
+        events = [event for event in service.events() if event.get("t", math.inf) <= ended_s]
+    ticks = [event for event in events if event["event"] == "timing"]
+    engaged_s = next((tick["t"] for tick in ticks if tick["state"] == "engaged"), 0.0)
+    faults = [event["code"] for event in events if event["event"] == "fault" and event["t"] > engaged_s]
+    return TimedDrive(ready_s - started_s, peak_mb, ticks, wakes, status, faults, rig.referee.passed_goal)
 
 
 def spread(values: list[float]) -> dict[str, float | None]:

@@ -1,6 +1,7 @@
 """A long drive of the real service: missed deadlines beside those of an empty loop, and memory."""
 
 import gc
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
@@ -82,6 +83,7 @@ def bench_soak(
         "interruptions": operator.interruptions,
         "collision": bool(rig.referee.collided_with),
         **drive.misses,
+        "worst_frame_gap_ms": round(1e3 * drive.status["worst_frame_gap_s"], 1),
         "early_mb": early_mb,
         "late_mb": late_mb,
     }
@@ -89,6 +91,7 @@ def bench_soak(
     return {
         "rows": [row],
         "measured": spreads(engaged, drive.empty),
+        "faults": Counter(drive.faults),
         "memory_mb": operator.memory_mb[::50],
         "real_time": drive.status["real_time"],
         "passed": steady and not row["collision"] and row["engaged_pct"] >= LEAST_ENGAGED_PCT,

@@ -99,7 +99,9 @@ def _figures(case: Case, plain: list[TimedDrive], alternating: list[TimedDrive])
     misses: Counter[str] = Counter()
     for drive in plain:
         misses.update(drive.misses)
+    cut_short = [drive.faults for drive in plain + alternating if not drive.passed_goal]
     limits = {
+        "drives that ended before their goal": (len(cut_short), 0),
         "the tick's 99th percentile": (measured["tick_ms"]["p99"], 1e3 * TICK_S * case.share_of_period),
         "the worker's factor on it": (with_worker["p99"], MOST_WITH_WORKER),
         "the age of the gains": (measured["gain_age_ticks"]["worst"], OLDEST_GAINS_TICKS),
@@ -109,6 +111,8 @@ def _figures(case: Case, plain: list[TimedDrive], alternating: list[TimedDrive])
         "modes": case.modes,
         "ticks": len(ticks),
         **misses,
+        "faults_of_drives_cut_short": cut_short,
+        "worst_frame_gap_ms": round(1e3 * max(drive.status["worst_frame_gap_s"] for drive in plain), 1),
         "measured": measured | {"tick_with_worker_over_without": with_worker},
         "missed": [
             f"{name} with {case.modes} modes: {value}, at most {most:g}"
@@ -124,6 +128,6 @@ def timing_lines(result: dict[str, Any]) -> list[list[str]]:
     for name in dict.fromkeys(name for case in cases for name in case["measured"]):
         cells = (", ".join(map(str, case["measured"].get(name, {}).values())) for case in cases)
         lines.append([name.replace("_", " "), *cells])
-    for name in ("ticks", "missed_deadlines", "empty_loop_missed", "collections_in_ticks"):
+    for name in ("ticks", "missed_deadlines", "empty_loop_missed", "collections_in_ticks", "worst_frame_gap_ms"):
         lines.append([name.replace("_", " "), *(str(case[name]) for case in cases)])
     return lines
