@@ -9,8 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 from support import circle, settings_with
 
+from smpc.controller.arrays import Entries
 from smpc.controller.policy import feedforward
-from smpc.controller.policy.backends import Entries, Qp, QpResult, solve_qp
+from smpc.controller.policy.backends import Qp, QpResult, solve_qp
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import lqr_gains

@@ -91,9 +91,8 @@ class Passing:
         grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, _CROSSING_BERTH)
         along_m, across_m = 4 * np.sqrt(round_m2 + longer_m2) * grown, 4 * np.sqrt(round_m2 - longer_m2) * grown
         clear_m = 2 * self._settings.smpc.clearance_m
-        return Boxes(
-            boxes.position_m, boxes.yaw_rad, boxes.length_m + clear_m + along_m, boxes.width_m + clear_m
-        ), across_m
+        length_m, width_m = boxes.length_m + clear_m + along_m, boxes.width_m + clear_m
+        return Boxes(boxes.position_m, boxes.yaw_rad, length_m, width_m), across_m
 
     def _without_long_shots(self, taken: Occupancy) -> Occupancy:
         """An unlikely mode counts within the horizon only. It will have shown before anything later matters."""
@@ -195,11 +194,11 @@ class Passing:
 
     def behind(self, order: Order, slots: Ints, stop_m: float) -> tuple[tuple[str, str] | None, ...]:
         """Per joint mode, the obstacle that limits us most; None where a fixed stop comes first."""
+        if not slots.size:
+            return (None,) * len(slots)
         rooms_m = (self._taken.low_m - self._s_m[1]).min(axis=1)  # ahead of driving on as we wish
         rooms_m = np.where(order.sides == Side.AFTER, rooms_m[slots], np.inf)
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=stop_m) - self._s_m[1, -1]
-        if not slots.size:
-            return (None,) * len(slots)
         nearest = np.arange(len(slots)), rooms_m.argmin(axis=1)
         pairs = zip(slots[nearest].tolist(), (rooms_m[nearest] < stops_m).tolist(), strict=True)
         return tuple([self._obstacles.names[slot] if limits else None for slot, limits in pairs])
@@ -221,18 +220,15 @@ class Passing:
 
     def beyond(self, order: Order, slots: Ints, stop_m: float) -> Beyond:
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
-        # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
         speeds_mps = np.maximum(slopes(taken.s_m, settings.smpc.step_s), 0.0)
         gaps_m = np.where(
             self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
         )
-        limits_m = np.array(
-            [
-                np.minimum(taken.deep_low_m, self._gates_m),
-                np.minimum(taken.low_m - gaps_m, self._gates_m - _PAST_GATE_M),
-            ]
-        )
-        hard_m, comfort_m = limits_m[:, slots].min(axis=2, initial=np.inf, where=(order.sides == Side.AFTER)[..., None])
+        # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
+        hard_m = np.minimum(taken.deep_low_m, self._gates_m)
+        comfort_m = np.minimum(taken.low_m - gaps_m, self._gates_m - _PAST_GATE_M)
+        after = (order.sides == Side.AFTER)[..., None]
+        hard_m, comfort_m = np.array([hard_m, comfort_m])[:, slots].min(axis=2, initial=np.inf, where=after)
         stops_m = self._obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - settings.vehicle.length_m / 2
         # The set asks us to be able to stop, never to back up.
         here_m = self._state[S] + min(self._state[SPEED], 0.1) + 1e-3

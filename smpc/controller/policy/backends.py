@@ -14,7 +14,7 @@ import osqp
 import piqp
 from scipy import sparse
 
-from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.arrays import Bools, Entries, Floats
 from smpc.controller.settings import Backend
 
 _FAR = 1e30
@@ -28,14 +28,6 @@ class QpResult(NamedTuple):
     x: Floats | None  # unchecked; None when the solver has no point to offer
     multipliers: Floats
     infeasible: bool
-
-
-class Entries(NamedTuple):
-    """A sparse matrix. scipy's would take longer to make than a small QP takes to solve."""
-
-    rows: Ints
-    columns: Ints
-    values: Floats
 
 
 class Qp(NamedTuple):

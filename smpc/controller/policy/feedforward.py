@@ -5,8 +5,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.policy.backends import Entries, Qp, solve_qp
+from smpc.controller.arrays import Bools, Entries, Floats, Ints
+from smpc.controller.policy.backends import Qp, solve_qp
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, Ints, cached
-from smpc.controller.policy.backends import Entries
+from smpc.controller.arrays import Bools, Entries, Floats, Ints, cached
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from smpc.controller.arrays import Floats, Ints
-from smpc.controller.policy.backends import Entries
+from smpc.controller.arrays import Entries, Floats, Ints
 
 DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
 

@@ -78,11 +78,8 @@ class Placer:
             queued[next_up] - keys,
         )
         places: list[list[Placement]] = [[] for _ in tracks]
-        facts = zip(*[self._facts[number] for number in pairs.lane.tolist()], strict=True)
-        for vehicle, values in zip(
-            pairs.vehicle.tolist(), zip(*facts, *[c.tolist() for c in columns], strict=True), strict=True
-        ):
-            places[vehicle].append(Placement._make(values))
+        for vehicle, *values in zip(pairs.vehicle.tolist(), *(column.tolist() for column in columns), strict=True):
+            places[vehicle].append(Placement(*self._facts[values[0]], *values))
         for own in places:
             if not any(place.is_on for place in own):
                 # One who cuts a corner still takes it.

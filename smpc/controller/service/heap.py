@@ -8,7 +8,7 @@ from contextlib import contextmanager
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
-def keep_freed_memory() -> None:
+def _keep_freed_memory() -> None:
     """Left alone, glibc hands large freed arrays back to the kernel, and every tick faults their pages in again."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
@@ -18,7 +18,7 @@ def keep_freed_memory() -> None:
 @contextmanager
 def frozen_heap() -> Iterator[None]:
     """Keeps everything made so far out of garbage collection, which would otherwise pause for tens of milliseconds."""
-    keep_freed_memory()
+    _keep_freed_memory()
     gc.collect()
     gc.freeze()
     try:

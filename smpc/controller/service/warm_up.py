@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import get_args
 
+import numpy as np
+
+from smpc.controller.arrays import Entries
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.planning.driver import Driver
 from smpc.controller.planning.smpc_planner import Plan
+from smpc.controller.policy.backends import Qp, solve_qp
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.service.config import Setup
-from smpc.controller.settings import TICK_S
+from smpc.controller.settings import TICK_S, Backend
 from smpc.firmware_bridge.messages import IDLE, Track
 
 
@@ -38,3 +43,6 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
 
 def warm_up(setup: Setup) -> None:
     search_gains(next(trial_plans(setup)).problem, None, rounds=1)
+    one, first = np.ones(1), np.zeros(1, dtype=np.intp)
+    for backend in get_args(Backend):
+        solve_qp(backend, Qp(one, Entries(first, first, one), one, one, one < 0), 1e-6)

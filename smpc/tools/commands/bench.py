@@ -32,12 +32,17 @@ def _measure(
     return result
 
 
-def plain_lines(result: dict[str, Any]) -> list[list[str]]:
+def plain_lines(result: dict[str, Any], digits: int = 2) -> list[list[str]]:
     def text(value: object) -> str:
-        return "-" if value is None else f"{round(value, 2):g}" if isinstance(value, float) else str(value)
+        return "-" if value is None else f"{round(value, digits):g}" if isinstance(value, float) else str(value)
 
-    rows = result["rows"]
+    rows = result["rows"] or [{"no result": None}]
     return [[name.replace("_", " ") for name in rows[0]], *([text(value) for value in row.values()] for row in rows)]
+
+
+def upright_lines(result: dict[str, Any]) -> list[list[str]]:
+    """A column per row, for few rows of many figures."""
+    return [list(line) for line in zip(*plain_lines(result, 3), strict=True)]
 
 
 def _show(result: dict[str, Any], as_json: bool, lines: Lines = plain_lines, note: str = "") -> None:
@@ -161,9 +166,7 @@ def soak(
         return bench_soak(minutes, seed, overrides, advance, priority)
 
     result = _measure("soak", bench, 1, seed, overrides, out)
-    _show(
-        result, as_json, lambda found: [list(pair) for pair in zip(*plain_lines(found), strict=True)], _refusals(result)
-    )
+    _show(result, as_json, upright_lines, _refusals(result))
 
 
 @app.command()
@@ -182,14 +185,14 @@ def solver(
     as_json: Json = False,
 ) -> None:
     """The gain search beside the paper's SOCP, and the QP solvers. Passes if it is as good and far faster."""
-    from smpc.tools.benchmarks.solver.gains import Effort, bench_solver, solver_lines
+    from smpc.tools.benchmarks.solver.gains import Effort, bench_solver
     from smpc.tools.benchmarks.traffic.recorded import scenario_files
 
     effort = Effort(min(problems, 10 * runs), min(timed, runs), limit_s)
     result = _measure("solver", partial(bench_solver, scenario_files(paths or []), effort), runs, seed, overrides, out)
     note = f"\n{columns(plain_lines({'rows': result['qp_solvers']}))}\n" if result["qp_solvers"] else ""
     note += "" if paths else "Recorded traffic is left out. Name a folder of CommonRoad files to include it.\n"
-    _show(result, as_json, solver_lines, note + _misses(result))
+    _show(result, as_json, upright_lines, note + _misses(result))
 
 
 @app.command()

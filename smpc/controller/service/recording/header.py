@@ -38,7 +38,7 @@ def platform_of_this_run() -> dict[str, str]:
         processor += " " + " ".join(re.findall(r"(?:model name|cpu family|model)\s*: (.*)", file.read(1000))[:3])
     for path in sorted(Path(__file__).parents[3].glob("[cf]*/**/*.py")):  # the controller and the bridge
         code = zlib.crc32(path.read_bytes(), code)
-    libraries = {name: version(name) for name in ("numpy", "scipy", "daqp", "osqp", "pymap3d")}
+    libraries = {name: version(name) for name in ("numpy", "scipy", "daqp", "osqp", "piqp", "pymap3d")}
     return {
         "smpc": __version__,
         "code": f"{code:08x}",

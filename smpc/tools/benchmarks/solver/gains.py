@@ -148,13 +148,3 @@ def _misses(row: dict[str, Any], cold_speedup: float) -> list[str]:
         for name, (low, high) in ranges.items()
         if row[name] is None or not low <= row[name] <= high
     ]
-
-
-def solver_lines(result: dict[str, Any]) -> list[list[str]]:
-    """A column per kind of problem."""
-
-    def text(value: object) -> str:
-        return "-" if value is None else f"{round(value, 3):g}" if isinstance(value, float) else str(value)
-
-    rows = result["rows"]
-    return [[name.replace("_", " "), *(text(row[name]) for row in rows)] for name in rows[0]] if rows else [[""]]
