@@ -178,7 +178,7 @@ def solver(
     runs: Runs = 6,
     seed: FirstSeed = 0,
     problems: Annotated[int, typer.Option(min=1, max=10_000, help="Of each kind, drawn from the drives.")] = 50,
-    timed: Annotated[int, typer.Option(min=1, max=10_000, help="Of those, how many the conic solvers get.")] = 3,
+    timed: Annotated[int, typer.Option(min=1, max=10_000, help="Of those, how many the conic solvers get.")] = 6,
     limit_s: Annotated[float, typer.Option(min=1, max=3600, help="A conic solver is stopped after this.")] = 15.0,
     out: Out = None,
     overrides: Overrides = None,
@@ -197,7 +197,7 @@ def solver(
 
 @app.command()
 def growth(
-    runs: Runs = 3, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+    runs: Runs = 5, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
 ) -> None:
     """Time against modes, vehicles and horizon. Passes if near linear in the first two. With --out, also the plot."""
     from smpc.tools.benchmarks.solver.growth import bench_growth, draw_growth
