@@ -10,6 +10,7 @@ from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.backlog import Backlog
 
 _FRAMES_PER_READ = 64
+_READ_AHEAD_BYTES = 4096
 
 
 def to_frame(message: can.Message) -> CanFrame:
@@ -20,6 +21,20 @@ def to_frame(message: can.Message) -> CanFrame:
         message.is_error_frame,
         message.is_remote_frame,
     )
+
+
+def _read_ahead(line: Any, held: bytearray) -> None:
+    """The serial interface reads a frame in six pieces. At two system calls each, a busy bus would outrun the loop."""
+    read_line = line.read
+
+    def read(size: int = 1) -> bytes:
+        if len(held) < size:
+            held.extend(read_line(max(size - len(held), min(line.in_waiting, _READ_AHEAD_BYTES))))
+        piece = bytes(held[:size])
+        del held[:size]
+        return piece
+
+    line.read = read
 
 
 class CanPort:
@@ -39,8 +54,10 @@ class CanPort:
             if interface == "socketcan":
                 remedy = f"Bring it up: ip link set {channel} up type can bitrate {bitrate} restart-ms 100"
             raise BridgeError(f"cannot open the CAN channel {channel} ({interface}): {error}. {remedy}") from None
+        self._held = bytearray()
         if line := getattr(self._bus, "_ser", None):
             line.write_timeout = 0  # after the write that fills its buffer, the serial interface would wait for room
+            _read_ahead(line, self._held)
         self._fds: list[int] = []
         with contextlib.suppress(NotImplementedError):
             self._fds = [fd for fd in [self._bus.fileno()] if fd >= 0]
@@ -50,7 +67,7 @@ class CanPort:
         frames, emptied = [], True
         for _ in range(_FRAMES_PER_READ):
             try:
-                if self._fds and not select.select(self._fds, [], [], 0)[0]:
+                if self._fds and not self._held and not select.select(self._fds, [], [], 0)[0]:
                     break
                 message = self._bus.recv(timeout=0)
             except Exception:  # a damaged line raises IndexError or ValueError in some interfaces
