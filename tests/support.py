@@ -64,9 +64,9 @@ def drive(scenario, *overrides, seed=0, fault=None):
 
 
 def on_the_bench(scenario, fault=None, *overrides, folder=None):
-    """In real time. A run in which the machine stalled the bench itself says nothing, and is repeated."""
+    """In real time. A failure while the computer itself stalled says nothing, and is repeated."""
     for _ in range(3):
         outcome = run_realtime(rig_of(scenario, *overrides, fault=fault), folder)
-        if outcome.service["bench_worst_late_ms"] < 50:
+        if not outcome.stall_ms or outcome.summary()["passed"]:
             break
     return outcome

@@ -15,6 +15,8 @@ from smpc.hil_tests.outside.replayed import ReplayedWorld
 from smpc.hil_tests.outside.solution import solution_xml
 from smpc.hil_tests.rig import Rig
 
+_STALL_MS = 50  # half of the MABX's timeout
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -23,6 +25,12 @@ class Outcome:
     refusal: tuple[str, ...] = ()
     counters: dict[str, int] = field(default_factory=dict)  # of the service
     service: dict[str, Any] = field(default_factory=dict)  # what only a real-time run can tell
+
+    @property
+    def stall_ms(self) -> float | None:
+        """How long the computer itself stood still, if that was enough to spoil a run."""
+        worst_ms = max(self.service.get(key, 0.0) for key in ("bench_worst_late_ms", "host_worst_stolen_ms"))
+        return worst_ms if worst_ms >= _STALL_MS else None
 
     def summary(self) -> dict[str, Any]:
         rig, referee, world = self.rig, self.rig.referee, self.rig.world
@@ -61,7 +69,9 @@ class Outcome:
         }
         if rig.case:
             summary["injected"] = judge(rig.case, rig, self.records, self.counters)
-        return {**summary, "failures": (failures := self._failures(summary)), "passed": not failures}
+        if (failures := self._failures(summary)) and self.stall_ms:
+            failures.append(f"The computer itself stalled for {self.stall_ms:.0f} ms; repeat this on a quiet one.")
+        return {**summary, "failures": failures, "passed": not failures}
 
     def _failures(self, summary: dict[str, Any]) -> list[str]:
         rig = self.rig

@@ -16,9 +16,10 @@ from smpc.hil_tests.harness import Harness
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.service_process import ServiceProcess, road_config
+from smpc.hil_tests.stolen_time import StolenTime
 from smpc.hil_tests.world import STEP_S
 
-_ENGAGE_EVERY = 20
+_ENGAGE_EVERY, _LOOK_EVERY = 20, 10
 
 
 @dataclass
@@ -61,12 +62,15 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
         service = cleanup.enter_context(closing(ServiceProcess(folder, config)))
         cleanup.enter_context(frozen_heap())  # a long collection here would look like silent sensors
         host, pace, refusal = _ProcessHost(service, harness), Pace(rig, harness), []
+        stolen = StolenTime()
         while not rig.is_over():
             pace.step(host)
             if rig.wants_engage and world.step % _ENGAGE_EVERY == 0:
                 host.call("engage")
             if answer := service.control.receive(0.0):
                 refusal = answer["reasons"]
+            if world.step % _LOOK_EVERY == 0:
+                stolen.look()
             if world.step % 100 == 0:
                 on_second()
 
@@ -80,7 +84,8 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
     status = status or next((event for event in events if event["event"] == "stopped"), {})
     counters = {key: status.get(key, 0) for key in ("missed_deadlines", "worker_restarts")} | status.get("counters", {})
     records = _records(events, pace.zero_s, world.time_s)
-    return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, _figures(status, pace.worst_late_s))
+    figures = _figures(status, pace.worst_late_s, stolen.worst_s)
+    return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, figures)
 
 
 def _records(events: list[dict[str, Any]], zero_s: float, end_s: float) -> list[TickRecord]:
@@ -90,7 +95,7 @@ def _records(events: list[dict[str, Any]], zero_s: float, end_s: float) -> list[
     ]
 
 
-def _figures(status: dict[str, Any], bench_late_s: float) -> dict[str, Any]:
+def _figures(status: dict[str, Any], bench_late_s: float, stolen_s: float) -> dict[str, Any]:
     """None where the service was no longer there to ask."""
     gap_s = status.get("worst_frame_gap_s")
     return {
@@ -98,4 +103,5 @@ def _figures(status: dict[str, Any], bench_late_s: float) -> dict[str, Any]:
         "gain_sets_adopted": status.get("gain_sets_adopted"),
         "worst_frame_gap_ms": gap_s and round(1e3 * gap_s, 1),
         "bench_worst_late_ms": round(1e3 * bench_late_s, 1),
+        "host_worst_stolen_ms": round(1e3 * stolen_s, 1),
     }
