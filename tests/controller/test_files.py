@@ -66,7 +66,7 @@ def test_set_overrides_with_or_without_the_section(folder):
 @pytest.mark.parametrize(("preset", "shadow"), [("vehicle", False), ("shadow", True)])
 def test_the_presets_are_valid(folder, preset, shadow):
     (path := folder / "preset.yaml").write_text((config.PRESETS / f"{preset}.yaml").read_text())
-    given, setup = load_config(path, [], shadow)
+    given, setup = load_config(path, [], False)
     assert setup.wiring.vehicle is not shadow
     assert shadow or given.can.interface == "socketcan"
 
