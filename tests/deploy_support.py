@@ -10,7 +10,7 @@ import pytest
 from support import rig_of
 
 from smpc.deploy import bundle
-from smpc.hil_tests.realtime import Pace
+from smpc.hil_tests.realtime.run import Pace
 
 
 def opt_in(variable):

@@ -13,9 +13,9 @@ from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.faults.campaign import case_rig
 from smpc.hil_tests.faults.catalogue import find_case
-from smpc.hil_tests.harness import BenchConfig
 from smpc.hil_tests.lockstep import run_lockstep
-from smpc.hil_tests.realtime import run_realtime
+from smpc.hil_tests.realtime.run import run_realtime
+from smpc.hil_tests.rig.bench_file import BenchConfig
 
 
 def smpc_json(*arguments):

@@ -8,16 +8,16 @@ from smpc.controller.core import Tick
 from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Request, Wiring
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.inline_worker import InlineWorker
 from smpc.controller.service.config import NavFormat, Setup, load_vehicle
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import KEEP_EVERYTHING, Recorder
 from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import FRAME_S, TICK_S
-from smpc.hil_tests.inline_worker import InlineWorker
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.world import STEP_S
+from smpc.hil_tests.world.truth import STEP_S
 
 _TICK_EVERY, _FRAME_EVERY = round(TICK_S / STEP_S), round(FRAME_S / STEP_S)
 
@@ -77,7 +77,7 @@ class Lockstep:
 @frozen_heap()
 def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None, log: Path | None = None) -> Outcome:
     run = Lockstep(rig, log)
-    if rig.case and rig.case.needs in ("process", "pty"):
+    if rig.case and rig.case.needs_real_time:
         run.signal(0)
     while not rig.is_over():
         if (tick := run.step()) and rig.world.step >= 0:

@@ -1,7 +1,11 @@
-"""Collisions and gaps, judged on true rectangles."""
+"""Plane geometry on true outlines: collisions, gaps, and being inside an area."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from smpc.controller.arrays import Floats
 from smpc.firmware_bridge.messages import Track
 
 Point = tuple[float, float]
@@ -34,3 +38,29 @@ def gap_m(first: Track, second: Track) -> float:
         for x_m, y_m in points:
             nearest_m = min(nearest_m, math.hypot(max(abs(x_m) - halves_m[0], 0), max(abs(y_m) - halves_m[1], 0)))
     return nearest_m if separated else 0.0
+
+
+class Areas:
+    """Polygons, with all their edges in one array."""
+
+    def __init__(self, polygons_m: Sequence[Floats]) -> None:
+        rings = [polygon @ [1, 1j] for polygon in polygons_m]
+        self._starts_m = np.concatenate(rings)
+        self._edges_m = np.concatenate([np.roll(ring, -1) - ring for ring in rings])
+        self._first = np.cumsum([0, *(len(ring) for ring in rings[:-1])])
+
+    def outside_m(self, points_m: Sequence[tuple[float, float]]) -> Floats:
+        """The distance of each point from the nearest polygon; zero inside, by the crossings of a ray."""
+        apart = (np.array(points_m) @ [1, 1j])[:, None] - self._starts_m
+        edges = self._edges_m
+        spans = (apart.imag < 0) != (apart.imag < edges.imag)
+        crossings = spans & (((apart * edges.conj()).imag > 0) == (edges.imag > 0))
+        inside = (np.add.reduceat(crossings, self._first, axis=1, dtype=int) % 2).any(axis=1)
+        distances_m, apart = np.zeros(len(apart)), apart[~inside]
+        shares = np.clip((apart * edges.conj()).real / np.maximum(np.abs(edges) ** 2, 1e-12), 0.0, 1.0)
+        distances_m[~inside] = np.abs(apart - shares * edges).min(axis=1)
+        return distances_m
+
+    def hold(self, track: Track) -> bool:
+        """Its centre."""
+        return bool(self.outside_m([(track.x_m, track.y_m)])[0] == 0)

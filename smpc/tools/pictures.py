@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from smpc.controller.extras import import_extra
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outcome import Outcome
@@ -17,15 +18,11 @@ _NAMED_VEHICLES = 5
 
 
 def new_figure(width_in: float, height_in: float) -> Any:
-    try:
-        import matplotlib
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("pictures need an extra. Install smpc with it: pip install '.[bench]'") from None
-    matplotlib.rcParams.update(
+    import_extra("matplotlib", "bench").rcParams.update(
         {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
     )
-    return Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
+    figure = import_extra("matplotlib.figure", "bench").Figure
+    return figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
 
 
 def save_figure(figure: Any, path: Path) -> None:

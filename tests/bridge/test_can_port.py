@@ -6,7 +6,7 @@ import pytest
 
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
-from smpc.hil_tests.wires import PtyCan
+from smpc.hil_tests.realtime.wires import PtyCan
 
 FRAMES = [CanFrame(0x400 + index, bytes(range(index % 9))) for index in range(150)]
 

@@ -81,7 +81,7 @@ def test_the_service_refuses_a_bad_start_with_one_line(folder):
 
 
 def test_a_missing_can_device_is_one_line_too(folder):
-    from smpc.hil_tests.wires import Pty
+    from smpc.hil_tests.realtime.wires import Pty
 
     pty = Pty()
     changes = [f"nav.port={pty.path}", "can.vehicle=bench", "can.channel=absent0", "traffic=null"]

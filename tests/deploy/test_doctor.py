@@ -21,8 +21,8 @@ from smpc.deploy.doctor.observe import Observation, listen
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.messages import IDLE, DriveMode, MabxState, Setpoint
-from smpc.hil_tests.harness import Harness
-from smpc.hil_tests.wires import Pty, PtyCan
+from smpc.hil_tests.realtime.harness import Harness
+from smpc.hil_tests.realtime.wires import Pty, PtyCan
 from smpc.tools.cli import app
 
 GGA = b"$GPGGA,,,,,,0,,,,,,,,*66\r\n"

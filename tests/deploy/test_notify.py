@@ -22,7 +22,7 @@ from smpc.controller.service.control_socket import LOCK_OUT, ControlClient
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.journal import Journal, goes_to_journal
 from smpc.controller.service.notify import Notifier
-from smpc.hil_tests.harness import Harness
+from smpc.hil_tests.realtime.harness import Harness
 from smpc.tools.cli import app
 
 # Python runs a signal's handler in the main thread, so this holds the loop and nothing else.

@@ -16,7 +16,7 @@ from support import assert_refused, straight_route
 
 from smpc.controller.road.route_file import save_route
 from smpc.deploy.layout import Layout
-from smpc.hil_tests.wires import Pty
+from smpc.hil_tests.realtime.wires import Pty
 
 pytestmark = [pytest.mark.realtime, opt_in("SMPC_TEST_INSTALL")]
 

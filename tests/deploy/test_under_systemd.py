@@ -17,7 +17,7 @@ from deploy_support import derived_bundle, opt_in, parked_rig, running_bench, wa
 
 from smpc.controller.road.route_file import save_route
 from smpc.firmware_bridge.messages import DriveMode, MabxState
-from smpc.hil_tests.harness import Harness
+from smpc.hil_tests.realtime.harness import Harness
 
 pytestmark = [pytest.mark.realtime, opt_in("SMPC_TEST_SYSTEMD")]
 

@@ -3,7 +3,7 @@ from contextlib import closing
 
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import CanPort
-from smpc.hil_tests.wires import Pty
+from smpc.hil_tests.realtime.wires import Pty
 
 
 def test_a_serial_can_adapter_that_stops_reading_costs_frames_and_does_not_hold_the_loop():

@@ -1,7 +1,7 @@
 import pytest
 from support import drive, smpc, smpc_json
 
-from smpc.hil_tests.metrics import paper_metrics
+from smpc.hil_tests.outcome.metrics import paper_metrics
 from smpc.tools.benchmarks.runner import mean_and_interval, wilson_interval
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support import on_the_bench
 
-from smpc.hil_tests.service_process import ServiceProcess
-from smpc.hil_tests.wires import Pty, PtyCan
+from smpc.hil_tests.realtime.service_process import ServiceProcess
+from smpc.hil_tests.realtime.wires import Pty, PtyCan
 
 pytestmark = pytest.mark.realtime
 

@@ -11,10 +11,10 @@ import pytest
 from support import assert_refused, on_the_bench, rig_of, smpc, smpc_json
 
 from smpc.controller.road.route_file import save_route
-from smpc.hil_tests.harness import Harness
-from smpc.hil_tests.realtime import Pace
-from smpc.hil_tests.service_process import ServiceProcess
-from smpc.hil_tests.wires import Pty
+from smpc.hil_tests.realtime.harness import Harness
+from smpc.hil_tests.realtime.run import Pace
+from smpc.hil_tests.realtime.service_process import ServiceProcess
+from smpc.hil_tests.realtime.wires import Pty
 
 pytestmark = pytest.mark.realtime
 

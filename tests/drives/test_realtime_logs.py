@@ -6,8 +6,8 @@ import pytest
 from support import assert_refused, on_the_bench, smpc, smpc_json, straight_route
 
 from smpc.controller.road.route_file import save_route
-from smpc.hil_tests.service_process import ServiceProcess
-from smpc.hil_tests.wires import Loopback, PtyCan
+from smpc.hil_tests.realtime.service_process import ServiceProcess
+from smpc.hil_tests.realtime.wires import Loopback, PtyCan
 from smpc.tools.logs.reader import open_log
 
 pytestmark = pytest.mark.realtime

@@ -11,8 +11,8 @@ from smpc.controller.files import xml_file
 from smpc.controller.files.text import InputError
 from smpc.controller.road.route_file import load_route, save_route
 from smpc.firmware_bridge.messages import LightPhase
-from smpc.hil_tests.outside.commonroad import read_commonroad
-from smpc.hil_tests.outside.goal import Areas
+from smpc.hil_tests.outlines import Areas
+from smpc.hil_tests.scenario.commonroad import read_commonroad
 
 LEADER = cr.vehicle(5, lambda t: (30 + 8 * t, 0, 0, 8), 5)
 PLAIN = cr.scenario([*cr.two_lanes(), LEADER], (0, 0, 0, 8), 2, 50)

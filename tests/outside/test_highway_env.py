@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from support import drive
 
-from smpc.hil_tests.outside.highway_env import Episode
+from smpc.hil_tests.world.highway_env import Episode
 
 
 def after(name, steps, shortcuts):

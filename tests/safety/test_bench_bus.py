@@ -9,7 +9,7 @@ from smpc.controller.files.text import InputError
 from smpc.controller.service.config import CanLink
 from smpc.firmware_bridge.dbc import ProtectedSender, load_dbc
 from smpc.firmware_bridge.messages import CanFrame
-from smpc.hil_tests import wires
+from smpc.hil_tests.realtime import wires
 
 
 def statuses(bench):

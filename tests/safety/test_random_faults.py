@@ -5,11 +5,11 @@ import pytest
 from support import rig_of
 
 from smpc.firmware_bridge.messages import DriveMode
-from smpc.hil_tests.emulators.car_bus import Controls
-from smpc.hil_tests.emulators.rt3000 import NavCondition
-from smpc.hil_tests.faults.case import Moment
 from smpc.hil_tests.faults.catalogue import CASES
 from smpc.hil_tests.lockstep import Lockstep
+from smpc.hil_tests.rig.emulators.car_bus import Controls
+from smpc.hil_tests.rig.emulators.rt3000 import NavCondition
+from smpc.hil_tests.rig.hook import Moment
 
 POSSIBLE = [case for case in CASES.values() if case.needs in ("nothing", "emulated MABX") and not case.links]
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from support import drive
 
-from smpc.hil_tests.stolen_time import StolenTime
+from smpc.hil_tests.realtime.stolen_time import StolenTime
 
 
 def test_the_worst_loss_of_one_processor_between_two_looks_is_kept(tmp_path):

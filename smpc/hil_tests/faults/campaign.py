@@ -8,17 +8,17 @@ from xml.etree import ElementTree
 
 from smpc.hil_tests.faults.case import Case
 from smpc.hil_tests.faults.catalogue import CASES
-from smpc.hil_tests.harness import BenchConfig
-from smpc.hil_tests.realtime import run_realtime
+from smpc.hil_tests.realtime.run import run_realtime
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.rigs import make_rig
+from smpc.hil_tests.rig.bench_file import BenchConfig
+from smpc.hil_tests.world.by_name import open_world
 
 PLAIN_DRIVES = ("lane-change", "left-turn")
 
 
 def case_rig(scenario: str, case: Case | None, bench: BenchConfig, seed: int, overrides: Sequence[str]) -> Rig:
     links = bench.model_copy(update=dict(case.links)) if case else bench
-    return make_rig(scenario, seed, [*(case.overrides if case else ()), *overrides], case, links)
+    return Rig(open_world(scenario, seed, [*(case.overrides if case else ()), *overrides]), case, links)
 
 
 def why_not(case: Case, bench: BenchConfig) -> str | None:

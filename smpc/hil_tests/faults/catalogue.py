@@ -52,7 +52,7 @@ CASES = {
         _drives_on("can-receive-exception", s.unreadable_frames, counter="can_receive_errors", needs="pty"),
         _mabx_stops(
             "can-send-queue-full",
-            s.once(lambda moment: moment.host.harness.bus_pty.stop_input()),
+            s.once(lambda moment: moment.host.harness.block_bus()),
             code="mabx-released",
             counter="mabx_send_errors",
             needs="pty",

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.messages import CanFrame, MabxState
-from smpc.hil_tests.faults.case import Moment
+from smpc.hil_tests.rig.hook import Moment
 
 Strike = Callable[[Moment], object]
 _FLOOD = [CanFrame(0x300 + index, bytes(8)) for index in range(200)]  # per 10 ms: ten times a busy bus
@@ -116,7 +116,7 @@ def flood(moment: Moment) -> None:
 def unreadable_frames(moment: Moment) -> None:
     """A length of 255 makes python-can's receiver raise."""
     if moment.step % 10 == 0:
-        moment.host.harness.bus_pty.write(b"\xaa\0\0\0\0\xff")
+        moment.host.harness.write_to_bus(b"\xaa\0\0\0\0\xff")
 
 
 def mabx_restart(moment: Moment) -> None:

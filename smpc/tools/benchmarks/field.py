@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from smpc.hil_tests.plant import STEERING_RATIO
+from smpc.hil_tests.world.plant import STEERING_RATIO
 from smpc.tools.benchmarks.runner import Progress, drive, mean_and_interval, on_all_cores
 from smpc.tools.pictures import COLOURS, new_figure, save_figure
 

@@ -12,9 +12,10 @@ from smpc.controller.road.recorded import route_from_drive
 from smpc.controller.road.route_file import save_route
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.settings import Settings
-from smpc.hil_tests.faults.case import Outputs
-from smpc.hil_tests.harness import BenchConfig, Harness
-from smpc.hil_tests.service_process import ServiceProcess
+from smpc.hil_tests.realtime.harness import Harness
+from smpc.hil_tests.realtime.service_process import ServiceProcess
+from smpc.hil_tests.rig.bench_file import BenchConfig
+from smpc.hil_tests.rig.hook import Outputs
 from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav_bytes
 
 _STEP_S = 0.002

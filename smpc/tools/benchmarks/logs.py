@@ -7,28 +7,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from smpc.controller.files.yaml_file import build_model
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.scenario import Scenario
-from smpc.hil_tests.world import World
+from smpc.hil_tests.suites.long_drives import following
 from smpc.tools.logs.reader import open_log
-
-_SPEED_MPS = 8.0
 
 
 def _record(minutes: float, folder: Path, advance: Callable[[float], None]) -> None:
-    """Behind one car, on a winding road."""
-    bends = [{"turn_deg": 40 * (-1) ** i, "radius_m": 500} for i in range(int(minutes * 60 * _SPEED_MPS / 349) + 2)]
-    values = {
-        "version": 1,
-        "duration_s": 60 * minutes,
-        "road": {"shape": {"pieces": bends}, "rules": [{"speed_mps": _SPEED_MPS}]},
-        "ego": {"s_m": 30, "speed_mps": _SPEED_MPS},
-        "vehicles": {"leader": {"s_m": 55, "speed_mps": _SPEED_MPS}},
-    }
-    rig = Rig(World(build_model(Scenario, values), Path(), 0))
-    run_lockstep(rig, lambda tick: advance(tick.time_s / 60 / minutes), folder)
+    run_lockstep(Rig(following(minutes)), lambda tick: advance(tick.time_s / 60 / minutes), folder)
 
 
 def _measured(*arguments: object) -> tuple[dict[str, Any], float, float]:

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.rigs import make_rig
+from smpc.hil_tests.world.by_name import open_world
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -28,7 +28,7 @@ NINE_MODES = ("prediction.switch_per_s=5", "prediction.change_odds=0.25")
 
 
 def rig_for(scenario: str, seed: int, overrides: Sequence[str]) -> Rig:
-    return make_rig(scenario, seed, [*AS_IN_THE_PAPER, *overrides])
+    return Rig(open_world(scenario, seed, [*AS_IN_THE_PAPER, *overrides]))
 
 
 def drive(scenario: str, seed: int, overrides: Sequence[str]) -> Outcome:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from smpc.hil_tests.metrics import paper_metrics
+from smpc.hil_tests.outcome.metrics import paper_metrics
 from smpc.tools.benchmarks.runner import Progress, drive, mean_and_interval, on_all_cores, wilson_interval
 
 SCENARIOS = ("left-turn", "lane-change")

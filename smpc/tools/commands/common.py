@@ -11,7 +11,7 @@ import typer
 from smpc.controller.files.text import InputError
 
 if TYPE_CHECKING:
-    from smpc.hil_tests.harness import BenchConfig
+    from smpc.hil_tests.rig.bench_file import BenchConfig
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="A.B=VALUE", help="Override a setting.")]
@@ -31,7 +31,7 @@ def make_folder(folder: Path | None) -> None:
 
 def bench_file(path: Path | None) -> "BenchConfig":
     from smpc.controller.files.yaml_file import load_model
-    from smpc.hil_tests.harness import BenchConfig
+    from smpc.hil_tests.rig.bench_file import BenchConfig
 
     return load_model(BenchConfig, path) if path else BenchConfig(version=1)
 

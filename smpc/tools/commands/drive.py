@@ -10,9 +10,9 @@ from smpc.controller.files.text import InputError, write_text
 from smpc.tools.commands.common import Json, Out, Overrides, bench_file, columns, finish, make_folder, progress
 
 if TYPE_CHECKING:
-    from smpc.hil_tests.harness import BenchConfig
     from smpc.hil_tests.outcome import Outcome
     from smpc.hil_tests.rig import Rig
+    from smpc.hil_tests.rig.bench_file import BenchConfig
 
 app = typer.Typer()
 
@@ -66,7 +66,8 @@ def hil(
     as_json: Json = False,
 ) -> None:
     """Drive in real time: the service as a process of its own, against the bench."""
-    from smpc.hil_tests.realtime import run_realtime
+    from smpc.hil_tests.faults.catalogue import find_case
+    from smpc.hil_tests.realtime.run import run_realtime
 
     if every_case + steps + bool(scenario or fault) != 1:
         raise InputError("give one of: a SCENARIO or --fault, --all, or --steps.")
@@ -76,10 +77,11 @@ def hil(
     if steps:
         _steps(_rig("fault-course", None, seed, None, ["vehicles={}", *(overrides or [])], bench), as_json)
         return
-    rig = _rig(scenario, policy, seed, fault, overrides, bench)
+    case = find_case(fault)
+    name = scenario or (case.scenario if case else "")
+    rig = _rig(name, policy, seed, fault, overrides, bench)
     if rig.world.scenario.controller.smpc.policy == "blind":
         raise InputError("the policy blind is for 'smpc sim' only. Choose another.")
-    name = scenario or (rig.case.scenario if rig.case else "")
     make_folder(out)
     with progress(f"Driving {name} in real time", 1.0) as advance:
         outcome = run_realtime(rig, out, lambda: advance(rig.world.progress))
@@ -101,7 +103,7 @@ def _campaign(bench: "BenchConfig", seed: int, overrides: list[str], out: Path, 
 
 
 def _steps(rig: "Rig", as_json: bool) -> None:
-    from smpc.hil_tests.step_response import measure_steps
+    from smpc.hil_tests.realtime.step_response import measure_steps
 
     with progress("Step responses", 1.0) as advance:
         result = measure_steps(rig, advance)
@@ -121,7 +123,7 @@ def _with_policy(overrides: list[str] | None, policy: Policy | None) -> list[str
 
 
 def _rig(
-    name: str | None,
+    name: str,
     policy: Policy | None,
     seed: int,
     fault: str | None,
@@ -134,7 +136,7 @@ def _rig(
     case, links = find_case(fault), bench_file(bench)
     if case and (reason := why_not(case, links)):
         raise InputError(f"--fault {fault}: {reason}. Leave out --bench.")
-    return case_rig(name or (case.scenario if case else ""), case, links, seed, _with_policy(overrides, policy))
+    return case_rig(name, case, links, seed, _with_policy(overrides, policy))
 
 
 def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json: bool) -> None:

@@ -82,9 +82,9 @@ def _measure(
     out: Path | None,
     advance: Callable[[float], None],
 ) -> dict[str, Any]:
-    from smpc.hil_tests.outside.map_world import traffic_scenario
-    from smpc.hil_tests.virtual.rehearsal import rehearse
+    from smpc.hil_tests.world.on_map import traffic_scenario
     from smpc.tools.benchmarks.traffic import crowd, recorded, simulated
+    from smpc.tools.world.rehearsal import rehearse
 
     match part:
         case Part.COMMONROAD:

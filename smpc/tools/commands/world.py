@@ -15,8 +15,8 @@ from smpc.controller.files.text import InputError
 from smpc.tools.commands.common import Json, Out, Overrides, finish, make_folder, progress
 
 if TYPE_CHECKING:
-    from smpc.hil_tests.virtual.site import Site
-    from smpc.hil_tests.virtual.stage import Stage
+    from smpc.tools.world.site import Site
+    from smpc.tools.world.stage import Stage
 
 app = typer.Typer()
 
@@ -40,8 +40,8 @@ def world(
     as_json: Json = False,
 ) -> None:
     """Stream virtual traffic to a real car (vehicle in the loop)."""
-    from smpc.hil_tests.virtual.site import load_site
-    from smpc.hil_tests.virtual.worlds import load_stage
+    from smpc.tools.world.site import load_site
+    from smpc.tools.world.world_file import load_stage
 
     if locate + rehearse + bool(export) > 1 or not (scenario or locate):
         raise InputError("give a SCENARIO, alone or with one of --export and --rehearse; or give --locate.")
@@ -60,7 +60,7 @@ def world(
 
 
 def _locate(site: "Site", as_json: bool) -> None:
-    from smpc.hil_tests.virtual.stream import locate
+    from smpc.tools.world.stream import locate
 
     found, fix = locate(site.nav, site.vehicle)
     mark, quality = found.model_dump(), fix.label
@@ -69,8 +69,8 @@ def _locate(site: "Site", as_json: bool) -> None:
 
 
 def _export(stage: "Stage", site: "Site", folder: Path, as_json: bool) -> None:
-    from smpc.hil_tests.service_process import road_config
-    from smpc.hil_tests.virtual.placement import Placement
+    from smpc.hil_tests.realtime.service_process import road_config
+    from smpc.tools.world.placement import Placement
 
     make_folder(folder)
     placement = Placement(stage, site.mark)
@@ -86,8 +86,8 @@ def _export(stage: "Stage", site: "Site", folder: Path, as_json: bool) -> None:
 
 
 def _stream(stage: "Stage", site: "Site", as_json: bool) -> None:
-    from smpc.hil_tests.virtual.mirror import Mirror
-    from smpc.hil_tests.virtual.stream import stream
+    from smpc.tools.world.mirror import Mirror
+    from smpc.tools.world.stream import stream
 
     def say(text: str) -> None:
         typer.echo(f"{time.strftime('%H:%M:%S')} {text}", err=True)
@@ -103,7 +103,7 @@ def _stream(stage: "Stage", site: "Site", as_json: bool) -> None:
 
 
 def _rehearse(name: str, overrides: Sequence[str], seed: int, site: "Site", out: Path | None, as_json: bool) -> None:
-    from smpc.hil_tests.virtual.rehearsal import rehearse
+    from smpc.tools.world.rehearsal import rehearse
 
     make_folder(out)
     with progress(f"Rehearsing {name} in real time", 1.0) as advance:

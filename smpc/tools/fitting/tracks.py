@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from smpc.controller.files.table import read_table
 from smpc.controller.files.text import InputError
 from smpc.controller.road.lanes import LaneMap
-from smpc.hil_tests.outside.commonroad import is_commonroad, read_commonroad
-from smpc.hil_tests.outside.recording import Recording
-from smpc.hil_tests.roads import ORIGIN
+from smpc.hil_tests.scenario.commonroad import is_commonroad, read_commonroad
+from smpc.hil_tests.scenario.recording import Recording
+from smpc.hil_tests.scenario.roads import ORIGIN
 
 MAX_SPAN_S = 3600.0
 _STATE = {"x": (-1e7, 1e7), "y": (-1e7, 1e7), "yaw": (-50, 50), "speed": (-20, 100)}

@@ -15,9 +15,10 @@ from smpc.controller.road.lanes import LaneFile, LaneSpec
 from smpc.controller.service.control_socket import ControlClient
 from smpc.controller.service.recording.header import rebuild_setup
 from smpc.firmware_bridge.dbc import load_dbc
-from smpc.hil_tests.faults.case import Outputs
-from smpc.hil_tests.harness import BenchConfig, Harness
-from smpc.hil_tests.service_process import ServiceProcess, road_config
+from smpc.hil_tests.realtime.harness import Harness
+from smpc.hil_tests.realtime.service_process import ServiceProcess, road_config
+from smpc.hil_tests.rig.bench_file import BenchConfig
+from smpc.hil_tests.rig.hook import Outputs
 from smpc.tools.logs.playback import INPUTS, logged_frames
 from smpc.tools.logs.reader import Log
 

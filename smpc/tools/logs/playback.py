@@ -11,13 +11,13 @@ from typing import Any
 from smpc.controller.core import Tick
 from smpc.controller.inputs import Request
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.inline_worker import InlineWorker
 from smpc.controller.service.recording.header import fixed_parts, platform_of_this_run, rebuild_setup
 from smpc.controller.service.recording.state import restore
 from smpc.controller.service.recording.tick_detail import rebuild_gains
 from smpc.controller.service.stack import Stack
 from smpc.controller.service.tick_record import TickRecord
 from smpc.firmware_bridge.messages import CanFrame
-from smpc.hil_tests.inline_worker import InlineWorker
 from smpc.tools.logs.reader import Log, Segment
 
 TOLERANCE_ELSEWHERE = 1e-3  # m/s2 and rad/s: the wire's step for acceleration

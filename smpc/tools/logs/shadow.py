@@ -10,6 +10,7 @@ import numpy as np
 
 from smpc.controller.files.text import InputError
 from smpc.controller.inputs import Wiring
+from smpc.controller.policy.inline_worker import InlineWorker
 from smpc.controller.road.route import Route
 from smpc.controller.service.config import Setup
 from smpc.controller.service.recording.recorded_stack import RecordedStack
@@ -18,7 +19,6 @@ from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
-from smpc.hil_tests.inline_worker import InlineWorker
 from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav_bytes
 
 COMPARED_ABOVE_MPS = 3.0

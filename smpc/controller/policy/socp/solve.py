@@ -3,7 +3,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.files.text import InputError
+from smpc.controller.extras import import_extra
 from smpc.controller.policy.gains import Gains, GainSet, lqr_gains
 from smpc.controller.policy.problem import Names, Problem
 from smpc.controller.policy.socp.parameters import true_gains
@@ -58,10 +58,7 @@ def socp_gains(problem: Problem, previous: GainSet | None, rounds: int) -> GainS
 
 def solve_clarabel(conic: Conic) -> tuple[Any, float]:
     """Its result, or None where it has no solution; and the seconds that it took."""
-    try:
-        import clarabel
-    except ImportError:
-        raise InputError("the SOCP needs an extra. Install smpc with it: pip install '.[bench]'") from None
+    clarabel = import_extra("clarabel", "bench")
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     cones = [clarabel.ZeroConeT(conic.zero_rows), clarabel.NonnegativeConeT(conic.linear_rows)]

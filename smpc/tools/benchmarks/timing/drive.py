@@ -12,12 +12,12 @@ import numpy as np
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.settings import TICK_S
 from smpc.firmware_bridge.messages import CanFrame
-from smpc.hil_tests.faults.case import Outputs
-from smpc.hil_tests.harness import Harness
-from smpc.hil_tests.realtime import Pace
+from smpc.hil_tests.realtime.harness import Harness
+from smpc.hil_tests.realtime.run import Pace
+from smpc.hil_tests.realtime.service_process import ServiceProcess, road_config
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.service_process import ServiceProcess, road_config
-from smpc.hil_tests.world import STEP_S
+from smpc.hil_tests.rig.hook import Outputs
+from smpc.hil_tests.world.truth import STEP_S
 from smpc.tools.benchmarks.timing.empty_loop import EmptyLoop, Wake
 
 BUS_FRAMES_PER_S = 2000  # besides the car's own; a 2017 Ford Fusion's bus carries about as many

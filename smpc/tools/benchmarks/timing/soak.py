@@ -3,45 +3,19 @@
 import gc
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from statistics import median
 from typing import Any
 
-from smpc.controller.files.yaml_file import build_model
 from smpc.firmware_bridge.messages import DriveMode, MabxState
+from smpc.hil_tests.realtime.service_process import ServiceProcess
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.scenario import Scenario
-from smpc.hil_tests.service_process import ServiceProcess
-from smpc.hil_tests.world import World
+from smpc.hil_tests.suites.long_drives import changing_lanes
 from smpc.tools.benchmarks.runner import Progress
 from smpc.tools.benchmarks.timing.drive import spreads, timed_drive
 
 MOST_GROWTH_MB = 2.0
 LEAST_ENGAGED_PCT = 95.0
-_SPEED_MPS, _CHANGE_EVERY_M, _BEND_M = 9.0, 200.0, 698.0
 _HAND_OVER_S = 0.6
-
-
-def soak_rig(minutes: float, seed: int, overrides: Sequence[str]) -> Rig:
-    """A winding road. We follow a slower car in either lane, with a third behind, and change lane every 200 m."""
-    length_m = 60 * minutes * _SPEED_MPS + 300
-    bends = [{"turn_deg": 40 * (-1) ** i, "radius_m": 1000} for i in range(int(length_m / _BEND_M) + 1)]
-    changes = [{"from_m": i * _CHANGE_EVERY_M, "lane": i % 2} for i in range(1, int(length_m / _CHANGE_EVERY_M))]
-    values = {
-        "version": 1,
-        "duration_s": 60 * minutes,
-        "road": {
-            "shape": {"pieces": bends},
-            "rules": [{"speed_mps": _SPEED_MPS, "lanes_left": 1, "shoulder_m": 0.5}, *changes],
-        },
-        "ego": {"s_m": 100, "speed_mps": 8},
-        "vehicles": {
-            "leader": {"s_m": 125, "speed_mps": 8},
-            "ahead": {"lane": "route:1", "s_m": 128, "speed_mps": 8},
-            "trailer": {"lane": "route:1", "s_m": 75, "speed_mps": 8},
-        },
-    }
-    return Rig(World(build_model(Scenario, values, overrides), Path("soak"), seed))
 
 
 class _Operator:
@@ -70,7 +44,7 @@ def bench_soak(
     minutes: float, seed: int, overrides: Sequence[str], advance: Progress, priority: int | None = None
 ) -> dict[str, Any]:
     """Memory is compared between the second tenth of the run and the last."""
-    rig = soak_rig(minutes, seed, overrides)
+    rig = Rig(changing_lanes(minutes, seed, overrides))
     operator = _Operator(rig, advance)
     drive = timed_drive(rig, priority, operator)
     tenth = max(len(operator.memory_mb) // 10, 1)

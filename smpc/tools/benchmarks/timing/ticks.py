@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from smpc.controller.service.injection import WORKER_RESTS
 from smpc.controller.settings import TICK_S
-from smpc.hil_tests.rigs import make_rig
-from smpc.hil_tests.service_process import ServiceProcess
+from smpc.hil_tests.realtime.service_process import ServiceProcess
+from smpc.hil_tests.rig import Rig
+from smpc.hil_tests.world.by_name import open_world
 from smpc.tools.benchmarks.runner import FOUR_MODES, Progress
 from smpc.tools.benchmarks.timing.drive import TimedDrive, spread, spreads, timed_drive
 
@@ -71,7 +72,7 @@ def _drive(
     priority: int | None,
     advance: Callable[[float], None],
 ) -> TimedDrive:
-    rig = make_rig(case.scenario, seed, [*case.overrides, *overrides])
+    rig = Rig(open_world(case.scenario, seed, [*case.overrides, *overrides]))
 
     def operate(service: ServiceProcess) -> bool:
         if resting:

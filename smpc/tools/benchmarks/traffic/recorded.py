@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from smpc.controller.files.text import InputError
-from smpc.hil_tests.outside.commonroad import is_commonroad
-from smpc.hil_tests.outside.replayed import OFF_ROAD_M
+from smpc.hil_tests.outcome.commonroad import OFF_ROAD_M
+from smpc.hil_tests.scenario.commonroad import is_commonroad
 from smpc.tools.benchmarks.runner import Progress, drive, on_all_cores
 
 GOAL_LANE_PCT = 80.0

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from smpc.hil_tests.outside.highway_env import DURATIONS_S, Episode
-from smpc.hil_tests.outside.highway_world import speeds
-from smpc.hil_tests.outside.map_world import TRAFFIC_STEP_S
+from smpc.hil_tests.outcome.highway_env import speeds
+from smpc.hil_tests.world.highway_env import DURATIONS_S, Episode
+from smpc.hil_tests.world.on_map import TRAFFIC_STEP_S
 from smpc.tools.benchmarks.runner import Progress, drive, on_all_cores, wilson_interval
 
 IDM = "idm"

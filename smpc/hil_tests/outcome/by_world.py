@@ -1,0 +1,16 @@
+"""Each kind of world has its own referee."""
+
+from smpc.hil_tests.outcome.commonroad import ReplayReferee
+from smpc.hil_tests.outcome.highway_env import HighwayReferee
+from smpc.hil_tests.outcome.referee import Referee
+from smpc.hil_tests.world import World
+from smpc.hil_tests.world.recorded import ReplayedWorld
+from smpc.hil_tests.world.simulated import HighwayWorld
+
+
+def referee_of(world: World) -> Referee:
+    if isinstance(world, ReplayedWorld):
+        return ReplayReferee(world)
+    if isinstance(world, HighwayWorld):
+        return HighwayReferee(world)
+    return Referee(world)

@@ -1,0 +1,1 @@
+"""Families of scenarios that code generates."""

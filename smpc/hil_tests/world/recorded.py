@@ -1,0 +1,53 @@
+"""A CommonRoad scenario as a world: its vehicles do what they did, whatever we do."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from smpc.controller.files.text import InputError
+from smpc.firmware_bridge.messages import LightPhase, Track
+from smpc.hil_tests.scenario.commonroad import CommonRoad, read_commonroad
+from smpc.hil_tests.world.on_map import MapWorld, Start, traffic_scenario
+
+CAR_M = (4.508, 1.610)  # CommonRoad's vehicle 2, which is our plant
+
+
+class ReplayedWorld(MapWorld):
+    def __init__(self, path: Path, seed: int, overrides: Sequence[str] = ()) -> None:
+        self.file = file = read_commonroad(path)
+        problem = file.problem
+        scenario = traffic_scenario(CAR_M, round(max(goal.time_s[1] for goal in problem.goals), 2), overrides)
+        start = Start(problem.x_m, problem.y_m, problem.yaw_rad, problem.speed_mps, problem.yaw_rate_radps)
+        self.goal_lanelets = _goal_lanelets(file)
+        wanted_mps = max(goal.speed_mps[1] if goal.speed_mps else math.inf for goal in problem.goals)
+        super().__init__(scenario, file.network, start, self.goal_lanelets, seed, max(wanted_mps, start.speed_mps + 2))
+        self._others: list[Track] = []
+
+    @property
+    def others(self) -> list[Track]:
+        return self._others
+
+    @property
+    def lights(self) -> dict[str, LightPhase]:
+        return {name: cycle.phase(max(self.time_s, 0.0)) for name, cycle in self.file.lights.items()}
+
+    def _move_others(self) -> None:
+        if self.step >= 0:
+            self._others = [track for recording in self.file.recordings if (track := recording.at(self.time_s))]
+
+
+def _goal_lanelets(file: CommonRoad) -> list[str]:
+    found: list[str] = []
+    for goal in file.problem.goals:
+        found += goal.lanelets
+        for area_m in () if goal.lanelets else goal.areas_m:
+            x_m, y_m = area_m.mean(axis=0).tolist()
+            narrow = goal.yaw_rad is not None and goal.yaw_rad[1] - goal.yaw_rad[0] < 2
+            misfits_m = file.network.misfits_m(x_m, y_m, sum(goal.yaw_rad) / 2 if goal.yaw_rad and narrow else None)
+            if not misfits_m:
+                raise InputError(
+                    f"{file.network.source}: <planningProblem id={file.problem.id[:40]!r}>: the goal at "
+                    f"({x_m:.1f}, {y_m:.1f}) is on no lanelet that runs its way. Move it onto the road."
+                )
+            found += [name for name, misfit_m in misfits_m.items() if misfit_m < min(misfits_m.values()) + 0.5]
+    return found
