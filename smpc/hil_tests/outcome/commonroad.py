@@ -1,10 +1,13 @@
-"""The referee of a CommonRoad scene."""
+"""The referee of a CommonRoad scene, and CommonRoad's own score."""
 
 import math
+from dataclasses import replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
+from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outcome.referee import Referee
 from smpc.hil_tests.outlines import Areas, corners
 from smpc.hil_tests.world.recorded import ReplayedWorld
@@ -12,6 +15,14 @@ from smpc.hil_tests.world.recorded import ReplayedWorld
 OFF_ROAD_M = 0.3  # lanelets leave slivers between them
 LEAST_PROGRESS = 0.5
 _LEAST_WAY_M = 20.0
+
+
+class Unsolved(StrEnum):
+    """Why a scene is not solved; of several, the first here counts."""
+
+    COLLISION = "collision"
+    OFF_ROAD = "off road"
+    GOAL_MISSED = "goal missed"
 
 
 class ReplayReferee(Referee):
@@ -22,6 +33,7 @@ class ReplayReferee(Referee):
         self.off_road_m = 0.0
         self._replayed, network = world, world.network
         self._reached_lane = False
+        self._file_step = 0  # the first at which the goal has not been tested yet
         outlines_m = world.file.outlines_m
         self._road = Areas(list(outlines_m.values()))
         # The goal's lane: its lanelets, what follows them, and what leads to them on this side of a junction.
@@ -58,9 +70,40 @@ class ReplayReferee(Referee):
             self.off_road_m = max(self.off_road_m, float(outside_m.max()))
         if self.collided_with is None:
             self._reached_lane = self._reached_lane or (self.progress >= LEAST_PROGRESS and self._goal_lane.hold(ego))
-            if self.goal_s is None and any(goal.holds(world.time_s, ego) for goal in world.file.problem.goals):
+            if self.goal_s is None and self._meets_goal():
                 self.goal_s = world.time_s
         self.passed_goal = self.goal_s is not None or bool(at_edge and outside_m[0] > 0 and self.progress > 1)
+
+    def _meets_goal(self) -> bool:
+        """At one of the file's own time steps since the last look. CommonRoad knows no state between them."""
+        file = self._replayed.file
+        while (time_s := self._file_step * file.step_s) <= self._world.time_s + 1e-6:
+            self._file_step += 1
+            if any(goal.holds(time_s, self._ego_at(time_s)) for goal in file.problem.goals):
+                return True
+        return False
+
+    def _ego_at(self, time_s: float) -> Track:
+        """Between the last two samples."""
+        now = self.samples[-1]
+        if now.time_s - time_s < 1e-6:
+            return now.ego
+        before = self.samples[-2]
+        share = (time_s - before.time_s) / (now.time_s - before.time_s)
+        between = {
+            name: (1 - share) * getattr(before.ego, name) + share * getattr(now.ego, name)
+            for name in ("x_m", "y_m", "yaw_rad", "speed_mps")
+        }
+        return replace(now.ego, **between)
+
+    @property
+    def unsolved(self) -> Unsolved | None:
+        """Whose fault a collision is does not matter here."""
+        if self.collided_with is not None:
+            return Unsolved.COLLISION
+        if self.off_road_m > OFF_ROAD_M:
+            return Unsolved.OFF_ROAD
+        return Unsolved.GOAL_MISSED if self.goal_s is None else None
 
     def in_goal_lane(self) -> bool:
         return self._reached_lane
@@ -74,4 +117,9 @@ class ReplayReferee(Referee):
         return found
 
     def figures(self) -> dict[str, Any]:
-        return {"off_road_m": round(self.off_road_m, 2), "progress_pct": round(100 * self.progress, 1)}
+        return {
+            "solved": self.unsolved is None,
+            "unsolved_because": self.unsolved and self.unsolved.value,
+            "off_road_m": round(self.off_road_m, 2),
+            "progress_pct": round(100 * self.progress, 1),
+        }

@@ -7,7 +7,7 @@ from pathlib import Path
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.scenario.commonroad import CommonRoad, read_commonroad
-from smpc.hil_tests.world.on_map import MapWorld, Start, traffic_scenario
+from smpc.hil_tests.world.on_map import TRAFFIC_STEP_S, MapWorld, Start, traffic_scenario
 
 CAR_M = (4.508, 1.610)  # CommonRoad's vehicle 2, which is our plant
 
@@ -16,7 +16,9 @@ class ReplayedWorld(MapWorld):
     def __init__(self, path: Path, seed: int, overrides: Sequence[str] = ()) -> None:
         self.file = file = read_commonroad(path)
         problem = file.problem
-        scenario = traffic_scenario(CAR_M, round(max(goal.time_s[1] for goal in problem.goals), 2), overrides)
+        # The referee looks once per traffic step, and must see the file's last step too.
+        looks = math.ceil(max(goal.time_s[1] for goal in problem.goals) / TRAFFIC_STEP_S - 1e-6)
+        scenario = traffic_scenario(CAR_M, round(looks * TRAFFIC_STEP_S, 2), overrides)
         start = Start(problem.x_m, problem.y_m, problem.yaw_rad, problem.speed_mps, problem.yaw_rate_radps)
         self.goal_lanelets = _goal_lanelets(file)
         wanted_mps = max(goal.speed_mps[1] if goal.speed_mps else math.inf for goal in problem.goals)

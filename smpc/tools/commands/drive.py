@@ -155,7 +155,10 @@ def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json:
 
 def _lines(summary: dict[str, Any]) -> dict[str, str]:
     tick_ms, error_m, gap_m = summary["tick_ms"], summary["lateral_error_m"], summary["min_gap_m"]
-    lines = {
+    lines = {}
+    if "solved" in summary:
+        lines["Solved"] = "yes" if summary["solved"] else f"NO: {summary['unsolved_because']}"
+    lines |= {
         "Result": "passed" if summary["passed"] else "FAILED. " + " ".join(summary["failures"]),
         "Drive": f"{summary['duration_s']:.1f} s, goal {'' if summary['goal_reached'] else 'not '}reached, "
         f"ended {summary['final_state']}{', at rest in a lane' if summary['stopped_in_lane'] else ''}",
