@@ -7,7 +7,7 @@ import typer
 
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
-from smpc.tools.commands import bench, deploy, drive, logs, recordings, service, traffic, world
+from smpc.tools.commands import campaigns, deploy, drive, logs, measurements, recordings, service, traffic, world
 
 app = typer.Typer(
     help="Real-time stochastic MPC for a test vehicle. Exit status: 0 passed, 1 ran but failed, 2 bad input.",
@@ -18,8 +18,10 @@ app = typer.Typer(
 )
 for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app):
     app.add_typer(commands)
-bench.app.add_typer(traffic.bench_app)
-app.add_typer(bench.app, name="bench")
+bench = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
+for commands in (campaigns.app, traffic.bench_app, measurements.app):
+    bench.add_typer(commands)
+app.add_typer(bench, name="bench")
 
 
 @app.callback(invoke_without_command=True)

@@ -1,8 +1,8 @@
 import pytest
 from support import drive, smpc, smpc_json
 
-from smpc.hil_tests.outcome.metrics import paper_metrics
-from smpc.tools.benchmarks.runner import mean_and_interval, wilson_interval
+from smpc.hil_tests.outcome.metrics import drive_metrics, relative_metrics
+from smpc.tools.benchmarks.intervals import mean_and_interval, wilson_interval
 
 
 @pytest.mark.parametrize(("mode", "crossed"), [(0, {"main": "yellow"}), (1, {}), (2, {})])
@@ -32,8 +32,8 @@ def test_the_table_has_every_row_and_the_papers_beside_them():
 
 
 def test_metrics_of_a_drive_that_yields():
-    reference = drive("left-turn", "vehicles={}", seed=1)
-    same, yielding = (paper_metrics(o, reference) for o in (reference, drive("left-turn", seed=1)))
+    reference, among_others = (drive_metrics(drive("left-turn", *o, seed=1)) for o in (["vehicles={}"], []))
+    same, yielding = (own | relative_metrics(own, reference) for own in (reference, among_others))
     assert (same["normalised_time"], same["deviation_m"], same["normalised_lateral_accel"]) == (1, 0, 1)
     assert yielding["normalised_time"] > 1.1
     assert 2.2 < yielding["closest_distance_m"] < 4.5

@@ -12,13 +12,14 @@ from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.problem import Status
 from smpc.controller.policy.socp.program import Program
 from smpc.controller.policy.socp.solve import solve_socp
+from smpc.tools.benchmarks.drives import FOUR_MODES
 from smpc.tools.benchmarks.solver import conic, gains, growth
-from smpc.tools.benchmarks.solver.captured import capture, kinds
+from smpc.tools.benchmarks.solver.captured import capture
 
 
 @pytest.fixture(scope="module")
 def lane_changes():
-    return capture((kinds([], range(1))[1], "lane-change", 1, ["duration_s=4"], 99))
+    return capture([4], "lane-change", 1, [*FOUR_MODES, "duration_s=4"], 99)
 
 
 @pytest.mark.parametrize("policy", ["proposed", "fixed-risk"])

@@ -6,19 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from smpc.hil_tests.world.plant import STEERING_RATIO
-from smpc.tools.benchmarks.runner import Progress, drive, mean_and_interval, on_all_cores
+from smpc.tools.benchmarks.drives import drive, drive_job, values_of
+from smpc.tools.benchmarks.intervals import mean_and_interval
+from smpc.tools.campaign.runner import Progress, Runner
 from smpc.tools.pictures import COLOURS, new_figure, save_figure
 
 CASES = (("proposed", 0.9), ("proposed", 0.1), ("open-loop", 0.9), ("open-loop", 0.1))
+_SCENARIO = "field-lane-change"
 
 
 def _overrides(policy: str, keep: float, overrides: Sequence[str]) -> list[str]:
     return [*overrides, f"smpc.policy={policy}", f"prediction.keep_probability.leader={keep}"]
 
 
-def _one_run(job: tuple[str, float, int, Sequence[str]]) -> dict[str, Any]:
-    policy, keep, seed, overrides = job
-    outcome = drive("field-lane-change", seed, _overrides(policy, keep, overrides))
+def _measure(scenario: str, seed: int, overrides: Sequence[str]) -> dict[str, Any]:
+    outcome = drive(scenario, seed, overrides)
     samples = outcome.rig.referee.samples
     # Sideways between the outlines, from a car's length behind the leader until we draw level.
     margins_m = [
@@ -30,20 +32,22 @@ def _one_run(job: tuple[str, float, int, Sequence[str]]) -> dict[str, Any]:
     return {**outcome.summary(), "lateral_margin_m": margin_m, "max_offset_m": max(s.offset_m for s in samples)}
 
 
-def bench_field(runs: int, first_seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
-    results = on_all_cores(
-        _one_run, [(*case, first_seed + run, overrides) for case in CASES for run in range(runs)], advance
-    )
+def bench_field(
+    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
+    jobs = [
+        drive_job(f"{policy}, keep {keep}, seed {seed}", _measure, _SCENARIO, seed, _overrides(policy, keep, overrides))
+        for policy, keep in CASES
+        for seed in range(first_seed, first_seed + runs)
+    ]
+    results = runner.run(jobs, advance)
+    every_margin_m = [result.value["lateral_margin_m"] if result.done else None for result in results]
     rows: list[dict[str, Any]] = []
     for index, (policy, keep) in enumerate(CASES):
-        mine = results[index * runs :][:runs]
-        row = {"policy": policy, "keep_probability": keep, "runs": runs}
+        mine, margins_m = values_of(results[index * runs :][:runs]), every_margin_m[index * runs :][:runs]
+        row = {"policy": policy, "keep_probability": keep, "runs": runs, "errors": runs - len(mine)}
         row |= {"collisions": sum(r["collision"] for r in mine), "goals_reached": sum(r["goal_reached"] for r in mine)}
-        margins_m = [run["lateral_margin_m"] for run in mine]
-        gains_m = [
-            m and first["lateral_margin_m"] and m - first["lateral_margin_m"]
-            for m, first in zip(margins_m, results, strict=False)
-        ]
+        gains_m = [m and first and m - first for m, first in zip(margins_m, every_margin_m, strict=False)]
         row["lateral_margin_m"] = mean_and_interval(margins_m)[0]
         row["over_first_row_m"], row["ci95_m"] = mean_and_interval(gains_m)  # paired by seed
         rows.append(
@@ -58,7 +62,7 @@ def draw_field(seed: int, overrides: Sequence[str], path: Path) -> None:
     figure = new_figure(10, 10)
     axes = figure.subplots(5, 1, sharex=True)
     for (policy, keep), colour in zip(CASES, COLOURS, strict=False):
-        samples = drive("field-lane-change", seed, _overrides(policy, keep, overrides)).rig.referee.samples
+        samples = drive(_SCENARIO, seed, _overrides(policy, keep, overrides)).rig.referee.samples
         signals = [
             (
                 s.offset_m,

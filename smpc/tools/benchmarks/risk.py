@@ -13,8 +13,10 @@ from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
 from smpc.controller.policy.gains import Gains, zero_gains
 from smpc.controller.policy.problem import Problem, Status
 from smpc.hil_tests.lockstep import run_lockstep
-from smpc.tools.benchmarks.runner import Progress, on_all_cores, rig_for
+from smpc.tools.benchmarks.drives import check_settings, rig_for, values_of
 from smpc.tools.benchmarks.sampling import sample_violations
+from smpc.tools.campaign.job import Job
+from smpc.tools.campaign.runner import Progress, Runner
 
 EPSILONS = (0.001, 0.01, 0.02, 0.1)
 GAINS = ("fresh", "stale", "zero")
@@ -56,8 +58,7 @@ def check_policy(problem: Problem, gains: Gains, name: str, samples: int, rng: n
     return Check(name, violations.worst_rate, violations.spent if binds else None, samples)
 
 
-def _one_drive(job: tuple[float, str, int, Sequence[str]]) -> list[Check | None]:
-    epsilon, scenario, seed, overrides = job
+def check_drive(epsilon: float, scenario: str, seed: int, overrides: Sequence[str]) -> list[Check | None]:
     problems: list[Problem] = []
     pressed: list[int] = []
 
@@ -81,14 +82,21 @@ def _one_drive(job: tuple[float, str, int, Sequence[str]]) -> list[Check | None]
     return checks
 
 
-def bench_risk(runs: int, first_seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
+def bench_risk(
+    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
+    for scenario in SCENARIOS:
+        check_settings(scenario, overrides)
+    drives = [(scenario, seed) for scenario in SCENARIOS for seed in range(first_seed, first_seed + runs)]
     jobs = [
-        (e, scenario, first_seed + run, overrides) for e in EPSILONS for scenario in SCENARIOS for run in range(runs)
+        Job(f"eps {epsilon}, {scenario}, seed {seed}", check_drive, (epsilon, scenario, seed, overrides))
+        for epsilon in EPSILONS
+        for scenario, seed in drives
     ]
-    results = on_all_cores(_one_drive, jobs, advance)
-    rows = []
-    for epsilon in EPSILONS:
-        tried = [check for job, checks in zip(jobs, results, strict=True) if job[0] == epsilon for check in checks]
+    results, rows = runner.run(jobs, advance), []
+    for index, epsilon in enumerate(EPSILONS):
+        mine = values_of(results[index * len(drives) :][: len(drives)])
+        tried = [fields and Check(*fields) for checks in mine for fields in checks]
         for gains in GAINS:
             checks = [check for check in tried if check and check.gains == gains]
             rows.append(_row(epsilon, gains, checks, len(tried) // len(GAINS)))

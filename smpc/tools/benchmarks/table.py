@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from smpc.hil_tests.outcome.metrics import paper_metrics
-from smpc.tools.benchmarks.runner import Progress, drive, mean_and_interval, on_all_cores, wilson_interval
+from smpc.hil_tests.outcome.metrics import drive_metrics, relative_metrics
+from smpc.tools.benchmarks.drives import drive, drive_job
+from smpc.tools.benchmarks.intervals import mean_and_interval, wilson_interval
+from smpc.tools.campaign.job import Result
+from smpc.tools.campaign.runner import Progress, Runner
 
 SCENARIOS = ("left-turn", "lane-change")
 POLICIES = ("proposed", "fixed-risk", "open-loop", "blind")
@@ -27,26 +30,33 @@ PAPER = {
     ("lane-change", "fixed-risk"): (1.07, 3.03, 5.71, 3.80, 4.93, 96.08, 3.21, 325.20),
     ("lane-change", "open-loop"): (1.32, 7.71, 8.16, 4.41, 6.45, 82.55, 3.42, 35.6),
 }
+_EMPTY_ROAD = "empty road"
 
 
-def _one_start(job: tuple[str, int, Sequence[str]]) -> dict[str, dict[str, Any]]:
-    scenario, seed, overrides = job
-    reference = drive(scenario, seed, [*overrides, "vehicles={}", "smpc.policy=blind"])
-    results = {}
-    for policy in POLICIES:
-        outcome = drive(scenario, seed, [*overrides, f"smpc.policy={policy}"])
-        results[policy] = {**outcome.summary(), **paper_metrics(outcome, reference), "seed": seed}
-    return results
+def _measure(scenario: str, seed: int, overrides: Sequence[str]) -> dict[str, Any]:
+    outcome = drive(scenario, seed, overrides)
+    return outcome.summary() | drive_metrics(outcome)
 
 
-def bench_table(runs: int, first_seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
-    jobs = [(scenario, first_seed + run, overrides) for scenario in SCENARIOS for run in range(runs)]
-    results = on_all_cores(_one_start, jobs, advance)
-    rows = [
-        _row(scenario, policy, [result[policy] for result in results[index * runs :][:runs]])
-        for index, scenario in enumerate(SCENARIOS)
-        for policy in POLICIES
-    ]
+def bench_table(
+    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
+    seeds = range(first_seed, first_seed + runs)
+    drivers = {_EMPTY_ROAD: ["vehicles={}", "smpc.policy=blind"]} | {p: [f"smpc.policy={p}"] for p in POLICIES}
+    jobs = {
+        (scenario, driver, seed): drive_job(
+            f"{scenario}, {driver}, seed {seed}", _measure, scenario, seed, [*overrides, *own]
+        )
+        for scenario in SCENARIOS
+        for seed in seeds
+        for driver, own in drivers.items()
+    }
+    results = dict(zip(jobs, runner.run(list(jobs.values()), advance), strict=True))
+    rows = []
+    for scenario in SCENARIOS:
+        for policy in POLICIES:
+            pairs = {seed: (results[scenario, policy, seed], results[scenario, _EMPTY_ROAD, seed]) for seed in seeds}
+            rows.append(_row(scenario, policy, pairs))
     paper = [
         {"scenario": scenario, "policy": policy, "simulator": "CARLA", **dict(zip(METRICS, values, strict=True))}
         for (scenario, policy), values in PAPER.items()
@@ -55,20 +65,27 @@ def bench_table(runs: int, first_seed: int, overrides: Sequence[str], advance: P
     return {"rows": rows, "paper_rows": paper, "passed": passed}
 
 
-def _row(scenario: str, policy: str, runs: list[dict[str, Any]]) -> dict[str, Any]:
+def _row(scenario: str, policy: str, pairs: dict[int, tuple[Result, Result]]) -> dict[str, Any]:
+    """By seed, the drive and its reference."""
+    runs = [
+        own.value | (relative_metrics(own.value, reference.value) if reference.done else {})
+        for own, reference in pairs.values()
+        if own.done
+    ]
     collisions = sum(run["collision"] for run in runs)
-    statistics = {name: mean_and_interval([run[name] for run in runs]) for name in METRICS}
+    statistics = {name: mean_and_interval([run.get(name) for run in runs]) for name in METRICS}
     return {
         "scenario": scenario,
         "policy": policy,
-        "runs": len(runs),
+        "runs": len(pairs),
+        "errors": len(pairs) - len(runs),
         "collisions": collisions,
         "goals_reached": sum(run["goal_reached"] for run in runs),
         **{name: mean for name, (mean, _) in statistics.items()},
-        "min_gap_m": min(run["min_gap_m"] or 0.0 for run in runs),
+        "min_gap_m": min((run["min_gap_m"] or 0.0 for run in runs), default=None),
         "ci95": {"collision_share": wilson_interval(collisions, len(runs))}
         | {name: half for name, (_, half) in statistics.items()},
-        "failed_seeds": [run["seed"] for run in runs if not run["passed"]],
+        "failed_seeds": [seed for seed, (own, _) in pairs.items() if own.failures],
     }
 
 
@@ -80,7 +97,7 @@ def table_lines(result: dict[str, Any]) -> list[list[str]]:
             "-" if row[name] is None else f"{row[name]:.2f}" + (f" ±{half:.2f}" if (half := row["ci95"][name]) else "")
             for name in METRICS
         ]
-        collisions = f"{row['collisions']}/{row['runs']} ({low:.0%}-{high:.0%})"
+        collisions = f"{row['collisions']}/{row['runs'] - row['errors']} ({low:.0%}-{high:.0%})"
         lines.append([row["scenario"], row["policy"], collisions, str(row["goals_reached"]), *cells])
         if paper := PAPER.get((row["scenario"], row["policy"])):
             lines.append(["", "  paper*", "", "", *(f"{value:.2f}" for value in paper)])

@@ -6,46 +6,51 @@ from typing import Any
 
 import numpy as np
 
-from smpc.hil_tests.outcome import Outcome
-from smpc.tools.benchmarks.runner import Progress, drive, on_all_cores
+from smpc.tools.benchmarks.drives import drive, drive_job, values_of
+from smpc.tools.campaign.runner import Progress, Runner
 from smpc.tools.pictures import COLOURS, new_figure, save_figure
 
 MODES = (0, 1, 2)
 POLICIES = ("proposed", "open-loop")
+_SCENARIO = "traffic-light"
 
 
-def _drive(mode: int, policy: str, seed: int, overrides: Sequence[str]) -> Outcome:
-    return drive(
-        "traffic-light", seed, [*overrides, f"vehicles.tailgater.behaviour=mode-{mode}", f"smpc.policy={policy}"]
-    )
+def _overrides(mode: int, policy: str, overrides: Sequence[str]) -> list[str]:
+    return [*overrides, f"vehicles.tailgater.behaviour=mode-{mode}", f"smpc.policy={policy}"]
 
 
-def _one_run(job: tuple[int, str, int, Sequence[str]]) -> dict[str, Any]:
-    outcome = _drive(*job)
+def _measure(scenario: str, seed: int, overrides: Sequence[str]) -> dict[str, Any]:
+    outcome = drive(scenario, seed, overrides)
     return {**outcome.summary(), "at_rest": outcome.rig.referee.rest_since_s is not None}
 
 
-def bench_traffic_light(runs: int, first_seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
+def bench_traffic_light(
+    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
     cases = [(mode, policy) for policy in POLICIES for mode in MODES]
-    results = on_all_cores(
-        _one_run, [(*case, first_seed + run, overrides) for case in cases for run in range(runs)], advance
-    )
-    rows = []
+    jobs = [
+        drive_job(f"{policy}, mode {mode}, seed {seed}", _measure, _SCENARIO, seed, _overrides(mode, policy, overrides))
+        for mode, policy in cases
+        for seed in range(first_seed, first_seed + runs)
+    ]
+    results, rows = runner.run(jobs, advance), []
     for index, (mode, policy) in enumerate(cases):
-        mine = results[index * runs :][:runs]
+        mine = values_of(results[index * runs :][:runs])
+        feasible_pct = [run["feasible_pct"] or 0.0 for run in mine]
         phases = [run["lights_crossed"].get("main") for run in mine]
         rows.append(
             {
                 "policy": policy,
                 "mode": mode,
                 "runs": runs,
+                "errors": runs - len(mine),
                 "crossed_on_yellow": phases.count("yellow"),
                 "crossed_on_red": phases.count("red"),
                 "stopped_before_line": sum(run["at_rest"] and not run["lights_crossed"] for run in mine),
                 "collisions": sum(run["collision"] for run in mine),
-                "feasible_pct": round(float(np.mean([run["feasible_pct"] or 0.0 for run in mine])), 2),
+                "feasible_pct": round(float(np.mean(feasible_pct)), 2) if mine else None,
                 "always_feasible": sum(run["feasible_pct"] == 100 for run in mine),
-                "min_gap_m": min(run["min_gap_m"] for run in mine),
+                "min_gap_m": min((run["min_gap_m"] for run in mine), default=None),
             }
         )
     keeps, _, red = proposed = rows[: len(MODES)]
@@ -59,7 +64,7 @@ def draw_traffic_light(seed: int, overrides: Sequence[str], path: Path) -> None:
     titles = "tailgater keeps its speed, stays yellow", "tailgater brakes, stays yellow", "tailgater brakes, turns red"
     for mode, (position, gap, speed, accel, belief) in zip(MODES, axes.T, strict=True):
         for policy, colour, style in zip(POLICIES, COLOURS[::2], ("-", "--"), strict=False):
-            outcome = _drive(mode, policy, seed, overrides)
+            outcome = drive(_SCENARIO, seed, _overrides(mode, policy, overrides))
             samples, records, start_m = outcome.rig.referee.samples, outcome.records, outcome.rig.world.start_s_m
             times_s, ticks_s = [sample.time_s for sample in samples], np.array([record.t for record in records])
             position.plot(times_s, [s.s_m - start_m for s in samples], style, color=colour, label=policy)

@@ -1,6 +1,9 @@
 """Options and output that the commands share."""
 
 import json
+import math
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,27 +59,51 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
+def say(text: str) -> None:
+    """On whatever standard error is now: a progress bar puts its own in place, to keep lines above itself."""
+    sys.stderr.write(printable(text) + "\n")
+    sys.stderr.flush()
+
+
+class TimeLeft:
+    """By the pace since the first report, so that work which was done before, as in a resumed campaign, adds none."""
+
+    def __init__(self, total: float) -> None:
+        self._total = total
+        self._first: tuple[float, float] | None = None
+
+    def text(self, now_s: float, done: float) -> str:
+        first_s, first_done = self._first = self._first or (now_s, done)
+        if not first_done < done < self._total:
+            return ""
+        left_s = (now_s - first_s) * (self._total - done) / (done - first_done)
+        if left_s < 90:
+            return f"about {math.ceil(left_s)} s left"
+        hours, minutes = divmod(round(left_s / 60), 60)
+        return f"about {hours} h {minutes} min left" if hours else f"about {minutes} min left"
+
+
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal; elsewhere a line every few seconds. Always on standard error."""
-    import time
+    """A bar on a terminal; elsewhere a line every few seconds. Always on standard error, and with the time left."""
+    time_left = TimeLeft(total)
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    if console.is_terminal:
-        with Progress(console=console, transient=True, refresh_per_second=2) as bar:
-            task = bar.add_task(escape(printable(label)), total=total)
-            yield lambda done: bar.update(task, completed=done)
+        name, left = (TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[left]}"))
+        parts = name, BarColumn(), TaskProgressColumn(), left
+        with Progress(*parts, console=Console(stderr=True), transient=True, refresh_per_second=2) as bar:
+            task = bar.add_task(printable(label), total=total, left="")
+            yield lambda done: bar.update(task, completed=done, left=time_left.text(time.monotonic(), done))
         return
     last_s = time.monotonic()
 
     def report(done: float) -> None:
         nonlocal last_s
+        left = time_left.text(time.monotonic(), done)
         if time.monotonic() - last_s >= 5:
             last_s = time.monotonic()
-            typer.echo(f"{printable(label)}: {min(done / total, 1):.0%}", err=True)
+            say(f"{label}: {min(done / total, 1):.0%}{left and ', '}{left}")
 
     yield report

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 from smpc.controller.arrays import clamp
 from smpc.controller.files.text import InputError
 from smpc.controller.settings import Prediction
-from smpc.tools.benchmarks.runner import Progress, on_all_cores
+from smpc.tools.campaign.job import Job
+from smpc.tools.campaign.runner import Progress, Runner
 from smpc.tools.fitting.tracks import Tracks, halves
 from smpc.tools.fitting.windows import AHEAD_S, HISTORY_S, Windows, windows_of
 
@@ -32,13 +33,13 @@ _CALIBRATIONS = 4
 _DRAWS = 200
 
 
-def cross_validate(files: Sequence[Tracks], start: Prediction, advance: Progress) -> dict[str, Any]:
+def cross_validate(runner: Runner, files: Sequence[Tracks], start: Prediction, advance: Progress) -> dict[str, Any]:
     folds = halves(files)
     fits = [_with(start, speed_noise_mps=_speed_noise_mps(fold)) for fold in folds]
     for done in range(_ROUNDS + 1):
         used = fits if done < _ROUNDS else fits[::-1]  # the last pass scores each half with the other's fit
-        jobs = [(file, fit) for fold, fit in zip(folds, used, strict=True) for file in fold]
-        parts = on_all_cores(windows_of, jobs, lambda share, done=done: advance((done + share) / (_ROUNDS + 1)))  # type: ignore[misc]
+        jobs = [Job(file.name, windows_of, (file, fit)) for fold, fit in zip(folds, used, strict=True) for file in fold]
+        parts = runner.compute(jobs, lambda share, done=done: advance((done + share) / (_ROUNDS + 1)))  # type: ignore[misc]
         windows = Windows.joined(parts[: len(folds[0])]), Windows.joined(parts[len(folds[0]) :])
         for fold, own in zip(folds, windows, strict=True):
             if len(own.speeds_mps) < _LEAST_WINDOWS:

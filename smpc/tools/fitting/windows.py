@@ -48,9 +48,8 @@ class Windows(NamedTuple):
         return self.probability * np.exp(-squared / 2) / (2 * np.pi * stds_m.real * stds_m.imag)
 
 
-def windows_of(job: tuple[Tracks, Prediction]) -> Windows:
+def windows_of(tracks: Tracks, prediction: Prediction) -> Windows:
     """The predictor is fed tick by tick, as in the car, and so knows only the past."""
-    tracks, prediction = job
     predictor = LanePredictor(Settings(prediction=prediction, smpc=_SMPC), tracks.lanes)
     placer, heads, tables = Placer(tracks.lanes, prediction.lateral_accel_mps2), [], []
     for tick in range(int((max((r.span_s[1] for r in tracks.recordings), default=0.0) - AHEAD_S) / TICK_S + 1.001)):

@@ -12,13 +12,13 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.rows import VEHICLE_GROUPS
 from smpc.hil_tests.lockstep import Lockstep
-from smpc.tools.benchmarks.runner import FOUR_MODES, NINE_MODES, rig_for
+from smpc.tools.benchmarks.drives import FOUR_MODES, NINE_MODES, rig_for
 
 
 class Kind(NamedTuple):
     name: str
     modes: range  # joint modes of the problems that count
-    drives: list[tuple[str, int]]  # scenario and seed
+    drives: list[tuple[str | Path, int]]  # scenario and seed
     overrides: tuple[str, ...] = ()
 
 
@@ -38,7 +38,7 @@ def kinds(files: Sequence[Path], seeds: range) -> list[Kind]:
     ]
     if files:
         chosen = np.random.default_rng(seeds.start).permutation(len(files))[: 2 * len(seeds)]
-        drives = [(str(files[index]), seeds.start) for index in sorted(chosen)]
+        drives: list[tuple[str | Path, int]] = [(files[index], seeds.start) for index in sorted(chosen)]
         found.append(Kind("recorded, 4 to 27 modes", range(4, 28), drives, ("smpc.max_joint_modes=27",)))
     return found
 
@@ -48,22 +48,23 @@ def unprepared(problem: Problem) -> Problem:
     return replace(problem, system=replace(problem.system, tree=replace(problem.tree)), rows=replace(problem.rows))
 
 
-def capture(job: tuple[Kind, str, int, Sequence[str], int]) -> list[Captured]:
+def capture(
+    modes: Sequence[int], scenario: str | Path, seed: int, overrides: Sequence[str], most: int
+) -> list[Captured]:
     """At most so many of one drive, drawn evenly. Ticks with no feasible plan count too."""
-    kind, scenario, seed, overrides, most = job
-    rig, rng = rig_for(scenario, seed, [*kind.overrides, *overrides]), np.random.default_rng(seed)
+    rig, rng = rig_for(scenario, seed, overrides), np.random.default_rng(seed)
     run, kept = Lockstep(rig), list[tuple[float, Captured]]()
     while not rig.is_over():
         previous = run.gain_set
-        if (tick := run.step()) and rig.engaged_s is not None and (problem := _if_binding(tick, kind)):
+        if (tick := run.step()) and rig.engaged_s is not None and (problem := _if_binding(tick, modes)):
             source = f"{Path(scenario).name}, seed {seed}, {tick.time_s:.1f} s"
             kept.append((rng.random(), Captured(source, unprepared(problem), previous)))
             kept = sorted(kept, key=lambda pair: pair[0])[:most]
     return [captured for _, captured in kept]
 
 
-def _if_binding(tick: Tick, kind: Kind) -> Problem | None:
-    if tick.intent is None or tick.snapshot is None or len(tick.snapshot.tree.probability) not in kind.modes:
+def _if_binding(tick: Tick, modes: Sequence[int]) -> Problem | None:
+    if tick.intent is None or tick.snapshot is None or len(tick.snapshot.tree.probability) not in modes:
         return None
     collisions = [row.group in VEHICLE_GROUPS for row in tick.snapshot.rows.kinds]
     return tick.snapshot if (tick.intent.plan.solution.multipliers[..., collisions] > 1e-6).any() else None

@@ -2,7 +2,6 @@
 
 import multiprocessing
 from collections.abc import Callable
-from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 from threadpoolctl import threadpool_limits
 
-from smpc.controller.files.text import InputError
+from smpc.controller.extras import import_extra
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.socp.program import RIDGE, Conic, Program
 from smpc.controller.policy.socp.solve import solve_clarabel
@@ -101,5 +100,5 @@ def race(problem: Problem, limit_s: float) -> dict[str, Any]:
 
 
 def require_solvers() -> None:
-    if not all(map(find_spec, SOLVERS)):
-        raise InputError("this needs Clarabel and ECOS. Install smpc with them: pip install '.[peers]'")
+    for solver in SOLVERS:
+        import_extra(solver, "peers")

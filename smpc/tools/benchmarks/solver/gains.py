@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,12 @@ from smpc.controller.policy.gains import Gains, GainSet
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.socp.solve import solve_socp
 from smpc.controller.service.heap import frozen_heap
-from smpc.tools.benchmarks.runner import Progress, on_all_cores
+from smpc.tools.benchmarks.drives import check_settings
 from smpc.tools.benchmarks.solver.captured import Captured, Kind, capture, kinds, unprepared
-from smpc.tools.benchmarks.solver.conic import race, require_solvers
+from smpc.tools.benchmarks.solver.conic import FORMS, SOLVERS, race, require_solvers
 from smpc.tools.benchmarks.solver.qp_solvers import qp_rows, time_qp_solvers
+from smpc.tools.campaign.job import Job
+from smpc.tools.campaign.runner import Progress, Runner
 
 COLD_SPEEDUP, COLD_SPEEDUP_3_MODES, WARM_SPEEDUP = 50, 30, 200
 COST_RATIO_P90, FEASIBLE_PCT = 1.02, 99.0
@@ -60,8 +63,8 @@ def _searched(problem: Problem, previous: GainSet | None, rounds: int) -> tuple[
 
 
 @frozen_heap()
-def _compare(job: tuple[Captured, float | None]) -> dict[str, Any]:
-    (source, problem, previous), limit_s = job
+def _compare(captured: Captured, limit_s: float | None) -> dict[str, Any]:
+    source, problem, previous = captured
     with threadpool_limits(1):
         search_gains(unprepared(problem), None, 1)  # a process's first call pays for its imports
         cold_s, cold_cost = _searched(problem, None, COLD_ROUNDS)
@@ -74,33 +77,72 @@ def _compare(job: tuple[Captured, float | None]) -> dict[str, Any]:
             "seconds": {"cold": cold_s, "warm": warm_s, "screened_socp": screened_s},
             "cost": {"cold": cold_cost, "warm": warm_cost, "socp": cost},
             "conic": limit_s and race(problem, limit_s),
-            "qp": time_qp_solvers(job[0]),
+            "qp": time_qp_solvers(captured),
         }
 
 
-def bench_solver(
-    files: Sequence[Path], effort: Effort, runs: int, seed: int, overrides: Sequence[str], advance: Progress
-) -> dict[str, Any]:
+def count_problems(*drive: Any) -> int:
+    """The arguments are those of `capture`."""
+    return len(capture(*drive))
+
+
+def compare_problems(drawn: Sequence[tuple[int, float | None]], *drive: Any) -> list[dict[str, Any]]:
+    """Drives again, as problems are too large to store. `drawn` holds their numbers, and the conic solvers' limit."""
     require_solvers()
-    every, rng = kinds(files, range(seed, seed + runs)), np.random.default_rng(seed)
-    drives = [
-        (kind, *drive, overrides, math.ceil(4 * effort.problems / len(kind.drives)))
-        for kind in every
-        for drive in kind.drives
+    problems = capture(*drive)
+    return [_compare(problems[number], limit_s) for number, limit_s in drawn if number < len(problems)]
+
+
+def _counting_jobs(kind: Kind, effort: Effort, overrides: Sequence[str]) -> list[Job]:
+    most, own, jobs = math.ceil(4 * effort.problems / len(kind.drives)), [*kind.overrides, *overrides], []
+    for number, (scenario, seed) in enumerate(kind.drives):
+        check_settings(scenario, own)
+        name = f"{kind.name}, drive {number} ({Path(scenario).name}, seed {seed})"
+        jobs.append(Job(name, count_problems, (list(kind.modes), scenario, seed, own, most)))
+    return jobs
+
+
+def _comparing_jobs(counted: list[tuple[Job, int]], effort: Effort, rng: np.random.Generator) -> list[Job]:
+    """Draws among all the problems of one kind's drives."""
+    every = [(job.name, number) for job, count in counted for number in range(count)]
+    drawn: dict[str, list[tuple[int, float | None]]] = defaultdict(list)
+    for rank, index in enumerate(rng.permutation(len(every))[: effort.problems]):
+        name, number = every[index]
+        drawn[name].append((number, effort.limit_s if rank < effort.timed else None))
+    races_s = effort.timed * len(FORMS) * len(SOLVERS) * effort.limit_s
+    return [
+        Job(f"{job.name}, compared", compare_problems, (drawn[job.name], *job.arguments), extra_s=races_s)
+        for job, _ in counted
+        if job.name in drawn
     ]
-    captured = on_all_cores(capture, drives, lambda part: advance(0.25 * part))
-    jobs: list[tuple[Kind, Captured, float | None]] = []
-    for kind in every:
-        own = [one for drive, found in zip(drives, captured, strict=True) if drive[0] is kind for one in found]
-        drawn = rng.permutation(len(own))[: effort.problems]
-        jobs += [(kind, own[index], effort.limit_s if n < effort.timed else None) for n, index in enumerate(drawn)]
-    jobs.sort(key=lambda job: job[2] is None)  # the long ones first, so that no core ends up idle
-    results = (
-        on_all_cores(_compare, [job[1:] for job in jobs], lambda part: advance(0.25 + 0.75 * part)) if jobs else []
-    )
-    rows, solvers, missed = [], [], []
-    for kind in every:
-        if compared := [result for job, result in zip(jobs, results, strict=True) if job[0] is kind]:
+
+
+def _by_kind(runner: Runner, jobs: list[list[Job]], advance: Progress) -> list[list[tuple[Job, Any]]]:
+    """Runs all kinds as one campaign. Gives each job that came to its end, with its value."""
+    results = iter(runner.run([job for own in jobs for job in own], advance))
+    return [[(job, result.value) for job in own if (result := next(results)).done] for own in jobs]
+
+
+def bench_solver(
+    files: Sequence[Path],
+    effort: Effort,
+    runner: Runner,
+    runs: int,
+    seed: int,
+    overrides: Sequence[str],
+    advance: Progress,
+) -> dict[str, Any]:
+    if runner.options.scheduler is None:
+        require_solvers()
+    every, rng = kinds(files, range(seed, seed + runs)), np.random.default_rng(seed)
+    counting = [_counting_jobs(kind, effort, overrides) for kind in every]
+    counted = _by_kind(runner, counting, lambda part: advance(0.25 * part))
+    comparing = [_comparing_jobs(own, effort, rng) for own in counted]
+    found = _by_kind(runner, comparing, lambda part: advance(0.25 + 0.75 * part))
+    rows, solvers, results, missed = [], [], [], []
+    for kind, own in zip(every, found, strict=True):
+        if compared := [result for _, of_drive in own for result in of_drive]:
+            results += compared
             rows.append(_row(kind.name, compared))
             solvers += qp_rows(kind.name, [result["qp"] for result in compared])
             missed += _misses(rows[-1], COLD_SPEEDUP if kind.modes.start > 3 else COLD_SPEEDUP_3_MODES)
@@ -132,6 +174,9 @@ def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
             f"{start}_ms": median([1e3 * result["seconds"][start] for result in results]),
             f"{start}_worst_ms": round(max(1e3 * result["seconds"][start] for result in results), 1),
             f"{prefix}speedup": median([result["conic"]["seconds"] / result["seconds"][start] for result in timed]),
+            f"{prefix}like_for_like_speedup": median(
+                [r["seconds"]["screened_socp"] / r["seconds"][start] for r in solved]
+            ),
             f"{prefix}cost_ratio_p90": (ranked and ranked[math.ceil(0.9 * len(ranked)) - 1]) or None,
             f"{prefix}cost_ratio_worst": max(ratios, default=None),
             f"{prefix}feasible_pct": round(100 * len(ratios) / len(solved), 1) if solved else None,

@@ -22,7 +22,8 @@ from smpc.controller.road.route import Route
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import Track
-from smpc.tools.benchmarks.runner import NINE_MODES, Progress
+from smpc.tools.benchmarks.drives import NINE_MODES
+from smpc.tools.campaign.runner import Progress
 from smpc.tools.pictures import new_figure, save_figure
 
 NEAR_LINEAR = 1.25  # the exponent between the two largest sizes

@@ -10,8 +10,8 @@ from smpc.firmware_bridge.messages import DriveMode, MabxState
 from smpc.hil_tests.realtime.service_process import ServiceProcess
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.suites.long_drives import changing_lanes
-from smpc.tools.benchmarks.runner import Progress
 from smpc.tools.benchmarks.timing.drive import spreads, timed_drive
+from smpc.tools.campaign.runner import Progress
 
 MOST_GROWTH_MB = 2.0
 LEAST_ENGAGED_PCT = 95.0

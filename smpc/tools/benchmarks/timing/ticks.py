@@ -9,8 +9,9 @@ from smpc.controller.settings import TICK_S
 from smpc.hil_tests.realtime.service_process import ServiceProcess
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.world.by_name import open_world
-from smpc.tools.benchmarks.runner import FOUR_MODES, Progress
+from smpc.tools.benchmarks.drives import FOUR_MODES
 from smpc.tools.benchmarks.timing.drive import TimedDrive, spread, spreads, timed_drive
+from smpc.tools.campaign.runner import Progress
 
 READY_WITHIN_S = 3.0
 MOST_RESIDENT_MB = 250.0

@@ -6,23 +6,34 @@ from typing import Any
 import numpy as np
 
 from smpc.controller.core import Tick
+from smpc.controller.files.text import InputError
 from smpc.controller.settings import TICK_S
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
-from smpc.hil_tests.suites.crowd import DURATION_S, VEHICLES, crowd
-from smpc.tools.benchmarks.runner import Progress
+from smpc.hil_tests.suites.crowd import VEHICLES, crowd
+from smpc.tools.benchmarks.drives import set_flags
+from smpc.tools.campaign.job import Ending, Job
+from smpc.tools.campaign.runner import Progress, Runner
 
 _REPEATS = 3
 
 
-def bench_crowd(seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
+def bench_crowd(runner: Runner, seed: int, overrides: Sequence[str], advance: Progress) -> dict[str, Any]:
+    """One job, since drives side by side would spoil each other's times."""
+    words = "bench", "traffic", "--part", "crowd", "--seed", str(seed), *set_flags(overrides)
+    (result,) = runner.run([Job(f"crowd, seed {seed}", _measure, (seed, overrides), words)], advance)
+    if result.ending is Ending.REFUSED:
+        raise InputError(result.cause)
+    return result.value if result.done else {"rows": [], "passed": False}
+
+
+def _measure(seed: int, overrides: Sequence[str]) -> dict[str, Any]:
     """In lock-step, with the default settings. Repeats do the same work, so a tick's least time is free of noise."""
     predicted, outcomes = [0], list[Outcome]()
 
     def on_tick(tick: Tick) -> None:
         predicted.append(len(tick.intent.forecasts) if tick.intent else 0)
-        advance(len(predicted) * TICK_S / DURATION_S / _REPEATS)
 
     for _ in range(_REPEATS):
         outcomes.append(run_lockstep(Rig(crowd(seed, overrides)), on_tick))

@@ -1,0 +1,103 @@
+"""The `bench` commands that time this computer, and so run on it alone."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from smpc.tools.commands.bench import FirstSeed, Runs, measure, misses, show, upright_lines
+from smpc.tools.commands.common import Dbc, Json, Out, Overrides, make_folder, progress
+
+app = typer.Typer()
+
+Priority = Annotated[int | None, typer.Option(min=2, max=99, help="Real-time priority of the control loop.")]
+
+
+@app.command()
+def load(
+    nav: Annotated[Path, typer.Option(metavar="FILE", help="A recorded drive.")],
+    can: Annotated[Path, typer.Option(metavar="FILE", help="A recorded CAN bus.")],
+    vehicle: Annotated[str, typer.Option(metavar="PROFILE", help="The bus's profile.")],
+    dbc: Dbc = None,
+    factor: Annotated[float, typer.Option(min=0.1, max=50, help="Times the recorded rates.")] = 1.0,
+    seconds: Annotated[float, typer.Option(min=2, max=3600)] = 15.0,
+    as_json: Json = False,
+) -> None:
+    """Play recordings to a shadow service. Passes with no missed deadline and flat memory."""
+    from smpc.tools.benchmarks.load import bench_load
+
+    profile = {"vehicle": str(Path(vehicle).resolve()) if Path(vehicle).is_file() else vehicle}
+    with progress("bench load", 1.0) as advance:
+        result = bench_load(nav, can, profile | ({"dbc": str(dbc.resolve())} if dbc else {}), factor, seconds, advance)
+    show(result, as_json)
+
+
+@app.command()
+def logs(
+    minutes: Annotated[float, typer.Option(min=1, max=60, help="Of the long log; the short one is a tenth.")] = 60.0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the log and the reports.")] = Path("out/logs"),
+    as_json: Json = False,
+) -> None:
+    """Record a long drive. Passes if playback and report keep their memory flat and their time linear."""
+    from smpc.tools.benchmarks.logs import bench_logs
+
+    make_folder(out)
+    with progress("Recording", 1.0) as advance:
+        result = bench_logs(minutes, out, advance)
+    show(result, as_json)
+
+
+@app.command()
+def timing(
+    runs: Runs = 3,
+    seed: FirstSeed = 0,
+    priority: Priority = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Time the real service with 4 and 27 modes. Passes if its ticks, gains and start-up meet their aims."""
+    from smpc.tools.benchmarks.timing.ticks import bench_timing, timing_lines
+
+    result = measure("timing", partial(bench_timing, priority=priority), runs, seed, overrides, out)
+    note = f"Ready in {result['start_to_ready_s']} s, with {result['resident_mb']} MB at most.\n"
+    show(result, as_json, timing_lines, note + _refusals(result) + misses(result))
+
+
+@app.command()
+def soak(
+    minutes: Annotated[float, typer.Option(min=0.1, max=60)] = 30.0,
+    seed: FirstSeed = 0,
+    priority: Priority = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """A long drive of the real service. Passes with flat memory, and no missed deadline that an empty loop keeps."""
+    from smpc.tools.benchmarks.timing.soak import bench_soak
+
+    def bench(runs: int, seed: int, overrides: Sequence[str], advance: Callable[[float], None]) -> dict[str, Any]:
+        return bench_soak(minutes, seed, overrides, advance, priority)
+
+    result = measure("soak", bench, 1, seed, overrides, out)
+    show(result, as_json, upright_lines, _refusals(result))
+
+
+@app.command()
+def growth(
+    runs: Runs = 5, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
+) -> None:
+    """Time against modes, vehicles and horizon. Passes if near linear in the first two. With --out, also the plot."""
+    from smpc.tools.benchmarks.solver.growth import bench_growth, draw_growth
+
+    result = measure("growth", bench_growth, runs, seed, overrides, out)
+    if out is not None:
+        draw_growth(result, out / "growth.png")
+    note = "".join(f"Exponent in {name}: {found}\n" for name, found in result["exponents"].items())
+    show(result, as_json, note=note)
+
+
+def _refusals(result: dict[str, Any]) -> str:
+    return "".join(f"Refused: {what}. {why}\n" for what, why in result["real_time"]["refused"].items())
