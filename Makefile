@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup demo test lint docs pins clean
+.PHONY: setup demo test lint docs second-opinion pins clean
 
 # Compiling every module of every package would take longer than the tests lose by compiling what they use,
 # once: they start hundreds of processes.
@@ -39,6 +39,12 @@ lint: setup
 
 docs: setup
 	$(BIN)/python -m smpc.tools.manual
+
+# commonroad-io pins an old protobuf, so it cannot share our environment.
+second-opinion:
+	$(PYTHON) -m venv build/second-opinion
+	build/second-opinion/bin/pip install --quiet commonroad-io==2026.1
+	build/second-opinion/bin/python tests/outside/second_opinion.py "$(OUT)" "$(SCENES)"
 
 # Resolve the newest versions in a scratch environment and pin them.
 pins:

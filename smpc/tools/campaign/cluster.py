@@ -2,9 +2,10 @@
 
 import logging
 import pickle
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from smpc.tools.campaign.process import other_version
 
 ANSWERS_WITHIN_S = 5.0
 WAITS_FOR_WORKERS_S = 300.0
+_GONE_AFTER_S = 120.0  # of a scheduler's silence in mid-campaign
 _RUNS_PER_THREAD = 2  # one running and one waiting, so that no worker idles and few inputs are in memory
 
 
@@ -48,19 +50,34 @@ def _remote_functions() -> tuple[Callable[[], str], Callable[[bytes, float, str]
     return which_smpc, smpc_run
 
 
+def _connect(dask: Any, address: str) -> Any:
+    """Dask's own time limit ends with the connection, and does not cover a peer that then says nothing."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(dask.Client(address, timeout=ANSWERS_WITHIN_S, name="smpc"))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome.result(ANSWERS_WITHIN_S + 1)
+
+
 class ClusterPool:
     def __init__(self, address: str, jobs: int | None, say: Callable[[str], None]) -> None:
         self._dask = import_extra("distributed", "cluster")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong, in one line
+        for chatty in ("distributed", "distributed.client"):  # we say what went wrong, in one line
+            logging.getLogger(chatty).setLevel(logging.CRITICAL)
         self._address, self._jobs, self._say = address, jobs, say
         self._which_smpc, self._smpc_run = _remote_functions()
         self._busy: dict[Any, int] = {}
         self._threads = 0
         self._alone_since_s: float | None = None
         try:
-            self._client = self._dask.Client(address, timeout=ANSWERS_WITHIN_S, set_as_default=False, name="smpc")
+            self._client = _connect(self._dask, address)
         except Exception as error:  # whatever listens there may answer with anything
-            reason = str(error).partition("\n")[0][:200] or type(error).__name__
+            reason = str(error).partition("\n")[0][:200] or f"silent for {ANSWERS_WITHIN_S:g} s"
             raise ClusterError(
                 f"--scheduler {address}: no Dask scheduler answers ({reason}). "
                 "Check the address, as in tcp://host:8786, and that 'dask scheduler' runs there."
@@ -74,13 +91,16 @@ class ClusterPool:
     def _check_workers(self) -> None:
         with self._in_touch():
             self._count_threads()
-            answers = self._client.run(self._which_smpc, on_error="ignore")
+            try:
+                answers = self._client.run(self._which_smpc, on_error="ignore", callback_timeout=ANSWERS_WITHIN_S)
+            except TimeoutError:  # a slow worker is asked again with its first run
+                return
         for worker, found in answers.items():
             if found != smpc_name():
                 raise ClusterError(f"worker {worker}: {other_version(found, smpc_name())}")
 
     def _count_threads(self) -> None:
-        self._threads = sum(self._client.nthreads().values())
+        self._threads = sum(self._client.nthreads(callback_timeout=_GONE_AFTER_S).values())
         if self._threads:
             self._alone_since_s = None
         elif self._alone_since_s is None:

@@ -37,8 +37,6 @@ class Options:
     def __post_init__(self) -> None:
         if self.resume and self.out is None:
             raise InputError("--resume needs the folder of the earlier runs. Add the same --out.")
-        if not self.timeout_s > 0:
-            raise InputError("--timeout must be a number of seconds, above zero.")
 
 
 class Runner:
