@@ -6,7 +6,7 @@ It is given the time and the inputs, and touches no clock, device, file or rando
 import math
 from dataclasses import dataclass
 
-from smpc.controller.estimation.ego import AT_REST_MPS, CREEP_MPS, EgoEstimator, EgoState
+from smpc.controller.estimation.ego import AT_REST_MPS, CREEP_MPS, EgoEstimator, EgoState, Motion
 from smpc.controller.estimation.others import Scene, scene_of
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent
@@ -51,17 +51,24 @@ class Tick:
 
 
 class Core:
-    def __init__(self, settings: Settings, route: Route, lanes: LaneMap, wiring: Wiring) -> None:
+    def __init__(
+        self, settings: Settings, route: Route, lanes: LaneMap, wiring: Wiring, supervisor: Supervisor | None = None
+    ) -> None:
+        """Only playback brings a `supervisor` of its own, to join a drive that is under way."""
         self._settings, self._route, self._wiring = settings, route, wiring
         self._estimator = EgoEstimator(settings, route)
         self._health = Health(settings, route, wiring)
         self._driver = Driver(settings, route, lanes, wiring.shadow)
         self._watch = PlanWatch(settings)
-        self._supervisor = Supervisor(settings.safety.fallback_latches, wiring.shadow)
+        self._supervisor = supervisor or Supervisor(settings.safety.fallback_latches, wiring.shadow)
         self._fallback = Fallback(settings, route)
         self._plan: Course | None = None
         self._command = IDLE
         self._shutting_down = False
+
+    def start_from(self, motion: Motion) -> None:
+        """For playback that joins a drive, which may be going on with no fix at all."""
+        self._estimator.measured = motion
 
     def step(
         self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None, lap: Lap = untimed

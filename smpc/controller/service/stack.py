@@ -6,9 +6,11 @@ from collections.abc import Callable
 from smpc import config
 from smpc.controller.core import Core, Tick
 from smpc.controller.estimation.differences import completed
+from smpc.controller.estimation.ego import Motion
 from smpc.controller.inputs import Inputs, Request, TimedFix, TimedTraffic
 from smpc.controller.planning.smpc_planner import timed_solver
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.safety.supervisor import Supervisor
 from smpc.controller.service.config import Setup
 from smpc.controller.service.fix_clock import FixClock
 from smpc.controller.service.injection import faulty_solver
@@ -45,7 +47,7 @@ def guard_limits(settings: Settings) -> GuardLimits:
 class Stack:
     NOT_STATE = ("last", "fix_s")  # left out of a checkpoint
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, supervisor: Supervisor | None = None) -> None:
         self.last: Tick | None = None
         self.fix_s: float | None = None  # of the newest fix that the last tick was given
         self.sent: Setpoint = IDLE
@@ -53,7 +55,7 @@ class Stack:
         self.vehicle = setup.vehicle
         self.traffic = TrafficDecoder(setup.settings.safety.traffic_timeout_s)
         self.mabx = MabxCanCodec(load_dbc(config.MABX_DBC))
-        self._core = Core(setup.settings, setup.route, setup.lanes, setup.wiring)
+        self._core = Core(setup.settings, setup.route, setup.lanes, setup.wiring, supervisor)
         self._guard = OutputGuard(guard_limits(setup.settings), FRAME_S)
         self._fix_clock = FixClock(setup.nav_latency_s)
         self._fixes: deque[TimedFix] = deque(maxlen=_FIXES_PER_TICK)
@@ -62,6 +64,9 @@ class Stack:
         self._held: tuple[Setpoint, float, float] | None = None  # the last command, its time and the speed
         self._request: Request | None = None
         self._guard_rejected = False
+
+    def start_from(self, motion: Motion) -> None:
+        self._core.start_from(motion)
 
     def on_nav(self, arrival_s: float, data: bytes) -> None:
         for fix in self.nav.feed(data):

@@ -33,6 +33,10 @@ class MabxCanCodec:
             }
         )
 
+    def continue_after(self, data: bytes) -> None:
+        """Counts on as if this setpoint frame had been our last. For playback that joins a drive."""
+        self._setpoint.counter = data[1] & 0x0F
+
     def feed(self, arrival_s: float, frame: CanFrame) -> None:
         if values := self._limits.values(frame):
             self._known_limits = MabxLimits(*(values[name] for name in LIMIT_SIGNALS))

@@ -130,6 +130,7 @@ def _compare(
     from smpc.controller.files.table import csv_rows
     from smpc.tools.logs.playback import Playback
     from smpc.tools.logs.saved_problem import save_problem
+    from smpc.tools.logs.verdict import verdict_lines, verdict_values
 
     playback, saved = Playback(log, *options), list[float]()
     header = ["t", *_CSV_FIELDS, *(f"logged_{name}" for name in _CSV_FIELDS[:3]), "faults", "marks"]
@@ -146,20 +147,8 @@ def _compare(
     _warn(log)
     if problem and not saved:
         raise InputError(f"{log.source}: no tick has a plan from {span_s[0]:g} s on. Choose another --start.")
-    found, speed = playback.comparison, playback.seconds_replayed / max(playback.seconds_taken, 1e-6)
-    result = {key: value for key, value in vars(found).items() if not key.startswith("_")}
-    result |= {"open_loop": bool(options[0]), "times_real_time": round(speed, 1), "warnings": log.warnings}
-    exactly = f"to within {found.tolerance:g}" if found.tolerance else "bit for bit"
-    lines = {
-        "Compared": f"{found.ticks_compared} ticks and {found.frames_compared} frames, {exactly}, "
-        f"on {'recomputed' if playback.worker else 'the logged'} gains, at {speed:.1f} times real time",
-        "Different": f"{found.ticks_different} ticks"
-        if found.ticks_compared
-        else "nothing was compared, which is a failure",
-    }
-    if first := found.first_difference:
-        lines["First"] = "tick {tick} at {time_s} s: {field} was {logged}, is now {replayed}".format(**first)
-        lines["Largest"] = "{accel_mps2:.3f} m/s2, {yaw_rate_radps:.4f} rad/s".format(**found.largest)
+    found, lines = playback.comparison, verdict_lines(playback)
+    result = verdict_values(playback) | {"open_loop": bool(options[0]), "warnings": log.warnings}
     if options[0]:
         lines["Note"] = "This is open loop: the recorded car and traffic do not respond to the new commands."
     if saved:

@@ -21,6 +21,7 @@ from smpc.hil_tests.rig.bench_file import BenchConfig
 from smpc.hil_tests.rig.hook import Outputs
 from smpc.tools.logs.playback import INPUTS, logged_frames
 from smpc.tools.logs.reader import Log
+from smpc.tools.logs.versions import usable_header
 
 _ASK_EVERY_S = 0.2
 _LONGEST_PAUSE_S = 2.0
@@ -35,7 +36,7 @@ def emit_log(
     advance: Callable[[float], None],
 ) -> dict[str, Any]:
     """Without `socket`, a shadow service is started with the log's own set-up."""
-    header = log.header()
+    header = usable_header(log)
     # The logged echo may carry a bench flag, so sending it again could pass a real car off as a bench.
     mabx_ids = {message.frame_id for message in load_dbc(config.MABX_DBC).messages}
     with ExitStack() as cleanup, log.expecting_our_content():

@@ -1,4 +1,7 @@
-"""Why the car was given this command, in plain words."""
+"""Why the car was given this command, in plain words.
+
+A log keeps the names of the version that wrote it, so add names here and remove none. An unknown one is quoted.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +20,9 @@ _REASONS = {
     "cruise": "Following the reference along the route.",
     "bend": "The reference slows for a bend or a lower speed limit.",
     "gap": "The reference drops back to open a gap in the next lane.",
+    "stop line": "The reference stops at the stop line.",
+    "lane's end": "The reference stops at the lane's end.",
+    "route's end": "The reference stops at the route's end.",
 }
 _OUTSIDE = ("vehicle ", "room to stop", "comfort gap", "clearing before", "road edge")
 _NEGLIGIBLE = 0.3  # of a multiplier
@@ -41,7 +47,7 @@ def explain(tick: Mapping[str, Any], step_s: float) -> list[str]:
     for row in rows:
         causes.setdefault(row["constraint"].split(",")[0], _cause(row, tick, step_s))
     reason = tick["reference"]["reason"]
-    reference = _REASONS.get(reason, f"The reference stops at the {reason}.")
+    reference = _REASONS.get(reason, f"The reference is set by: {reason}.")
     sentences = [_action(tick), *list(causes.values())[:_MOST_SENTENCES]]
     if not causes or reason != "cruise":
         sentences.append(reference if causes else f"No constraint shapes the command. {reference}")

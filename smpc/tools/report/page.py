@@ -16,8 +16,7 @@ import numpy as np
 
 from smpc.controller.files.text import InputError, writing
 from smpc.controller.road.lanes import lanes_of_route
-from smpc.controller.service.config import Setup
-from smpc.controller.service.recording.header import rebuild_setup
+from smpc.controller.service.recording.header import rebuild_road
 from smpc.tools.logs.reader import Log, open_log
 from smpc.tools.report.explain import explain
 from smpc.tools.report.figures import Figures
@@ -40,16 +39,18 @@ def write_report(
     header, figures = log.header(), Figures()
     before, after = (_HERE / "page.html").read_text(encoding="utf-8").split("<!-- data -->")
     with writing(path) as page, log.expecting_our_content():
-        setup = rebuild_setup(header)
+        # Settings are read as logged. Today's schema need not accept those of another version.
+        step_s, road = header["controller"]["smpc"]["step_s"], _road(header)
         page.write(before.replace("/* style */", (_HERE / "page.css").read_text(encoding="utf-8")))
         for ticks, marks in _pieces(log, start_s, end_s, advance):
             figures.add(ticks)
             _embed(page, "series", {"ticks": [_series(tick) for tick in ticks], "marks": marks})
-            _embed(page, "scenes", [_scene(tick, setup.settings.smpc.step_s) for tick in ticks])
+            _embed(page, "scenes", [_scene(tick, step_s) for tick in ticks])
         if not (metrics := figures.result())["ticks"]:
             raise InputError(f"{log.source}: no tick lies in this part of the log. Check --start and --end.")
-        about = {"run": log.segments[0].run, "version": header["platform"]["smpc"], "shadow": setup.wiring.shadow}
-        _embed(page, "facts", {**about, **_road(setup), "metrics": metrics, "warnings": log.warnings})
+        about = {"run": log.segments[0].run, "version": header["platform"]["smpc"]}
+        about["shadow"] = header["wiring"]["shadow"]
+        _embed(page, "facts", {**about, **road, "metrics": metrics, "warnings": log.warnings})
         page.write(
             after.replace("/* script */", "\n".join((_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS))
         )
@@ -84,26 +85,26 @@ def _embed(page: TextIO, kind: str, value: object) -> None:
     page.write(f'<script type="application/octet-stream" class="{kind}">{packed}</script>\n')
 
 
-def _road(setup: Setup) -> dict[str, Any]:
-    route, settings = setup.route, setup.settings
+def _road(header: Mapping[str, Any]) -> dict[str, Any]:
+    (route, other_lanes), settings = rebuild_road(header), header["controller"]
     lanes = [
         {
             "width": lane.width_m,
             "points": np.vstack([lane.curve.points_m[::_ROAD_EVERY], lane.curve.points_m[-1]]).round(2).tolist(),
         }
-        for lane in (lanes_of_route(route) | setup.lanes).values()
+        for lane in (lanes_of_route(route) | other_lanes).values()
     ]
     stops = [
         [line.light, route.curve.position_m(np.full(2, line.s_m), np.array(route.edges_m(line.s_m))).round(2).tolist()]
         for line in route.stop_lines
     ]
-    size = [settings.vehicle.length_m, settings.vehicle.width_m]
+    size = [settings["vehicle"]["length_m"], settings["vehicle"]["width_m"]]
     return {
         "lanes": lanes,
         "stops": stops,
         "size": size,
-        "epsilon": settings.smpc.epsilon,
-        "policy": settings.smpc.policy,
+        "epsilon": settings["smpc"]["epsilon"],
+        "policy": settings["smpc"]["policy"],
     }
 
 

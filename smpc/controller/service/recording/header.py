@@ -17,7 +17,7 @@ from smpc.controller.files.yaml_file import build_model
 from smpc.controller.inputs import Wiring
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.lanes import Lane
+from smpc.controller.road.lanes import Lane, LaneMap
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.service.config import Setup
 from smpc.controller.service.recording.state import read_array
@@ -67,18 +67,23 @@ def describe_setup(setup: Setup, configuration: Mapping[str, Any] | None) -> dic
     }
 
 
-def rebuild_setup(stored: Mapping[str, Any], overrides: Sequence[str] = ()) -> Setup:
-    given, vehicle = stored["route"], stored["vehicle"]
+def rebuild_road(stored: Mapping[str, Any]) -> tuple[Route, LaneMap]:
+    given = stored["route"]
     route = Route(
         LocalFrame(*given["origin_deg"]),
         Curve(read_array(given["points_m"])),
         {name: read_array(column) for name, column in given["values"].items()},
         tuple(StopLine(*line) for line in given["stop_lines"]),
     )
+    return route, {lane["id"]: Lane(**{**lane, "curve": Curve(read_array(lane["curve"]))}) for lane in stored["lanes"]}
+
+
+def rebuild_setup(stored: Mapping[str, Any], overrides: Sequence[str] = ()) -> Setup:
+    (route, lanes), vehicle = rebuild_road(stored), stored["vehicle"]
     return Setup(
         build_model(Settings, copy.deepcopy(stored["controller"]), overrides),
         route,
-        {lane["id"]: Lane(**{**lane, "curve": Curve(read_array(lane["curve"]))}) for lane in stored["lanes"]},
+        lanes,
         Wiring(**stored["wiring"]),
         vehicle and VehicleDecoder(VehicleProfile(**vehicle["profile"]), parse_dbc(vehicle["dbc"], "the log's DBC")),
         stored["nav"]["latency_s"],
