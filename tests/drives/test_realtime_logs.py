@@ -48,7 +48,7 @@ def test_a_log_is_never_sent_to_a_service_that_could_move_a_car(tmp_path):
             "control_socket": str(socket := tmp_path / "s"),
         }
         (bench := tmp_path / "bench.yaml").write_text(f"version: 1\nnav: udp\nnav_port: {nav.port}\n")
-        command = "replay", Path(__file__).parents[1] / "logs/version-1", "--emit", "--end", 2
+        command = "replay", Path(__file__).parents[1] / "released/0.1.0/logs/before-release", "--emit", "--end", 2
         with closing(ServiceProcess(tmp_path, config)):
             assert_refused(smpc(*command, "--bench", bench, "--socket", socket), "could move a real car")
         with closing(ServiceProcess(tmp_path, config, "--shadow")) as service:

@@ -1,6 +1,5 @@
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,8 +14,6 @@ from smpc.controller.service.recording.state import restore
 from smpc.hil_tests import lockstep
 from smpc.tools.logs import playback
 from smpc.tools.logs.reader import open_log
-
-VERSION_1 = Path(__file__).parent / "version-1"
 
 
 def replayed(source, *overrides, start_s=0.0, end_s=None, recompute=False):
@@ -174,15 +171,6 @@ def test_the_viewers_messages_decode_by_their_own_schemas(log_folder):
     assert (len(drive.cubes), drive.cubes[0].size.x) == (3, 4.5)
     assert len(drive.lines) >= 6  # the leader's three modes, and our branch for each
     assert last["foxglove.LocationFix"].latitude == pytest.approx(37.915, abs=1e-3)
-
-
-def test_a_log_of_format_version_1_opens_whole(tmp_path):
-    """Later controllers may command otherwise; every tick must still be read and run."""
-    found, _ = replayed(VERSION_1)
-    assert found.ticks_compared == len(tick_times(VERSION_1)[0]) == 45
-    assert found.largest["accel_mps2"] < 0.5
-    result = smpc_json("report", VERSION_1, "--out", tmp_path / "a.html")
-    assert (result["metrics"]["ticks"], result["warnings"]) == (45, [])
 
 
 def test_raw_recordings_play_and_leave_a_log_that_replays(data, tmp_path):
