@@ -35,7 +35,10 @@ class Element:
         return [child for child in self.children if child.tag in tags]
 
     def find(self, tag: str) -> "Element | None":
-        return next((child for child in self.children if child.tag == tag), None)
+        for child in self.children:
+            if child.tag == tag:
+                return child
+        return None
 
     def one(self, tag: str) -> "Element":
         if (child := self.find(tag)) is None:
@@ -64,19 +67,24 @@ class Element:
 def read_xml(path: Path) -> Element:
     parser, top = expat.ParserCreate(), Element(path, 0, "", {}, "")
     stack, count = [top], 0
+    texts: list[str] = []  # since the last tag; an element keeps only what comes before its first child
 
     def on_start(name: str, attributes: dict[str, str]) -> None:
         nonlocal count
         tag, parent, count = name.rpartition(":")[2], stack[-1], count + 1
         owner = f"<{tag} id={attributes['id'][:40]!r}>" if "id" in attributes else parent.owner
-        parent.children.append(element := Element(path, parser.CurrentLineNumber, tag, attributes, owner))
+        if not parent.children:
+            parent.text = "".join(texts)
+        texts.clear()
+        parent.children.append(element := Element(path, parser.CurrentLineNumber, tag, attributes, owner, "", []))
         stack.append(element)
         if len(stack) > MAX_DEPTH or count > MAX_ELEMENTS:
             raise element.error(f"more than {MAX_DEPTH} levels or {MAX_ELEMENTS} elements. Export a smaller part.")
 
-    def on_text(text: str) -> None:
-        if not stack[-1].children:
-            stack[-1].text += text
+    def on_end(_: str) -> None:
+        element = stack.pop()
+        if not element.children:
+            element.text = "".join(texts)
 
     def on_entity(name: str, *_: object) -> None:
         raise InputError(
@@ -84,14 +92,16 @@ def read_xml(path: Path) -> Element:
         )
 
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = on_start, lambda _: stack.pop()
-    parser.CharacterDataHandler, parser.EntityDeclHandler = on_text, on_entity
+    parser.StartElementHandler, parser.EndElementHandler = on_start, on_end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = texts.append, on_entity
     try:
         parser.Parse(_text(path), True)
     except expat.ExpatError as error:
         inside = f" inside {stack[-1].owner or f'<{stack[-1].tag}>'}" if len(stack) > 1 else ""
         problem = expat.ErrorString(error.code)
         raise InputError(f"{path}:{error.lineno}: not valid XML{inside} ({problem}). Export the file again.") from None
+    finally:
+        parser.StartElementHandler = parser.EntityDeclHandler = None  # a cycle, which would keep the tree alive
     return top.children[0]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -38,6 +39,12 @@ def _scalar(text: str) -> Any:
     return text
 
 
+@lru_cache(maxsize=8)
+def _compose(text: str) -> yaml.Node | None:
+    """A campaign reads the same few files for every drive. The nodes are only ever read."""
+    return yaml.compose(text, Loader=yaml.SafeLoader)
+
+
 class _Document:
     """Plain values from YAML's node graph, and the line of each."""
 
@@ -46,7 +53,7 @@ class _Document:
         self._source = source
         self._nodes = 0
         try:
-            root = yaml.compose(text, Loader=yaml.SafeLoader)
+            root = _compose(text)
         except yaml.MarkedYAMLError as error:
             line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
             raise InputError(

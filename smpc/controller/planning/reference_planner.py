@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
+from smpc.controller.road.spline import CubicSpline
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 

@@ -1,6 +1,7 @@
 """A centreline by arc length, and the Frenet frame along it."""
 
 import cmath
+from bisect import bisect_left, bisect_right
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,28 @@ class Curve:
         """As x + i y."""
         return np.interp(s_m, self._long_s_m, self._places_m)
 
+    def at(self, s_m: float) -> tuple[complex, float, float]:
+        """Centre, heading and curvature at one place. It is np.interp's arithmetic, with one search for all three."""
+        if not 0 <= s_m < self.length_m:
+            return complex(self.centre_m(s_m)), float(self.heading_rad(s_m)), float(self.curvature_per_m(s_m))
+        knots_m, headings_rad, curvatures_per_m = self.s_m.data, self._heading_rad.data, self.curvatures_per_m.data
+        i = bisect_right(knots_m, s_m) - 1
+        start_m, beyond_m = self._places_m.item(i + 1), s_m - knots_m[i]
+        if beyond_m == 0:
+            return start_m, headings_rad[i], curvatures_per_m[i]
+        span_m = knots_m[i + 1] - knots_m[i]
+        return (
+            (self._places_m.item(i + 2) - start_m) * (1 / span_m) * beyond_m + start_m,
+            (headings_rad[i + 1] - headings_rad[i]) / span_m * beyond_m + headings_rad[i],
+            (curvatures_per_m[i + 1] - curvatures_per_m[i]) / span_m * beyond_m + curvatures_per_m[i],
+        )
+
+    def point_at(self, s_m: float, offset_m: float) -> tuple[float, float, float]:
+        """x, y and the curve's heading: `pose` for one place."""
+        centre_m, heading_rad, _ = self.at(s_m)
+        place_m = centre_m + 1j * offset_m * cmath.exp(1j * heading_rad)
+        return place_m.real, place_m.imag, heading_rad
+
     def pose(self, s_m: Any, offset_m: Any) -> tuple[Any, Any]:
         """The place as x + i y, and the curve's heading there. The offset is to the left."""
         heading_rad = self.heading_rad(s_m)
@@ -56,20 +79,21 @@ class Curve:
 
         Where a curve passes a place twice, a window of arc lengths or the vehicle's yaw picks the pass.
         """
-        first, last = 0, len(self.s_m)
+        knots_m = self.s_m.data  # plain floats, without a copy
+        first, last = 0, len(knots_m)
         if window_m is not None:
-            first, last = self.s_m.searchsorted(window_m).tolist()
-            first, last = max(first - 1, 0), last + 1
-        part = slice(first + 1, min(last, len(self.s_m)) + 1)
+            first = max(bisect_left(knots_m, window_m[0]) - 1, 0)
+            last = min(bisect_left(knots_m, window_m[1]) + 1, last)
         place_m = complex(x_m, y_m)
-        distances_m = np.abs(self._places_m[part] - place_m)
+        distances_m = np.abs(self._places_m[first + 1 : last + 1] - place_m)
         if yaw_rad is not None:
             distances_m += 5.0 * (1 - np.cos(self._heading_rad[first:last] - yaw_rad))
-        s_m, offset_m = float(self.s_m[first + int(distances_m.argmin())]), 0.0
+        s_m, offset_m = self.s_m.item(first + int(distances_m.argmin())), 0.0
         for _ in range(3):  # Newton's method on the distance along the tangent
-            apart_m = (place_m - complex(self.centre_m(s_m))) * cmath.exp(-1j * float(self.heading_rad(s_m)))
+            centre_m, heading_rad, curvature_per_m = self.at(s_m)
+            apart_m = (place_m - centre_m) * cmath.exp(-1j * heading_rad)
             offset_m = apart_m.imag
-            step_m = apart_m.real / max(1 - offset_m * float(self.curvature_per_m(s_m)), 0.5)
+            step_m = apart_m.real / max(1 - offset_m * curvature_per_m, 0.5)
             s_m += step_m
             if abs(step_m) < 1e-4:
                 break

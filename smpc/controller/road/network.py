@@ -162,7 +162,8 @@ class Network:
 
     def _near(self, points_m: Floats, range_m: float) -> list[str]:
         tree, owners, _, _ = self._samples
-        found = {str(name) for indices in tree.query_ball_point(points_m, range_m) for name in set(owners[indices])}
+        samples = cKDTree(points_m).sparse_distance_matrix(tree, range_m, output_type="ndarray")["j"]
+        found = set(owners[np.flatnonzero(np.bincount(samples))])
         return [name for name in self.lanelets if name in found]
 
     @cached_property

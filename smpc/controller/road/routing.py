@@ -6,7 +6,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import grey_closing, uniform_filter1d
 
 from smpc.controller.arrays import Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
@@ -15,7 +14,7 @@ from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.network import SMOOTHING_M, Network, Turn
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
-from smpc.controller.road.smoothing import SPACING_M, resample, smooth
+from smpc.controller.road.smoothing import SPACING_M, fill_dips, resample, running_mean, smooth
 
 _CHANGE_M = 30.0  # what a lane change costs, as distance
 _CHANGE_IN_JUNCTION_M = 100.0
@@ -75,8 +74,8 @@ def plan_route(
             )
             values["junction"][here] = crossed & (name in network.junctions)
             values["speed_mps"][here] = network[name].speed_mps or speed_mps
-    values["junction"] = grey_closing(values["junction"], round(_ROOM_TO_WAIT_M / SPACING_M))
-    values["lane_width_m"] = uniform_filter1d(values["lane_width_m"], 21, mode="nearest")
+    values["junction"] = fill_dips(values["junction"], round(_ROOM_TO_WAIT_M / SPACING_M))
+    values["lane_width_m"] = running_mean(values["lane_width_m"], 21)
     values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
     values = {name: np.clip(column, COLUMNS[name].low, COLUMNS[name].high) for name, column in values.items()}
     return Route(frame, curve, values, _stop_lines(network, spine, curve, index))

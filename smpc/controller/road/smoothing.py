@@ -2,6 +2,7 @@
 
 import numpy as np
 import qdldl
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from smpc.controller.arrays import Floats
@@ -28,10 +29,35 @@ def smooth(points_m: Floats, length_m: float) -> Floats:
     count = len(points_m)
     if length_m <= 0 or count < 4:
         return points_m
-    weight = (length_m / SPACING_M) ** 6
-    difference = sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], shape=(count - 3, count))
-    kkt = sparse.bmat([[sparse.eye(count), difference.T], [difference, -sparse.eye(count - 3) / weight]], "csc")
-    solver = qdldl.Solver(kkt)
+    solver = qdldl.Solver(_upper_kkt(count, weight=(length_m / SPACING_M) ** 6), upper=True)
     # Solving for the correction keeps large coordinates out of the arithmetic.
-    corrections = [solver.solve(np.concatenate([np.zeros(count), -(difference @ axis)])) for axis in points_m.T]
+    differences_m = -points_m[:-3] + 3 * points_m[1:-2] - 3 * points_m[2:-1] + points_m[3:]
+    corrections = [solver.solve(np.concatenate([np.zeros(count), -axis])) for axis in differences_m.T]
     return points_m + np.column_stack(corrections)[:count]
+
+
+def _upper_kkt(count: int, weight: float) -> sparse.csc_matrix:
+    """The upper triangle, column by column: joining it from blocks takes longer than solving it."""
+    points, differences = np.arange(count), np.arange(count - 3)
+    # A point's column holds its 1. A difference's holds the factors of its four points, and then -1/w.
+    rows = np.concatenate([points, (differences[:, None] + [0, 1, 2, 3, count]).ravel()])
+    values = np.concatenate([np.ones(count), np.tile([-1.0, 3.0, -3.0, 1.0, -1 / weight], count - 3)])
+    column_starts = np.concatenate([points, count + 5 * np.arange(count - 2)])
+    return sparse.csc_matrix((values, rows, column_starts))
+
+
+def running_mean(values: Floats, count: int) -> Floats:
+    """Over an odd count of neighbours; the first and last value hold beyond the ends.
+
+    This and `fill_dips` give scipy.ndimage's results to the last bit, without the time that its import takes.
+    """
+    padded = np.pad(values, count // 2, mode="edge")
+    sums = np.cumsum(np.concatenate([padded[:count], padded[count:] - padded[:-count]]))
+    return sums[count - 1 :] / count
+
+
+def fill_dips(values: Floats, count: int) -> Floats:
+    """Raises each dip of fewer than `count` points to the level around it: a morphological closing."""
+    fewer, more = (count - 1) // 2, count // 2
+    raised = sliding_window_view(np.pad(values, (fewer, more), mode="symmetric"), count).max(axis=1)
+    return sliding_window_view(np.pad(raised, (more, fewer), mode="symmetric"), count).min(axis=1)
