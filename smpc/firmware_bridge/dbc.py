@@ -2,9 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from pathlib import Path
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import cantools
 from cantools.database.can import Database, Message, Signal
@@ -43,7 +44,9 @@ def load_dbc(path: Path) -> Database:
     return parse_dbc(text, str(path))
 
 
+@lru_cache(maxsize=4)
 def parse_dbc(text: str, source: str) -> Database:
+    """Every drive needs ours several times, so callers share the result and must not change it."""
     logging.getLogger("cantools").setLevel(logging.ERROR)
     try:
         # Makers' files often have overlapping signals in messages that we never read.
@@ -86,6 +89,59 @@ def decode_numbers(message: Message, data: bytes, *, scaled: bool = True) -> dic
     return cast(dict[str, float], message.decode(data, decode_choices=False, scaling=scaled))
 
 
+class _Field(NamedTuple):
+    """A signal's bits in the payload, which is taken as one little-endian number."""
+
+    name: str
+    shift: int
+    mask: int
+    sign_bit: int  # 0 if it is unsigned
+    low: float
+    high: float
+    to_raw: Callable[[float], Any]
+    to_scaled: Callable[[int, bool], Any]
+
+
+@lru_cache(maxsize=32)
+def _fields(message: Message) -> tuple[_Field, ...]:
+    """Of a message laid out like ours, which we pack several times faster than cantools. Empty for any other."""
+    fields = []
+    for signal in message.signals:
+        plain = signal.byte_order == "little_endian" and not signal.is_float and not signal.is_multiplexer
+        if not plain or signal.minimum is None or signal.maximum is None:
+            return ()
+        mask, sign_bit = (1 << signal.length) - 1, signal.is_signed << (signal.length - 1)
+        to_raw, to_scaled = signal.conversion.numeric_scaled_to_raw, signal.conversion.raw_to_scaled
+        if not all(-sign_bit <= to_raw(end) <= mask - sign_bit for end in (signal.minimum, signal.maximum)):
+            return ()
+        fields.append(
+            _Field(signal.name, signal.start, mask, sign_bit, signal.minimum, signal.maximum, to_raw, to_scaled)
+        )
+    return tuple(fields)
+
+
+def _encode(message: Message, values: dict[str, float]) -> bytes:
+    """Anything but one value within range for each signal is left to cantools, which says what is wrong."""
+    fields, payload = _fields(message), 0
+    if len(values) != len(fields):
+        return message.encode(values)
+    for name, shift, mask, _, low, high, to_raw, _ in fields:
+        if name not in values or not low <= values[name] <= high:
+            return message.encode(values)
+        payload |= (to_raw(values[name]) & mask) << shift
+    return payload.to_bytes(message.length, "little")
+
+
+def _decode(message: Message, data: bytes) -> dict[str, float]:
+    if not (fields := _fields(message)):
+        return decode_numbers(message, data)
+    payload, values = int.from_bytes(data, "little"), {}
+    for name, shift, mask, sign_bit, _, _, _, to_scaled in fields:
+        bits = (payload >> shift) & mask
+        values[name] = to_scaled(bits - 2 * (bits & sign_bit), False)  # two's complement; a number, not its name
+    return values
+
+
 class ProtectedSender:
     """Encodes one DBC message with its E2E counter and CRC; the data ID is the CAN ID."""
 
@@ -95,7 +151,7 @@ class ProtectedSender:
 
     def frame(self, values: dict[str, float]) -> CanFrame:
         self.counter = (self.counter + 1) % e2e.COUNTER_MODULO
-        data = self._message.encode({"Crc": 0, "Counter": self.counter, **values})
+        data = _encode(self._message, {"Crc": 0, "Counter": self.counter, **values})
         return CanFrame(self._message.frame_id, e2e.protect(data, self._message.frame_id))
 
 
@@ -115,4 +171,4 @@ class ProtectedReceiver:
         if not (intact and self._counter.accepts(frame.data[1] & 0x0F)):
             self.refused += 1
             return None
-        return decode_numbers(self._message, frame.data)
+        return _decode(self._message, frame.data)

@@ -20,6 +20,7 @@ MAX_POINTS = 80  # of one mode
 _TOP_SPEED_MPS = 100.0
 _FIRST_POINT_WITHIN_M = 3.0  # of where the vehicle's velocity takes it
 _SUM_WITHIN = 0.01  # of 1: senders round
+_JSON = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
 _Name = Annotated[str, Field(min_length=1, max_length=64)]
 _Position = Annotated[float, Field(ge=-1e5, le=1e5)]
@@ -82,7 +83,7 @@ def encode_traffic(message: TrafficMessage, stream: str, sequence: int) -> bytes
         "vehicles": [_vehicle_fields(track) for track in message.tracks],
         "lights": dict(message.lights),
     }
-    return json.dumps(datagram, separators=(",", ":"), allow_nan=False).encode()
+    return _JSON.encode(datagram).encode()
 
 
 def _vehicle_fields(track: Track) -> dict[str, Any]:
