@@ -10,7 +10,7 @@ from smpc.controller.inputs import Request, Wiring
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.inline_worker import InlineWorker
 from smpc.controller.service.config import NavFormat, Setup, load_vehicle
-from smpc.controller.service.heap import frozen_heap
+from smpc.controller.service.heap import ready_for_drive
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import KEEP_EVERYTHING, Recorder
 from smpc.controller.service.tick_record import TickRecord
@@ -74,8 +74,8 @@ class Lockstep:
         self.signal(0)
 
 
-@frozen_heap()
 def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None, log: Path | None = None) -> Outcome:
+    ready_for_drive()
     run = Lockstep(rig, log)
     if rig.case and rig.case.needs_real_time:
         run.signal(0)

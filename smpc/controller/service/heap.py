@@ -4,6 +4,7 @@ import ctypes
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -13,6 +14,34 @@ def _keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def ready_for_drive() -> None:
+    """For simulation, where `frozen_heap` would spend a tenth of a second on every drive.
+
+    Only what exists at the first drive is frozen, and for good: mostly modules. What later drives make is collected as
+    usual, and no collection has to walk through more than that.
+    """
+    _freeze_once()
+    gc.enable()
+
+
+@cache
+def _freeze_once() -> None:
+    _keep_freed_memory()
+    gc.freeze()
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """For work that makes many objects and no cyclic garbage, such as importing or reading a map."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextmanager
