@@ -10,6 +10,8 @@ from smpc.firmware_bridge.messages import Track
 
 Point = tuple[float, float]
 
+_ROUNDING_M = 1e-6
+
 
 def corners(track: Track) -> list[Point]:
     cos, sin = math.cos(track.yaw_rad), math.sin(track.yaw_rad)
@@ -47,19 +49,32 @@ class Areas:
         rings = [polygon @ [1, 1j] for polygon in polygons_m]
         self._starts_m = np.concatenate(rings)
         self._edges_m = np.concatenate([np.roll(ring, -1) - ring for ring in rings])
-        self._first = np.cumsum([0, *(len(ring) for ring in rings[:-1])])
+        self._squares_m2 = np.maximum(np.abs(self._edges_m) ** 2, 1e-12)
+        self._polygons = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])  # of each edge
+        ends_m = self._starts_m + self._edges_m
+        self._south_m = np.minimum(self._starts_m.imag, ends_m.imag) - _ROUNDING_M
+        self._north_m = np.maximum(self._starts_m.imag, ends_m.imag) + _ROUNDING_M
 
-    def outside_m(self, points_m: Sequence[tuple[float, float]]) -> Floats:
-        """The distance of each point from the nearest polygon; zero inside, by the crossings of a ray."""
-        apart = (np.array(points_m) @ [1, 1j])[:, None] - self._starts_m
-        edges = self._edges_m
-        spans = (apart.imag < 0) != (apart.imag < edges.imag)
-        crossings = spans & (((apart * edges.conj()).imag > 0) == (edges.imag > 0))
-        inside = (np.add.reduceat(crossings, self._first, axis=1, dtype=int) % 2).any(axis=1)
-        distances_m, apart = np.zeros(len(apart)), apart[~inside]
-        shares = np.clip((apart * edges.conj()).real / np.maximum(np.abs(edges) ** 2, 1e-12), 0.0, 1.0)
-        distances_m[~inside] = np.abs(apart - shares * edges).min(axis=1)
+    def outside_m(self, points_m: Sequence[Point]) -> Floats:
+        """The distance of each point from the nearest polygon; zero inside."""
+        distances_m = np.zeros(len(points_m))
+        for index, inside in enumerate(self._inside(points_m)):
+            if not inside:
+                apart_m = complex(*points_m[index]) - self._starts_m
+                shares = np.clip((apart_m * self._edges_m.conj()).real / self._squares_m2, 0.0, 1.0)
+                distances_m[index] = np.abs(apart_m - shares * self._edges_m).min()
         return distances_m
+
+    def _inside(self, points_m: Sequence[Point]) -> list[bool]:
+        """A ray along x from a point in a polygon crosses an odd number of its edges. Only those level with it can."""
+        ys_m = [y_m for _, y_m in points_m]
+        level = np.flatnonzero((self._south_m <= max(ys_m)) & (self._north_m >= min(ys_m)))
+        apart_m = np.array([complex(*point_m) for point_m in points_m])[:, None] - self._starts_m[level]
+        edges_m, polygons = self._edges_m[level], self._polygons[level]
+        spans = (apart_m.imag < 0) != (apart_m.imag < edges_m.imag)
+        crossings = spans & (((apart_m * edges_m.conj()).imag > 0) == (edges_m.imag > 0))
+        crossed = [polygons[row].tolist() for row in crossings]
+        return [any(each.count(polygon) % 2 for polygon in each) for each in crossed]
 
     def hold(self, track: Track) -> bool:
         """Its centre."""

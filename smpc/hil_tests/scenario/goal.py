@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, cached
 from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outlines import Areas
 
@@ -25,4 +25,8 @@ class Goal:
             return False
         if self.yaw_rad and (ego.yaw_rad - self.yaw_rad[0]) % math.tau > self.yaw_rad[1] - self.yaw_rad[0]:
             return False
-        return not self.areas_m or Areas(self.areas_m).hold(ego)
+        return not self.areas_m or self._areas.hold(ego)
+
+    @cached
+    def _areas(self) -> Areas:
+        return Areas(self.areas_m)

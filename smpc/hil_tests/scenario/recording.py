@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from smpc.controller.arrays import Floats, wrap_angle
+from smpc.controller.arrays import Floats, cached, wrap_angle
 from smpc.firmware_bridge.messages import Track
 
 
@@ -16,17 +16,18 @@ class Recording:
     states: Floats  # (n, 4): x, y, yaw, speed
     parked: bool = False  # there for all time
 
-    @property
+    @cached
     def span_s(self) -> tuple[float, float]:
         return (-math.inf, math.inf) if self.parked else (float(self.times_s[0]), float(self.times_s[-1]))
 
     def at(self, time_s: float) -> Track | None:
         """None before it appears and after it vanishes."""
-        if not self.span_s[0] - 1e-6 <= time_s <= self.span_s[1] + 1e-6:
+        first_s, last_s = self.span_s
+        if not first_s - 1e-6 <= time_s <= last_s + 1e-6:
             return None
         after = min(int(self.times_s.searchsorted(time_s - 1e-6)), len(self.times_s) - 1)
         state = self.states[after]
-        if after and (early_s := self.times_s[after] - time_s) > 1e-6:
+        if after and (early_s := self.times_s.item(after) - time_s) > 1e-6:
             change = state - self.states[after - 1]
             change[2] = wrap_angle(change[2])
             state = state - change * early_s / (self.times_s[after] - self.times_s[after - 1])

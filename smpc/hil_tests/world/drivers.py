@@ -13,6 +13,8 @@ from smpc.hil_tests.scenario.file import Action, Vehicle
 
 STEP_S = 0.05
 _SEES_M = 60.0
+_BENDS_AHEAD_M = np.arange(1.0, 40.0, 2.0)
+_STRAIGHT_PER_M, _TIGHT_PER_M = 1e-4, 0.02
 _STANDSTILL_GAP_M = 2.0
 _LATERAL_ACCEL_MPS2 = 2.5
 _ACCEL_WANDER_MPS2 = 0.15
@@ -26,6 +28,7 @@ class OtherDriver:
         self.behaviour = spec.behaviour or drawn
         self._name, self._spec, self._rng = name, spec, rng
         self._lane = lanes[spec.behaviours[self.behaviour].lane or spec.lane]
+        self._sharpest_per_m = float(np.abs(self._lane.curve.curvatures_per_m).max(initial=_STRAIGHT_PER_M))
         self._speed_mps = self._wanted_mps = rng.uniform(*spec.speed_mps)
         self._s_m = rng.uniform(*spec.s_m) + start_s * self._speed_mps
         self._actions = deque(self._drawn(action) for action in spec.behaviours[self.behaviour].actions)
@@ -93,15 +96,20 @@ class OtherDriver:
         speed_mps = self._speed_mps
         accel_mps2 = clamp(2 * (self._wanted_mps - speed_mps), -self._rate_mps2, self._rate_mps2)
         accel_mps2 += self._wander_mps2 * min(speed_mps, 1.0)
-        ahead_m = np.arange(1.0, 40.0, 2.0)
-        bends = np.maximum(np.abs(self._lane.curve.curvature_per_m(self._s_m + ahead_m)), 1e-4)
-        bend_mps2 = float(((_LATERAL_ACCEL_MPS2 / bends - speed_mps**2) / (2 * ahead_m)).min())
-        if bend_mps2 < -1.0 or bends[0] > 0.02:
-            accel_mps2 = min(accel_mps2, max(bend_mps2, -3.0))
+        accel_mps2 = min(accel_mps2, self._for_bends_mps2())
         if (room_m := self._stop_at_m - self._s_m) < 0.3:
             return -8.0
         needed_mps2 = speed_mps**2 / (2 * room_m)
         return -min(needed_mps2, 8.0) if needed_mps2 > 0.8 * self._rate_mps2 else accel_mps2
+
+    def _for_bends_mps2(self) -> float:
+        """The most that the bends ahead allow; infinite while they ask for nothing."""
+        speed_mps = self._speed_mps
+        if self._sharpest_per_m < _TIGHT_PER_M and self._sharpest_per_m * speed_mps**2 < _LATERAL_ACCEL_MPS2:
+            return math.inf
+        bends = np.maximum(np.abs(self._lane.curve.curvature_per_m(self._s_m + _BENDS_AHEAD_M)), _STRAIGHT_PER_M)
+        bend_mps2 = float(((_LATERAL_ACCEL_MPS2 / bends - speed_mps**2) / (2 * _BENDS_AHEAD_M)).min())
+        return max(bend_mps2, -3.0) if bend_mps2 < -1.0 or bends[0] > _TIGHT_PER_M else math.inf
 
     def _avoiding_mps2(self, others: Sequence[Track]) -> float:
         """The interaction term of the intelligent driver model, for anything that reaches into its corridor."""
@@ -114,7 +122,8 @@ class OtherDriver:
             ):
                 continue
             s_m, offset_m = self._lane.curve.project(other.x_m, other.y_m, (self._s_m - _SEES_M, self._s_m + _SEES_M))
-            turned_rad = other.yaw_rad - float(self._lane.curve.heading_rad(s_m))
+            _, heading_rad, _ = self._lane.curve.at(s_m)
+            turned_rad = other.yaw_rad - heading_rad
             cos, sin = math.cos(turned_rad), math.sin(turned_rad)
             reach_m = spec.width_m / 2 + 0.3 + box_support(other.length_m, other.width_m, sin, cos)
             if s_m <= self._s_m or abs(offset_m - self._lane_offset_m(s_m)) > reach_m:
@@ -135,9 +144,9 @@ class OtherDriver:
         return self._lane_offset_m(s_m) + _OFFSET_WANDER_M * math.sin(phase_rad + 2 * math.pi * s_m / wavelength_m)
 
     def _track(self) -> Track:
-        curve, s_m = self._lane.curve, self._s_m
-        x_m, y_m = curve.position_m(s_m, self._offset_m(s_m)).tolist()
+        s_m = float(self._s_m)
+        x_m, y_m, heading_rad = self._lane.curve.point_at(s_m, self._offset_m(s_m))
         slope = (self._offset_m(s_m + 0.1) - self._offset_m(s_m - 0.1)) / 0.2
-        yaw_rad = float(curve.heading_rad(s_m)) + math.atan(slope)
+        yaw_rad = heading_rad + math.atan(slope)
         speed_mps = self._speed_mps * math.hypot(1, slope)
         return Track(self._name, x_m, y_m, yaw_rad, speed_mps, self._spec.length_m, self._spec.width_m)

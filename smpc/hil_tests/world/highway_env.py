@@ -1,5 +1,6 @@
 """One episode of highway-env with its default traffic, in our frame: its y points the other way."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -37,6 +38,7 @@ class Episode:
         self._ids: dict[Any, str] = {self._own: "ego"}
         if shortcuts:
             _take_shortcuts(self._road)
+            self._road.network.get_closest_lane_index = _ClosestLane(self._road.network)
 
     @property
     def ego(self) -> Track:
@@ -125,6 +127,28 @@ class Episode:
         own.position, own.heading, own.speed = np.array([ego.x_m, -ego.y_m]), -ego.yaw_rad, ego.speed_mps
         own.crashed |= own.impact is not None
         own.on_state_update()
+
+
+class _ClosestLane:
+    """The simulator's own search, without the lanes whose bounding box is further away than the best so far."""
+
+    def __init__(self, network: Any) -> None:
+        self._lanes = list(network.lanes_dict().items())
+        lanes = [lane for _, lane in self._lanes]
+        centres_m = np.array([[lane.position(s_m, 0.0) for s_m in np.linspace(0, lane.length, 20)] for lane in lanes])
+        margin_m = 0.5  # a bend bulges between its samples
+        self._lows_m, self._highs_m = centres_m.min(axis=1) - margin_m, centres_m.max(axis=1) + margin_m
+
+    def __call__(self, position: Any, heading: float | None = None) -> Any:
+        outside_m = np.maximum(np.maximum(self._lows_m - position, position - self._highs_m), 0.0)
+        at_least_m = np.hypot(*outside_m.T).tolist()
+        best_m, best = math.inf, 0
+        for number in sorted(range(len(at_least_m)), key=lambda number: at_least_m[number]):
+            if at_least_m[number] > best_m:
+                break
+            distance_m = self._lanes[number][1].distance_with_heading(position, heading)
+            best_m, best = min((best_m, best), (distance_m, number))  # of equals, the first
+        return self._lanes[best][0]
 
 
 def _take_shortcuts(road: Any) -> None:

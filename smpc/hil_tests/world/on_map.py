@@ -12,6 +12,7 @@ from smpc.controller.road.network import Network
 from smpc.controller.road.routing import plan_route
 from smpc.hil_tests.scenario import Scenario
 from smpc.hil_tests.scenario.roads import ORIGIN
+from smpc.hil_tests.world.noise import SensorNoise
 from smpc.hil_tests.world.plant import Car
 from smpc.hil_tests.world.truth import LEAD_IN_STEPS, STEP_S, World
 
@@ -50,7 +51,7 @@ class MapWorld(World):
     ) -> None:
         """`cruise_mps` holds where the map has no speed limit."""
         self.scenario, self.network, self.step, self.drivers = scenario, network, -LEAD_IN_STEPS, {}
-        self.sensor_rng = np.random.default_rng(seed)
+        self.sensor_noise = SensorNoise(np.random.default_rng(seed), scenario.plant.sensor_noise)
         self.route = plan_route(network, ORIGIN, start[:3], goals, _RUN_ON_M, cruise_mps)
         self.lane_file = network.lane_file(self.route.frame, self.route.curve)
         self.lanes = self.other_lanes = self.lane_file.in_frame(self.route.frame)

@@ -2,7 +2,11 @@
 
 import math
 from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+
+import yaml
 
 from smpc.controller.arrays import clamp
 from smpc.controller.extras import import_extra
@@ -15,11 +19,38 @@ _LONGEST_STEP_S = 0.0025
 @cache
 def _model() -> tuple[Any, Any]:
     dynamics = import_extra("vehiclemodels.vehicle_dynamics_st", "bench").vehicle_dynamics_st
-    return dynamics, import_extra("vehiclemodels.parameters_vehicle2", "bench").parameters_vehicle2()
+    folder = Path(import_extra("vehiclemodels", "bench").__path__[0]) / "parameters"
+    # The files of its parameters_vehicle2(), which takes a tenth of a second to read them through OmegaConf.
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    vehicle, tyres = (yaml.load((folder / f"parameters_{n}.yaml").read_bytes(), loader) for n in ("vehicle2", "tire"))
+    return dynamics, _as_attributes(vehicle | tyres)
+
+
+def _as_attributes(value: dict[str, Any] | str) -> Any:
+    if isinstance(value, str):
+        return float(value)
+    return SimpleNamespace(**{name: _as_attributes(part) for name, part in value.items()})
+
+
+def _resistance_mps2(speed_mps: float) -> float:
+    return 0.1 + 3e-4 * speed_mps**2
+
+
+class _StateEntry:
+    """A name for one entry of the model's state vector."""
+
+    def __init__(self, index: int) -> None:
+        self._index = index
+
+    def __get__(self, car: "Car", _: type) -> float:
+        return car._state[self._index]
 
 
 class Car:
     """The centre of mass stands for the centre of the box."""
+
+    x_m, y_m, wheel_angle_rad, speed_mps = _StateEntry(0), _StateEntry(1), _StateEntry(2), _StateEntry(3)
+    yaw_rad, yaw_rate_radps, slip_rad = _StateEntry(4), _StateEntry(5), _StateEntry(6)
 
     def __init__(
         self, plant: Plant, x_m: float, y_m: float, yaw_rad: float, speed_mps: float, yaw_rate_radps: float = 0.0
@@ -33,50 +64,31 @@ class Car:
         self.accel_mps2 = 0.0
 
     @property
-    def x_m(self) -> float:
-        return self._state[0]
-
-    @property
-    def y_m(self) -> float:
-        return self._state[1]
-
-    @property
-    def wheel_angle_rad(self) -> float:
-        return self._state[2]
-
-    @property
-    def speed_mps(self) -> float:
-        return self._state[3]
-
-    @property
-    def yaw_rad(self) -> float:
-        return self._state[4]
-
-    @property
-    def yaw_rate_radps(self) -> float:
-        return self._state[5]
-
-    @property
-    def slip_rad(self) -> float:
-        return self._state[6]
-
-    @property
     def resistance_mps2(self) -> float:
-        return 0.1 + 3e-4 * self.speed_mps**2
+        return _resistance_mps2(self.speed_mps)
 
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         """Towards a drive force per mass (negative brakes) and a front wheel angle."""
         # The tyre dynamics stiffen as 1 / speed; below 0.1 m/s the model turns kinematic.
         count = math.ceil(step_s / clamp(self.speed_mps / 300 if self.speed_mps > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S))
-        dt, state = step_s / count, self._state
-        share = -math.expm1(-dt / self._plant.accel_lag_s) if self._plant.accel_lag_s else 1.0
+        dt, plant, parameters = step_s / count, self._plant, self._parameters
+        share = -math.expm1(-dt / plant.accel_lag_s) if plant.accel_lag_s else 1.0
+        x, y, wheel_angle, speed, yaw, yaw_rate, slip = self._state
         for _ in range(count):
             self._drive_mps2 += share * (drive_mps2 - self._drive_mps2)
-            self.accel_mps2 = max(self._drive_mps2 - self.resistance_mps2, -state[3] / dt)  # brakes never reverse it
-            steering_radps = (wheel_angle_rad - state[2]) / self._plant.steering_lag_s
-            rates = self._dynamics(state, [steering_radps, self.accel_mps2], self._parameters)
-            state[:] = [value + dt * rate for value, rate in zip(state, rates, strict=True)]
-            if state[3] < 0.1:
-                state[3] = max(state[3], 0.0)
-                state[6] = math.atan(math.tan(state[2]) * self._parameters.b / self.wheelbase_m)
-                state[5] = state[3] * math.cos(state[6]) * math.tan(state[2]) / self.wheelbase_m
+            self.accel_mps2 = max(self._drive_mps2 - _resistance_mps2(speed), -speed / dt)  # brakes never reverse it
+            steering_radps = (wheel_angle_rad - wheel_angle) / plant.steering_lag_s
+            state = x, y, wheel_angle, speed, yaw, yaw_rate, slip
+            rates = self._dynamics(state, (steering_radps, self.accel_mps2), parameters)
+            x += dt * rates[0]
+            y += dt * rates[1]
+            wheel_angle += dt * rates[2]
+            speed += dt * rates[3]
+            yaw += dt * rates[4]
+            yaw_rate += dt * rates[5]
+            slip += dt * rates[6]
+            if speed < 0.1:
+                speed = max(speed, 0.0)
+                slip = math.atan(math.tan(wheel_angle) * parameters.b / self.wheelbase_m)
+                yaw_rate = speed * math.cos(slip) * math.tan(wheel_angle) / self.wheelbase_m
+        self._state = [x, y, wheel_angle, speed, yaw, yaw_rate, slip]

@@ -12,6 +12,7 @@ from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.scenario import Scenario
 from smpc.hil_tests.scenario.roads import build_lanes, build_route
 from smpc.hil_tests.world import drivers
+from smpc.hil_tests.world.noise import SensorNoise
 from smpc.hil_tests.world.plant import Car
 
 STEP_S = 0.01
@@ -26,7 +27,8 @@ class World:
         self.scenario = scenario
         self.step = -LEAD_IN_STEPS
         # Separate streams, so that changing one vehicle or the policy leaves every other draw as it was.
-        own, self.sensor_rng, *others = np.random.default_rng(seed).spawn(2 + len(scenario.vehicles))
+        own, sensors, *others = np.random.default_rng(seed).spawn(2 + len(scenario.vehicles))
+        self.sensor_noise = SensorNoise(sensors, scenario.plant.sensor_noise)
         self.start_s_m, self.start_mps = own.uniform(*scenario.ego.s_m), own.uniform(*scenario.ego.speed_mps)
         self.route = build_route(scenario.road, source, self.start_mps if scenario.ego.cruises_at_start_speed else None)
         self.lane_file = build_lanes(scenario.road, source, self.route.frame)
@@ -118,7 +120,7 @@ class World:
         car, route = self.car, self.route
         ahead_m = 4.0 + 0.6 * car.speed_mps
         offset_m = route.lane_offset_m(self.s_m, route.nearest_lane(self.s_m, self.offset_m))
-        x_m, y_m = route.curve.position_m(self.s_m + ahead_m, offset_m).tolist()
+        x_m, y_m, _ = route.curve.point_at(self.s_m + ahead_m, float(offset_m))
         bearing_rad = wrap_angle(math.atan2(y_m - car.y_m, x_m - car.x_m) - car.yaw_rad - car.slip_rad)
         wheel_angle_rad = math.atan(2 * car.wheelbase_m * math.sin(bearing_rad) / ahead_m)
         holding_mps2 = clamp(self.start_mps - car.speed_mps, -2, 2) + car.resistance_mps2

@@ -35,7 +35,7 @@ class CarBus:
 
     def frames(self) -> list[CanFrame]:
         car, controls, level = self._world.car, self.controls, self._world.scenario.plant.sensor_noise
-        speed_noise, yaw_noise, torque_noise = (self._world.sensor_rng.normal(size=3) * level).tolist()
+        speed_noise, yaw_noise, torque_noise = self._world.sensor_noise.draw((1.0, 1.0, 1.0))
         motion = {
             "Quality": self.quality,
             "Speed": 3.6 * car.speed_mps * self.speed_scale * (1 + 0.002 * speed_noise),

@@ -15,6 +15,13 @@ _START_MINUTE = 24_000_000
 _START_MS = 55_000  # every run meets a wrap of the minute
 _MIDNIGHT_LESS_STEPS = -300  # and in NMEA, of the day
 _SLOW_CHANNELS = {3: 3, 13: 4, 23: 5, 33: 16}  # by place in a cycle of 100 packets
+_FIXED_PAYLOADS = {
+    2: bytes(8),
+    4: struct.pack("<HHHBB", 10, 10, 10, 2, 0),
+    5: struct.pack("<HHHBB", 140, 50, 50, 2, 0),
+    16: struct.pack("<hhhBB", 0, 0, 0, 0, 0xDD),
+}
+_MOST_S24 = 2**23 - 1
 # Position, velocity, heading and rate.
 _NOISE = (0.01, 0.01, 0.01, 0.01, 0.001, 0.003)
 
@@ -28,8 +35,14 @@ class NavCondition:
     frozen_at_m: tuple[float, float] | None = None
 
 
-def _s24(values: list[float], unit: float) -> bytes:
-    return b"".join(max(min(round(v / unit), 8388607), -8388607).to_bytes(3, "little", signed=True) for v in values)
+def _s24(value: float, unit: float) -> bytes:
+    count = round(value / unit)
+    if abs(count) > _MOST_S24:
+        count = _MOST_S24 if count > 0 else -_MOST_S24
+    return count.to_bytes(3, "little", signed=True)
+
+
+_ZERO, _GRAVITY = _s24(0.0, 1.0), _s24(-9.81, 1e-4)
 
 
 def _minutes(degrees: float, digits: int) -> str:
@@ -50,13 +63,13 @@ class Rt3000:
             exact = self._world.route.frame.to_geodetic(x_m + np.array([0, 1, 0]), y_m + np.array([0, 0, 1]))
             self._anchor_m, self._anchor_deg = (x_m, y_m), np.column_stack(exact)
             self._anchor_deg[1:] = (self._anchor_deg[1:] - self._anchor_deg[0] + 180) % 360 - 180
-        return (np.array([1.0, x_m - self._anchor_m[0], y_m - self._anchor_m[1]]) @ self._anchor_deg).tolist()
+        return np.array([1.0, x_m - self._anchor_m[0], y_m - self._anchor_m[1]]).dot(self._anchor_deg).tolist()
 
     def _pose(self) -> tuple[float, float, float, list[float]]:
         """Latitude and longitude in degrees, heading in radians, and the noise for the other fields."""
         world, car, condition = self._world, self._world.car, self.condition
         vehicle, frame = world.scenario.controller.vehicle, world.route.frame
-        noise = (world.sensor_rng.normal(size=6) * _NOISE * world.scenario.plant.sensor_noise).tolist()
+        noise = world.sensor_noise.draw(_NOISE)
         cos, sin = math.cos(car.yaw_rad), math.sin(car.yaw_rad)
         ahead_m, left_m = vehicle.nav_forward_m, vehicle.nav_left_m + condition.shift_left_m
         x_m, y_m = condition.frozen_at_m or (car.x_m, car.y_m)
@@ -100,10 +113,11 @@ class Rt3000:
 
         minutes, time_ms = divmod(_START_MS + round(1000 * STEP_S) * self._count, 60_000)
         body = struct.pack("<H", time_ms)
-        body += _s24([car.accel_mps2, -car.speed_mps * car.yaw_rate_radps, -9.81], 1e-4)
-        body += _s24([0.0, 0.0, -car.yaw_rate_radps + noise[5]], 1e-5) + bytes([condition.nav_status])
+        body += _s24(car.accel_mps2, 1e-4) + _s24(-car.speed_mps * car.yaw_rate_radps, 1e-4) + _GRAVITY
+        body += _ZERO + _ZERO + _s24(-car.yaw_rate_radps + noise[5], 1e-5) + bytes([condition.nav_status])
         body += bytes([sum(body) & 0xFF]) + struct.pack("<ddf", math.radians(lat_deg), math.radians(lon_deg), 5.0)
-        body += _s24([north_mps, east_mps, 0.0], 1e-4) + _s24([heading_rad + noise[4], 0.0, 0.0], 1e-6)
+        body += _s24(north_mps, 1e-4) + _s24(east_mps, 1e-4) + _ZERO
+        body += _s24(heading_rad + noise[4], 1e-6) + _ZERO + _ZERO
         body += bytes([sum(body) & 0xFF]) + self._status(_START_MINUTE + minutes)
         self._count += 1
         return b"\xe7" + body + bytes([sum(body) & 0xFF])
@@ -111,12 +125,11 @@ class Rt3000:
     def _status(self, minute: int) -> bytes:
         """As on a real unit: the mode in every 10th packet, the accuracies in every 100th."""
         channel = 0 if self._count % 10 == 0 else _SLOW_CHANNELS.get(self._count % 100, 2)
-        accuracy_mm = min(round(1000 * self.condition.accuracy_m), 65_535)
-        payloads = {
-            0: struct.pack("<iBBBB", minute, 14, self.condition.position_mode, 6, 6),
-            3: struct.pack("<HHHBB", accuracy_mm, accuracy_mm, 30, 2, 0),
-            4: struct.pack("<HHHBB", 10, 10, 10, 2, 0),
-            5: struct.pack("<HHHBB", 140, 50, 50, 2, 0),
-            16: struct.pack("<hhhBB", 0, 0, 0, 0, 0xDD),
-        }
-        return bytes([channel]) + payloads.get(channel, bytes(8))
+        if channel == 0:
+            payload = struct.pack("<iBBBB", minute, 14, self.condition.position_mode, 6, 6)
+        elif channel == 3:
+            accuracy_mm = min(round(1000 * self.condition.accuracy_m), 65_535)
+            payload = struct.pack("<HHHBB", accuracy_mm, accuracy_mm, 30, 2, 0)
+        else:
+            payload = _FIXED_PAYLOADS[channel]
+        return bytes([channel]) + payload
