@@ -8,6 +8,7 @@ import typer
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.tools.commands import campaigns, deploy, drive, logs, measurements, recordings, service, traffic, world
+from smpc.tools.quick_start import quick_start
 
 app = typer.Typer(
     help="Real-time stochastic MPC for a test vehicle. Exit status: 0 passed, 1 ran but failed, 2 bad input.",
@@ -25,7 +26,11 @@ app.add_typer(bench, name="bench")
 
 
 @app.callback(invoke_without_command=True)
-def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+def _options(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
+    if context.invoked_subcommand == "sim":
+        context.with_resource(quick_start())
     if version:
         from smpc import __version__
 

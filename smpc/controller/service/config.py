@@ -8,7 +8,6 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from can.interfaces import VALID_INTERFACES
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from smpc import config
@@ -64,6 +63,8 @@ class CanLink(Strict):
     @classmethod
     def _known(cls, name: str) -> str:
         """Found only on opening, a misspelt one would pass for a missing adapter."""
+        from can.interfaces import VALID_INTERFACES  # slow to import, and a simulated drive has no adapter
+
         if name not in VALID_INTERFACES:
             choices = get_close_matches(name, VALID_INTERFACES, n=1) or sorted(VALID_INTERFACES)
             raise ValueError(f"python-can has no interface {name[:40]!r}. Choose {', '.join(choices)}")
