@@ -17,9 +17,10 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
+# By a module that has the class in every release. Should one lose it, the probe fails rather than miscount.
 CONTROLLER = {
     "smpc.controller.service.stack": ("Stack", ("on_nav", "on_can", "on_traffic", "tick", "frame")),
-    "smpc.controller.policy.inline_worker": ("InlineWorker", ("submit",)),
+    "smpc.hil_tests.lockstep": ("InlineWorker", ("submit",)),
 }
 
 
@@ -90,6 +91,8 @@ def main(scenario: str) -> None:
     meter = Meter()
     sys.meta_path.insert(0, meter)
     cold, warm = meter.measure(_by_command, scenario), meter.measure(_as_in_a_campaign, scenario)
+    if missing := CONTROLLER.keys() - sys.modules.keys():
+        sys.exit(f"it drives without {min(missing)}, so its controller cannot be timed")
     package = sys.modules["smpc"].__path__[0]
     sys.stdout.write(json.dumps({"package": package, "cold": cold, "warm": warm}))
 
