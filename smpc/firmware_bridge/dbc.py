@@ -2,10 +2,10 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import cantools
 from cantools.database.can import Database, Message, Signal
@@ -98,8 +98,8 @@ class _Field(NamedTuple):
     sign_bit: int  # 0 if it is unsigned
     low: float
     high: float
-    to_raw: Callable[[float], Any]
-    to_scaled: Callable[[int, bool], Any]
+    scale: float
+    offset: float
 
 
 @lru_cache(maxsize=32)
@@ -111,12 +111,10 @@ def _fields(message: Message) -> tuple[_Field, ...]:
         if not plain or signal.minimum is None or signal.maximum is None:
             return ()
         mask, sign_bit = (1 << signal.length) - 1, signal.is_signed << (signal.length - 1)
-        to_raw, to_scaled = signal.conversion.numeric_scaled_to_raw, signal.conversion.raw_to_scaled
-        if not all(-sign_bit <= to_raw(end) <= mask - sign_bit for end in (signal.minimum, signal.maximum)):
+        low, high, scale, offset = signal.minimum, signal.maximum, signal.scale, signal.offset
+        if not all(-sign_bit <= round((end - offset) / scale) <= mask - sign_bit for end in (low, high)):
             return ()
-        fields.append(
-            _Field(signal.name, signal.start, mask, sign_bit, signal.minimum, signal.maximum, to_raw, to_scaled)
-        )
+        fields.append(_Field(signal.name, signal.start, mask, sign_bit, low, high, scale, offset))
     return tuple(fields)
 
 
@@ -125,10 +123,11 @@ def _encode(message: Message, values: dict[str, float]) -> bytes:
     fields, payload = _fields(message), 0
     if len(values) != len(fields):
         return message.encode(values)
-    for name, shift, mask, _, low, high, to_raw, _ in fields:
-        if name not in values or not low <= values[name] <= high:
+    for name, shift, mask, _, low, high, scale, offset in fields:
+        value = values.get(name)
+        if value is None or not low <= value <= high:
             return message.encode(values)
-        payload |= (to_raw(values[name]) & mask) << shift
+        payload |= (round((value - offset) / scale) & mask) << shift
     return payload.to_bytes(message.length, "little")
 
 
@@ -136,9 +135,9 @@ def _decode(message: Message, data: bytes) -> dict[str, float]:
     if not (fields := _fields(message)):
         return decode_numbers(message, data)
     payload, values = int.from_bytes(data, "little"), {}
-    for name, shift, mask, sign_bit, _, _, _, to_scaled in fields:
+    for name, shift, mask, sign_bit, _, _, scale, offset in fields:
         bits = (payload >> shift) & mask
-        values[name] = to_scaled(bits - 2 * (bits & sign_bit), False)  # two's complement; a number, not its name
+        values[name] = (bits - 2 * (bits & sign_bit)) * scale + offset  # two's complement
     return values
 
 

@@ -1,7 +1,10 @@
 """Watches the true states, and decides on collisions, goals and where the car came to rest."""
 
+import cmath
 import math
 from typing import Any
+
+import numpy as np
 
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.outcome.blame import is_our_fault
@@ -12,6 +15,8 @@ from smpc.hil_tests.world import World
 _END_WITHIN_M = 3.0
 _WAITS_WITHIN_M = 10.0
 _AT_REST_MPS = 0.02
+_GENTLE_PER_M, _NEAR_ROUTE_M = 0.02, 10.0
+_POLYLINE_M = 0.25  # by which chords of up to 5 m may stray from a smooth curve
 
 
 class Referee:
@@ -71,6 +76,8 @@ class Referee:
     def _watch_lights(self) -> bool:
         """Notes each stop line that the front bumper crosses. True once everyone has come to rest at a light."""
         world, waiting = self._world, False
+        if not world.route.stop_lines:
+            return False
         front_m = world.s_m + world.ego.length_m / 2
         for line in world.route.stop_lines:
             phase = world.lights.get(line.light, LightPhase.RED)
@@ -85,7 +92,21 @@ class Referee:
         world, route = self._world, self._world.route
         centre_m = route.lane_offset_m(world.s_m, route.nearest_lane(world.s_m, world.offset_m))
         window_m, half_m = (world.s_m - 15, world.s_m + 15), route.value("lane_width_m", world.s_m) / 2
+        if self._furthest_corner_m(centre_m, window_m) < half_m:
+            return True
         return all(abs(route.curve.project(*corner, window_m)[1] - centre_m) <= half_m for corner in corners(world.ego))
+
+    def _furthest_corner_m(self, centre_m: float, window_m: tuple[float, float]) -> float:
+        """An upper bound on the corners' offsets from a lane's centre, which spares projecting each on most roads."""
+        world, curve, ego = self._world, self._world.route.curve, self._world.ego
+        first, last = curve.s_m.searchsorted(window_m).tolist()
+        bend_per_m = float(np.abs(curve.curvatures_per_m[max(first - 1, 0) : last + 1]).max())
+        if bend_per_m > _GENTLE_PER_M or abs(world.offset_m) > _NEAR_ROUTE_M:
+            return math.inf
+        place_m, heading_rad, _ = curve.at(world.s_m)
+        apart_m = [(complex(*corner) - place_m) * cmath.exp(-1j * heading_rad) for corner in corners(ego)]
+        # Over a distance d the curve leaves its tangent by bend d^2 / 2. Twice that covers the offset's share too.
+        return max(abs(each.imag - centre_m) + bend_per_m * each.real**2 for each in apart_m) + _POLYLINE_M
 
     def in_goal_lane(self) -> bool:
         world, lane = self._world, self._world.scenario.goal.lane
@@ -101,5 +122,5 @@ class Referee:
         return right_m <= self._world.offset_m - (half_m := self._world.ego.width_m / 2) <= left_m - 2 * half_m
 
     def in_junction(self) -> bool:
-        world, half_m = self._world, self._world.ego.length_m / 2
+        world, half_m = self._world, self._world.scenario.controller.vehicle.length_m / 2
         return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m)

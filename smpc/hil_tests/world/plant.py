@@ -3,7 +3,6 @@
 import math
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import yaml
@@ -23,13 +22,15 @@ def _model() -> tuple[Any, Any]:
     # The files of its parameters_vehicle2(), which takes a tenth of a second to read them through OmegaConf.
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     vehicle, tyres = (yaml.load((folder / f"parameters_{n}.yaml").read_bytes(), loader) for n in ("vehicle2", "tire"))
-    return dynamics, _as_attributes(vehicle | tyres)
+    return dynamics, _Parameters(vehicle | tyres)
 
 
-def _as_attributes(value: dict[str, Any] | str) -> Any:
-    if isinstance(value, str):
-        return float(value)
-    return SimpleNamespace(**{name: _as_attributes(part) for name, part in value.items()})
+class _Parameters:
+    """A section of those files, as attributes. The model reads them faster here than from a SimpleNamespace."""
+
+    def __init__(self, section: dict[str, Any]) -> None:
+        for name, value in section.items():
+            setattr(self, name, _Parameters(value) if isinstance(value, dict) else float(value))
 
 
 def _resistance_mps2(speed_mps: float) -> float:
@@ -69,11 +70,11 @@ class Car:
 
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         """Towards a drive force per mass (negative brakes) and a front wheel angle."""
+        x, y, wheel_angle, speed, yaw, yaw_rate, slip = self._state
         # The tyre dynamics stiffen as 1 / speed; below 0.1 m/s the model turns kinematic.
-        count = math.ceil(step_s / clamp(self.speed_mps / 300 if self.speed_mps > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S))
+        count = math.ceil(step_s / clamp(speed / 300 if speed > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S))
         dt, plant, parameters = step_s / count, self._plant, self._parameters
         share = -math.expm1(-dt / plant.accel_lag_s) if plant.accel_lag_s else 1.0
-        x, y, wheel_angle, speed, yaw, yaw_rate, slip = self._state
         for _ in range(count):
             self._drive_mps2 += share * (drive_mps2 - self._drive_mps2)
             self.accel_mps2 = max(self._drive_mps2 - _resistance_mps2(speed), -speed / dt)  # brakes never reverse it

@@ -20,13 +20,14 @@ class Actuators:
             self._accel_trim_mps2, self._steering_trim_rad, self._model_mps2 = 0.1, 0.0, car.accel_mps2
             return None
         self._model_mps2 += (applied.accel_mps2 - self._model_mps2) * (-math.expm1(-STEP_S / lag_s) if lag_s else 1)
-        if car.speed_mps > 0.2:  # at rest the wheels stay where they are
-            self._curvature_per_m = applied.yaw_rate_radps / car.speed_mps
-        if car.speed_mps > 1:
+        speed_mps = car.speed_mps
+        if speed_mps > 0.2:  # at rest the wheels stay where they are
+            self._curvature_per_m = applied.yaw_rate_radps / speed_mps
+        if speed_mps > 1:
             self._accel_trim_mps2 = clamp(
                 self._accel_trim_mps2 + STEP_S * (self._model_mps2 - car.accel_mps2), -0.5, 0.8
             )
-            missing_rad = (applied.yaw_rate_radps - car.yaw_rate_radps) / car.speed_mps * car.wheelbase_m
+            missing_rad = (applied.yaw_rate_radps - car.yaw_rate_radps) / speed_mps * car.wheelbase_m
             self._steering_trim_rad = clamp(self._steering_trim_rad + 0.3 * STEP_S * missing_rad, -0.02, 0.02)
         wheel_angle_rad = math.atan(self._curvature_per_m * car.wheelbase_m) + self._steering_trim_rad
         return applied.accel_mps2 + self._accel_trim_mps2, wheel_angle_rad

@@ -70,7 +70,8 @@ class Rt3000:
         world, car, condition = self._world, self._world.car, self.condition
         vehicle, frame = world.scenario.controller.vehicle, world.route.frame
         noise = world.sensor_noise.draw(_NOISE)
-        cos, sin = math.cos(car.yaw_rad), math.sin(car.yaw_rad)
+        yaw_rad = car.yaw_rad
+        cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
         ahead_m, left_m = vehicle.nav_forward_m, vehicle.nav_left_m + condition.shift_left_m
         x_m, y_m = condition.frozen_at_m or (car.x_m, car.y_m)
         x_m, y_m = x_m + ahead_m * cos - left_m * sin + noise[0], y_m + ahead_m * sin + left_m * cos + noise[1]
@@ -78,7 +79,7 @@ class Rt3000:
         return (
             lat_deg,
             lon_deg,
-            math.remainder(math.pi / 2 - car.yaw_rad + frame.convergence_rad(lon_deg), math.tau),
+            math.remainder(math.pi / 2 - yaw_rad + frame.convergence_rad(lon_deg), math.tau),
             noise,
         )
 
@@ -106,15 +107,16 @@ class Rt3000:
     def packet(self) -> bytes:
         car, condition, vehicle = self._world.car, self.condition, self._world.scenario.controller.vehicle
         lat_deg, lon_deg, heading_rad, noise = self._pose()
-        forward_mps = car.speed_mps * math.cos(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_left_m + noise[2]
-        right_mps = -car.speed_mps * math.sin(car.slip_rad) - car.yaw_rate_radps * vehicle.nav_forward_m + noise[3]
-        north_mps = forward_mps * math.cos(heading_rad) - right_mps * math.sin(heading_rad)
-        east_mps = forward_mps * math.sin(heading_rad) + right_mps * math.cos(heading_rad)
+        speed_mps, slip_rad, yaw_rate_radps = car.speed_mps, car.slip_rad, car.yaw_rate_radps
+        forward_mps = speed_mps * math.cos(slip_rad) - yaw_rate_radps * vehicle.nav_left_m + noise[2]
+        right_mps = -speed_mps * math.sin(slip_rad) - yaw_rate_radps * vehicle.nav_forward_m + noise[3]
+        cos, sin = math.cos(heading_rad), math.sin(heading_rad)
+        north_mps, east_mps = forward_mps * cos - right_mps * sin, forward_mps * sin + right_mps * cos
 
         minutes, time_ms = divmod(_START_MS + round(1000 * STEP_S) * self._count, 60_000)
         body = struct.pack("<H", time_ms)
-        body += _s24(car.accel_mps2, 1e-4) + _s24(-car.speed_mps * car.yaw_rate_radps, 1e-4) + _GRAVITY
-        body += _ZERO + _ZERO + _s24(-car.yaw_rate_radps + noise[5], 1e-5) + bytes([condition.nav_status])
+        body += _s24(car.accel_mps2, 1e-4) + _s24(-speed_mps * yaw_rate_radps, 1e-4) + _GRAVITY
+        body += _ZERO + _ZERO + _s24(-yaw_rate_radps + noise[5], 1e-5) + bytes([condition.nav_status])
         body += bytes([sum(body) & 0xFF]) + struct.pack("<ddf", math.radians(lat_deg), math.radians(lon_deg), 5.0)
         body += _s24(north_mps, 1e-4) + _s24(east_mps, 1e-4) + _ZERO
         body += _s24(heading_rad + noise[4], 1e-6) + _ZERO + _ZERO
