@@ -14,6 +14,7 @@ from cantools.database.errors import UnsupportedDatabaseFormatError
 from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame
+from smpc.raw_files import decoded, read_at_most
 
 _MAX_BYTES = 20_000_000
 _LAYOUT = (
@@ -30,18 +31,7 @@ _LAYOUT = (
 
 
 def load_dbc(path: Path) -> Database:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise BridgeError(f"{path}: cannot read the DBC ({error.strerror}). Check the path.") from None
-    if len(raw) > _MAX_BYTES:
-        raise BridgeError(f"{path}: a DBC may have {_MAX_BYTES // 1_000_000} MB at most. Is this one?")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return parse_dbc(text, str(path))
+    return parse_dbc(decoded(read_at_most(path, _MAX_BYTES, BridgeError, "DBC")), str(path))
 
 
 @lru_cache(maxsize=4)

@@ -22,6 +22,12 @@ def corners(track: Track) -> list[Point]:
     ]
 
 
+def flanks(track: Track) -> list[Point]:
+    """The middle of each side, which in a turn meets the inner kerb before any corner does."""
+    aside_m = -math.sin(track.yaw_rad) * track.width_m / 2, math.cos(track.yaw_rad) * track.width_m / 2
+    return [(track.x_m + side * aside_m[0], track.y_m + side * aside_m[1]) for side in (1, -1)]
+
+
 def seen_from(track: Track, point: Point) -> Point:
     """Ahead of its centre, and to the left."""
     cos, sin = math.cos(track.yaw_rad), math.sin(track.yaw_rad)

@@ -8,9 +8,10 @@ from pathlib import Path
 import can
 
 from smpc.controller.files.table import read_table
-from smpc.controller.files.text import InputError, encoding_of
+from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.transports.can_bus import to_frame
+from smpc.raw_files import encoding_of
 
 _FLAGS = ("extended", "error", "remote")
 

@@ -1,3 +1,4 @@
+import json
 import lzma
 import math
 from xml.etree import ElementTree
@@ -174,3 +175,46 @@ def test_the_bench_reports_each_failure_with_its_cause(file):
     done = smpc("bench", "traffic", file(PLAIN.replace("<intervalEnd>50", "<intervalEnd>5")), "--part", "commonroad")
     assert done.returncode == 1
     assert done.stdout.count("map.xml: The goal lane was not reached") == 3
+
+
+def plain(*parts, start=(0, 0, 0, 8), goal=(16, 0), steps=25):
+    return cr.scenario([*cr.two_lanes(), *parts], start, goal, steps)
+
+
+LATE_WINDOW = plain(steps=40).replace("<intervalStart>1<", "<intervalStart>38<")
+SCORED = {
+    None: plain(),
+    "goal missed": LATE_WINDOW,
+    "collision": plain(cr.vehicle(5, lambda t: (-12 + 20 * t, 0, 0, 20), 25)),  # from behind, so not our fault
+    "off road": plain(start=(0, -1.05, 0, 8)),  # by 0.1 m
+}
+
+
+@pytest.mark.parametrize("why", SCORED)
+def test_a_scene_is_solved_only_by_commonroads_own_rule(file, why):
+    summary = drive(file(SCORED[why])).summary()
+    assert (summary["solved"], summary["unsolved_because"]) == (why is None, why)
+    assert not summary["at_fault_collision"]
+    assert summary["passed"] == (why != "collision")
+
+
+def test_the_goal_is_tested_at_the_files_own_time_steps(file):
+    """Step 7 of 0.25 s falls between two looks of the referee."""
+    text = plain(goal=(15, 0), steps=7).replace('"0.1"', '"0.25"').replace("<intervalStart>1<", "<intervalStart>7<")
+    summary = drive(file(text)).summary()
+    assert (summary["solved"], summary["duration_s"]) == (True, 1.8)
+
+
+def test_the_score_is_by_folder_and_a_refused_file_is_unsolved(tmp_path):
+    for name, text in {"a/one": plain(), "a/two": "<broken", "b/c/one": LATE_WINDOW}.items():
+        (path := tmp_path / f"scenes/{name}.xml").parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    words = "bench", "traffic", tmp_path / "scenes", "--part", "commonroad", "--policy", "proposed"
+    result = json.loads(smpc(*words, "--out", tmp_path / "scenes/out", "--json").stdout)
+    keys = "folder", "files", "solved", "solved_pct", "goal_missed", "refused"
+    assert [[row[key] for key in keys] for row in result["folders"]] == [["a", 2, 1, 50, 0, 1], ["b/c", 1, 0, 0, 1, 0]]
+    assert result["rows"][0]["solved_pct"] == pytest.approx(100 / 3)
+    assert len(list(tmp_path.glob("scenes/out/proposed/**/solution.xml"))) == 2
+    again = smpc(*words, "--out", tmp_path / "scenes/out", "--resume")
+    assert "3 of 3 runs are stored already" in again.stderr
+    assert again.stdout.count("smpc sim ") == 2

@@ -1,16 +1,10 @@
-import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from smpc.raw_files import encoding_of, read_at_most
 
 
 class InputError(ValueError):
@@ -18,14 +12,7 @@ class InputError(ValueError):
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file ({error.strerror}). Check the path.") from None
-    if len(raw) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB. Is it the right file?")
-    return raw
+    return read_at_most(path, max_bytes, InputError)
 
 
 def read_text(path: Path, max_bytes: int, comment: str | None = None) -> str:
@@ -44,15 +31,6 @@ def read_text(path: Path, max_bytes: int, comment: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def encoding_of(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    if len(raw) >= 4 and raw[:4].count(0) == 2:  # UTF-16 without its mark
-        return "utf-16-le" if raw[1] == 0 else "utf-16-be"
-    return "utf-8"
 
 
 @contextmanager

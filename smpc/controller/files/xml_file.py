@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from smpc.controller.files.text import InputError, encoding_of, read_bytes
+from smpc.controller.files.text import InputError, read_bytes
+from smpc.raw_files import decoded
 
 MAX_BYTES = 50_000_000
 MAX_DEPTH = 32
@@ -118,8 +119,4 @@ def _text(path: Path) -> str:
             raise InputError(f"{path}: unpacks to more than {MAX_BYTES / 1e6:g} MB. Export a smaller part.")
         if not unpacker.eof:
             raise InputError(f"{path}: the packed file is cut short. Copy it again.")
-    try:
-        text = raw.decode(encoding_of(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff \t\r\n").rstrip("\x1a")
+    return decoded(raw).lstrip(" \t\r\n").rstrip("\x1a")

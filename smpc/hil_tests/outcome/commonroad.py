@@ -9,10 +9,11 @@ import numpy as np
 
 from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outcome.referee import Referee
-from smpc.hil_tests.outlines import Areas, corners
+from smpc.hil_tests.outlines import Areas, corners, flanks
 from smpc.hil_tests.world.recorded import ReplayedWorld
 
-OFF_ROAD_M = 0.3  # lanelets leave slivers between them
+OFF_ROAD_M = 0.3  # more fails our own checks
+SLIVER_M = 0.05  # more is unsolved. Lanelets leave gaps of up to twice this between them
 LEAST_PROGRESS = 0.5
 _LEAST_WAY_M = 20.0
 
@@ -63,7 +64,7 @@ class ReplayReferee(Referee):
 
     def _judge_goal(self) -> None:
         world, ego = self._replayed, self._replayed.ego
-        points_m = [(ego.x_m, ego.y_m), *corners(ego)]
+        points_m = [(ego.x_m, ego.y_m), *corners(ego), *flanks(ego)]
         outside_m = self._road.outside_m(points_m)
         at_edge = np.linalg.norm(self._map_ends_m - points_m[0], axis=1).min(initial=math.inf) < ego.length_m
         if not at_edge:
@@ -101,7 +102,7 @@ class ReplayReferee(Referee):
         """Whose fault a collision is does not matter here."""
         if self.collided_with is not None:
             return Unsolved.COLLISION
-        if self.off_road_m > OFF_ROAD_M:
+        if self.off_road_m > SLIVER_M:
             return Unsolved.OFF_ROAD
         return Unsolved.GOAL_MISSED if self.goal_s is None else None
 

@@ -1,10 +1,7 @@
 """Watches the true states, and decides on collisions, goals and where the car came to rest."""
 
-import cmath
 import math
 from typing import Any
-
-import numpy as np
 
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.hil_tests.outcome.blame import is_our_fault
@@ -15,8 +12,6 @@ from smpc.hil_tests.world import World
 _END_WITHIN_M = 3.0
 _WAITS_WITHIN_M = 10.0
 _AT_REST_MPS = 0.02
-_GENTLE_PER_M, _NEAR_ROUTE_M = 0.02, 10.0
-_POLYLINE_M = 0.25  # by which chords of up to 5 m may stray from a smooth curve
 
 
 class Referee:
@@ -30,17 +25,11 @@ class Referee:
         self.crossed: dict[str, LightPhase] = {}  # by light, its phase as we crossed the line
         self.rest_since_s: float | None = None
         self._world = world
-        self._lane = world.scenario.ego.lane
-        self._changed_lane_s = self._joined_s = -math.inf
 
     def observe(self) -> None:
         world, car, ego = self._world, self._world.car, self._world.ego
         motion = car.accel_mps2, car.yaw_rate_radps, car.wheel_angle_rad, car.slip_rad
         self.samples.append(Sample(world.time_s, ego, tuple(world.others), world.s_m, world.offset_m, *motion))
-        if (lane := world.route.nearest_lane(world.s_m, world.offset_m)) != self._lane or not self.in_lane():
-            self._lane, self._changed_lane_s = lane, world.time_s
-        if self.in_junction():
-            self._joined_s = world.time_s
         if car.speed_mps > _AT_REST_MPS:
             self.rest_since_s = None
         elif self.rest_since_s is None:
@@ -56,7 +45,7 @@ class Referee:
 
     def _collide(self, other: Track) -> None:
         self.collided_with = other.id
-        self.at_fault = is_our_fault(self.samples, other, max(self._changed_lane_s, self._joined_s))
+        self.at_fault = is_our_fault(self.samples, other, self._out_of_lane_s())
 
     def shortfalls(self) -> list[str]:
         """Of a drive with no injected fault, collisions and lights apart."""
@@ -87,32 +76,41 @@ class Referee:
         settled = all(other.speed_mps < _AT_REST_MPS for other in world.others)
         return waiting and settled and self.rest_since_s is not None and world.time_s - self.rest_since_s > 1.0
 
-    def in_lane(self) -> bool:
-        """All four corners are between the lines of one lane."""
-        world, route = self._world, self._world.route
-        centre_m = route.lane_offset_m(world.s_m, route.nearest_lane(world.s_m, world.offset_m))
-        window_m, half_m = (world.s_m - 15, world.s_m + 15), route.value("lane_width_m", world.s_m) / 2
-        if self._furthest_corner_m(centre_m, window_m) < half_m:
-            return True
-        return all(abs(route.curve.project(*corner, window_m)[1] - centre_m) <= half_m for corner in corners(world.ego))
+    def _out_of_lane_s(self) -> float:
+        """When we were last across a lane line, newly in a lane, or in a junction."""
+        for index in reversed(range(len(self.samples))):
+            if not self._keeps_lane(index) or self._in_junction_at(self.samples[index].s_m):
+                return self.samples[index].time_s
+        return -math.inf
 
-    def _furthest_corner_m(self, centre_m: float, window_m: tuple[float, float]) -> float:
-        """An upper bound on the corners' offsets from a lane's centre, which spares projecting each on most roads."""
-        world, curve, ego = self._world, self._world.route.curve, self._world.ego
-        first, last = curve.s_m.searchsorted(window_m).tolist()
-        bend_per_m = float(np.abs(curve.curvatures_per_m[max(first - 1, 0) : last + 1]).max())
-        if bend_per_m > _GENTLE_PER_M or abs(world.offset_m) > _NEAR_ROUTE_M:
-            return math.inf
-        place_m, heading_rad, _ = curve.at(world.s_m)
-        apart_m = [(complex(*corner) - place_m) * cmath.exp(-1j * heading_rad) for corner in corners(ego)]
-        # Over a distance d the curve leaves its tangent by bend d^2 / 2. Twice that covers the offset's share too.
-        return max(abs(each.imag - centre_m) + bend_per_m * each.real**2 for each in apart_m) + _POLYLINE_M
+    def _lane(self, index: int) -> int:
+        """At that sample, and before the first the lane that we start in."""
+        if index < 0:
+            return self._world.scenario.ego.lane
+        return self._world.route.nearest_lane(self.samples[index].s_m, self.samples[index].offset_m)
+
+    def _keeps_lane(self, index: int) -> bool:
+        sample = self.samples[index]
+        return self._lane(index) == self._lane(index - 1) and self._between_lines(
+            sample.ego, sample.s_m, sample.offset_m
+        )
+
+    def in_lane(self) -> bool:
+        return self._between_lines(self._world.ego, self._world.s_m, self._world.offset_m)
+
+    def _between_lines(self, ego: Track, s_m: float, offset_m: float) -> bool:
+        """All four corners, of one lane."""
+        route = self._world.route
+        centre_m = route.lane_offset_m(s_m, route.nearest_lane(s_m, offset_m))
+        window_m, half_m = (s_m - 15, s_m + 15), route.value("lane_width_m", s_m) / 2
+        return all(abs(route.curve.project(*corner, window_m)[1] - centre_m) <= half_m for corner in corners(ego))
 
     def in_goal_lane(self) -> bool:
         world, lane = self._world, self._world.scenario.goal.lane
         if lane is None:
             lane = int(world.route.value("lane", world.scenario.goal.s_m or world.route.curve.length_m))
-        return self._lane == lane and self._changed_lane_s < world.time_s
+        last = len(self.samples) - 1
+        return last >= 0 and self._lane(last) == lane and self._keeps_lane(last)
 
     def stopped_in_lane(self) -> bool:
         return self.rest_since_s is not None and self.in_lane() and not self.in_junction()
@@ -122,5 +120,8 @@ class Referee:
         return right_m <= self._world.offset_m - (half_m := self._world.ego.width_m / 2) <= left_m - 2 * half_m
 
     def in_junction(self) -> bool:
-        world, half_m = self._world, self._world.scenario.controller.vehicle.length_m / 2
-        return any(start < world.s_m + half_m and world.s_m - half_m < end for start, end in world.route.junctions_m)
+        return self._in_junction_at(self._world.s_m)
+
+    def _in_junction_at(self, s_m: float) -> bool:
+        half_m = self._world.scenario.controller.vehicle.length_m / 2
+        return any(start < s_m + half_m and s_m - half_m < end for start, end in self._world.route.junctions_m)

@@ -37,21 +37,8 @@ def _resistance_mps2(speed_mps: float) -> float:
     return 0.1 + 3e-4 * speed_mps**2
 
 
-class _StateEntry:
-    """A name for one entry of the model's state vector."""
-
-    def __init__(self, index: int) -> None:
-        self._index = index
-
-    def __get__(self, car: "Car", _: type) -> float:
-        return car._state[self._index]
-
-
 class Car:
     """The centre of mass stands for the centre of the box."""
-
-    x_m, y_m, wheel_angle_rad, speed_mps = _StateEntry(0), _StateEntry(1), _StateEntry(2), _StateEntry(3)
-    yaw_rad, yaw_rate_radps, slip_rad = _StateEntry(4), _StateEntry(5), _StateEntry(6)
 
     def __init__(
         self, plant: Plant, x_m: float, y_m: float, yaw_rad: float, speed_mps: float, yaw_rate_radps: float = 0.0
@@ -59,8 +46,9 @@ class Car:
         self._dynamics, self._parameters = _model()
         self._plant = plant
         self.wheelbase_m: float = self._parameters.a + self._parameters.b
-        wheel_angle_rad = math.atan(yaw_rate_radps * self.wheelbase_m / max(speed_mps, 1.0))
-        self._state = [x_m, y_m, wheel_angle_rad, speed_mps, yaw_rad, yaw_rate_radps, 0.0]
+        self.wheel_angle_rad = math.atan(yaw_rate_radps * self.wheelbase_m / max(speed_mps, 1.0))
+        self.x_m, self.y_m, self.yaw_rad, self.speed_mps = x_m, y_m, yaw_rad, speed_mps
+        self.yaw_rate_radps, self.slip_rad = yaw_rate_radps, 0.0
         self._drive_mps2 = self.resistance_mps2
         self.accel_mps2 = 0.0
 
@@ -70,7 +58,8 @@ class Car:
 
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         """Towards a drive force per mass (negative brakes) and a front wheel angle."""
-        x, y, wheel_angle, speed, yaw, yaw_rate, slip = self._state
+        x, y, yaw, speed = self.x_m, self.y_m, self.yaw_rad, self.speed_mps
+        wheel_angle, yaw_rate, slip = self.wheel_angle_rad, self.yaw_rate_radps, self.slip_rad
         # The tyre dynamics stiffen as 1 / speed; below 0.1 m/s the model turns kinematic.
         count = math.ceil(step_s / clamp(speed / 300 if speed > 0.05 else 1, 2.5e-4, _LONGEST_STEP_S))
         dt, plant, parameters = step_s / count, self._plant, self._parameters
@@ -92,4 +81,5 @@ class Car:
                 speed = max(speed, 0.0)
                 slip = math.atan(math.tan(wheel_angle) * parameters.b / self.wheelbase_m)
                 yaw_rate = speed * math.cos(slip) * math.tan(wheel_angle) / self.wheelbase_m
-        self._state = [x, y, wheel_angle, speed, yaw, yaw_rate, slip]
+        self.x_m, self.y_m, self.yaw_rad, self.speed_mps = x, y, yaw, speed
+        self.wheel_angle_rad, self.yaw_rate_radps, self.slip_rad = wheel_angle, yaw_rate, slip

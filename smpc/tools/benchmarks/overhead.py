@@ -55,6 +55,18 @@ def bench_overhead(
     return {"rows": rows, "passed": all(row["same_commands"] for row in rows)}
 
 
+def overhead_lines(result: dict[str, Any]) -> list[list[str]]:
+    keys = "cold_own", "cold_total", "warm_own", "warm_total"
+    lines = [["scenario", *(key.replace("_", " ") for key in keys), "commands"]]
+    for row in result["rows"]:
+        cells = [f"{row['this'][f'{key}_s']:.2f}" for key in keys]
+        if row["against"]:
+            others = (f" of {row['against'][f'{key}_s']:.2f} ({row['ratios'][key]:.2f})" for key in keys)
+            cells = [own + other for own, other in zip(cells, others, strict=True)]
+        lines.append([Path(row["scenario"]).name, *cells, "the same" if row["same_commands"] else "DIFFERENT"])
+    return lines
+
+
 def _row(scenario: str, ours: list[_Measurement], theirs: list[_Measurement]) -> dict[str, Any]:
     this_s, against_s = _medians_s(ours), _medians_s(theirs) if theirs else None
     digests = {digest for measurement in ours + theirs for digest in measurement.commands}

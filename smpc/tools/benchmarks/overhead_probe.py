@@ -19,7 +19,10 @@ from typing import Any
 
 # By a module that has the class in every release. Should one lose it, the probe fails rather than miscount.
 CONTROLLER = {
-    "smpc.controller.service.stack": ("Stack", ("on_nav", "on_can", "on_traffic", "tick", "frame")),
+    "smpc.controller.service.recording.recorded_stack": (
+        "RecordedStack",
+        ("on_nav", "on_can", "on_traffic", "tick", "frame"),
+    ),
     "smpc.hil_tests.lockstep": ("InlineWorker", ("submit",)),
 }
 

@@ -99,5 +99,20 @@ def growth(
     show(result, as_json, note=note)
 
 
+@app.command()
+def overhead(
+    scenarios: Annotated[list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="As for sim.")] = None,
+    against: Annotated[Path | None, typer.Option(metavar="DIR", help="Another checkout, to time beside this.")] = None,
+    runs: Annotated[int, typer.Option(min=1, max=100, help="Processes per scenario.")] = 3,
+    as_json: Json = False,
+) -> None:
+    """The bench's own processor time per drive. Passes if all drives of a scenario give the same commands."""
+    from smpc.tools.benchmarks.overhead import bench_overhead, overhead_lines
+
+    with progress("bench overhead", 1.0) as advance:
+        result = bench_overhead(scenarios or ["lane-change", "left-turn", "traffic-light"], against, runs, advance)
+    show(result, as_json, overhead_lines, "Processor seconds. Cold is a whole process, warm a further drive in it.\n")
+
+
 def _refusals(result: dict[str, Any]) -> str:
     return "".join(f"Refused: {what}. {why}\n" for what, why in result["real_time"]["refused"].items())

@@ -18,7 +18,7 @@ class _MirroredCar(Car):
     """It is wherever it was last put."""
 
     def put(self, twin: Track) -> None:
-        self._state[:5] = twin.x_m, twin.y_m, 0.0, twin.speed_mps, twin.yaw_rad
+        self.x_m, self.y_m, self.yaw_rad, self.speed_mps = twin.x_m, twin.y_m, twin.yaw_rad, twin.speed_mps
 
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         pass
