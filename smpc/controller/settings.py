@@ -1,8 +1,8 @@
 """Everything that shapes a command. The same settings and inputs give the same commands."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from smpc.controller.files.yaml_file import Strict
 
@@ -40,12 +40,35 @@ class Vehicle(Strict):
 class Limits(Strict):
     speed_mps: float = _number(15.5, 1, 45, "Highest speed. The reference stays 0.5 m/s below it.")
     accel_mps2: float = _number(2.0, 0.3, 5, "Strongest acceleration.")
-    decel_mps2: float = _number(3.0, 1, 9, "Strongest braking.")
+    decel_mps2: float = _number(3.0, 1, 9, "Strongest braking that a plan may count on.")
+    emergency_decel_mps2: float | None = Field(
+        default=None, ge=1, le=10, description="Strongest braking when danger demands it. By default `decel_mps2`."
+    )
+    emergency_jerk_mps3: float | None = Field(
+        default=None, ge=2, le=800, description="Fastest change of the sent acceleration. By default 4 `jerk_mps3`."
+    )
     jerk_mps3: float = _number(5.0, 0.5, 200, "Fastest change of the real acceleration.")
     lateral_accel_mps2: float = _number(3.0, 0.5, 8, "Largest speed times yaw rate.")
     lateral_jerk_mps3: float = _number(5.0, 1, 50, "Fastest change of lateral acceleration.")
     curvature_per_m: float = _number(0.2, 0.01, 0.5, "Tightest turn, as one over its radius.")
     curvature_rate_per_m_s: float = _number(0.14, 0.01, 5, "Fastest steering: the wheels' rate over the wheelbase.")
+
+    @model_validator(mode="after")
+    def _emergency_is_no_weaker(self) -> Self:
+        if self.hardest_decel_mps2 < self.decel_mps2:
+            raise ValueError(f"emergency_decel_mps2 must be at least decel_mps2, which is {self.decel_mps2:g}")
+        if self.hardest_jerk_mps3 < self.jerk_mps3:
+            raise ValueError(f"emergency_jerk_mps3 must be at least jerk_mps3, which is {self.jerk_mps3:g}")
+        return self
+
+    @property
+    def hardest_decel_mps2(self) -> float:
+        return self.emergency_decel_mps2 or self.decel_mps2
+
+    @property
+    def hardest_jerk_mps3(self) -> float:
+        """A command leads its effect and moves once per tick, so it may slew faster than the car's own jerk."""
+        return self.emergency_jerk_mps3 or 4 * self.jerk_mps3
 
 
 class Noise(Strict):

@@ -77,6 +77,15 @@ class Mixture:
     yaws_rad: NDArray[np.float64] | None = None  # (modes, points)
 
 
+class RoadUser(StrEnum):
+    CAR = "car"
+    TRUCK = "truck"
+    BUS = "bus"
+    MOTORCYCLE = "motorcycle"
+    BICYCLE = "bicycle"
+    PEDESTRIAN = "pedestrian"
+
+
 @dataclass(frozen=True, slots=True)
 class Track:
     """Another vehicle. The position is the centre of its box."""
@@ -89,6 +98,7 @@ class Track:
     length_m: float
     width_m: float
     mixture: Mixture | None = None
+    kind: RoadUser | None = None  # None where the sender does not say
 
 
 class LightPhase(StrEnum):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from smpc.firmware_bridge.messages import LightPhase, Mixture, Track, TrafficMessage
+from smpc.firmware_bridge.messages import LightPhase, Mixture, RoadUser, Track, TrafficMessage
 
 VERSION = 1
 MAX_BYTES = 60_000
@@ -52,13 +52,15 @@ class _Vehicle(_Wire):
     x_m: _Position
     y_m: _Position
     yaw_rad: _Yaw
-    speed_mps: float = Field(ge=-20, le=_TOP_SPEED_MPS)
+    speed_mps: float = Field(ge=-_TOP_SPEED_MPS, le=_TOP_SPEED_MPS)
     length_m: float = Field(gt=0, le=30)
     width_m: float = Field(gt=0, le=10)
     prediction: _Prediction | None = None
+    kind: Any = None  # a sender's own kinds count as none, like any key that we do not know
 
 
-_TRACK_FIELDS = tuple(name for name in _Vehicle.model_fields if name != "prediction")
+_TRACK_FIELDS = tuple(name for name in _Vehicle.model_fields if name not in ("prediction", "kind"))
+_KINDS = {kind.value: kind for kind in RoadUser}
 
 
 class _Datagram(_Wire):
@@ -88,6 +90,8 @@ def encode_traffic(message: TrafficMessage, stream: str, sequence: int) -> bytes
 
 def _vehicle_fields(track: Track) -> dict[str, Any]:
     fields = {name: getattr(track, name) for name in _TRACK_FIELDS}
+    if track.kind:
+        fields["kind"] = track.kind.value
     if mixture := track.mixture:
         columns = {
             "name": mixture.names,
@@ -116,11 +120,16 @@ def decode_traffic(data: bytes) -> tuple[TrafficMessage, str, int]:
     if (modes := sum(len(vehicle.prediction.modes) for vehicle in vehicles if vehicle.prediction)) > MAX_MODES_IN_ALL:
         raise ValueError(f"{modes} modes in all, limit {MAX_MODES_IN_ALL}. Predict only the nearest vehicles")
     tracks = tuple(
-        Track(v.id, v.x_m, v.y_m, v.yaw_rad, v.speed_mps, v.length_m, v.width_m, _mixture(v)) for v in vehicles
+        Track(v.id, v.x_m, v.y_m, v.yaw_rad, v.speed_mps, v.length_m, v.width_m, _mixture(v), _kind(v))
+        for v in vehicles
     )
     lights = tuple(datagram.lights.items())
     message = TrafficMessage(datagram.origin_lat_deg, datagram.origin_lon_deg, tracks, lights, datagram.age_s)
     return message, datagram.stream, datagram.sequence
+
+
+def _kind(vehicle: _Vehicle) -> RoadUser | None:
+    return _KINDS.get(vehicle.kind.lower()) if isinstance(vehicle.kind, str) else None
 
 
 def _mixture(vehicle: _Vehicle) -> Mixture | None:

@@ -30,6 +30,7 @@ class Scene:
                 track.length_m,
                 track.width_m,
                 track.mixture,
+                track.kind,
             )
             for track in self.tracks
         ]
@@ -65,4 +66,5 @@ def moved(track: Track, turn_rad: float, east_m: float, north_m: float) -> Track
             None if mixture.yaws_rad is None else mixture.yaws_rad + turn_rad,
         )
     x_m, y_m = east_m + track.x_m * cos - track.y_m * sin, north_m + track.x_m * sin + track.y_m * cos
-    return Track(track.id, x_m, y_m, track.yaw_rad + turn_rad, track.speed_mps, track.length_m, track.width_m, mixture)
+    yaw_rad = track.yaw_rad + turn_rad
+    return Track(track.id, x_m, y_m, yaw_rad, track.speed_mps, track.length_m, track.width_m, mixture, track.kind)

@@ -130,6 +130,8 @@ class Health:
             theirs, ours = getattr(status.limits, name), getattr(self._settings.limits, name)
             if theirs < ours - 1e-6:
                 return f"it allows {name} {theirs:g}, we plan with {ours:g}"
+        if status.limits.decel_mps2 < (emergency_mps2 := self._settings.limits.hardest_decel_mps2) - 1e-6:
+            return f"it allows decel_mps2 {status.limits.decel_mps2:g}, our emergency limit is {emergency_mps2:g}"
         if not 0 < status.limits.timeout_s <= _LONGEST_MABX_TIMEOUT_S:
             return f"its timeout is {status.limits.timeout_s:g} s, limit {_LONGEST_MABX_TIMEOUT_S:g} s"
         return None

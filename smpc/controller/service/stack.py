@@ -34,10 +34,10 @@ def guard_limits(settings: Settings) -> GuardLimits:
     limits = settings.limits
     return GuardLimits(
         accel_mps2=limits.accel_mps2,
-        decel_mps2=limits.decel_mps2,
+        decel_mps2=limits.hardest_decel_mps2,
         lateral_accel_mps2=limits.lateral_accel_mps2,
         curvature_per_m=limits.curvature_per_m,
-        accel_slew_mps3=4 * limits.jerk_mps3,
+        accel_slew_mps3=limits.hardest_jerk_mps3,
         lateral_slew_mps3=3 * limits.lateral_jerk_mps3,
         max_age_s=2.5 * TICK_S,
         stop_decel_mps2=settings.stop_decel_mps2,

@@ -36,6 +36,7 @@ CASES = {
         _falls_back("nav-late", s.nav_late, code="nav-lost"),
         _falls_back("nav-unlocked", s.setting(_NAV, nav_status=3), code="nav-lost"),
         _falls_back("rtk-loss", s.setting(_NAV, position_mode=5), code="nav-degraded"),
+        _falls_back("rtk-drift", s.rtk_drift, code="nav-degraded"),
         _falls_back("nav-inaccurate", s.setting(_NAV, accuracy_m=0.4), code="nav-degraded", within_s=1.2),
         _falls_back("position-jump", s.setting(_NAV, shift_left_m=1.5), code="nav-jump"),
         _falls_back("nmea-silence", s.silence("nav"), code="nav-lost", links=_NMEA),

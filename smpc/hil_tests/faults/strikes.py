@@ -8,6 +8,7 @@ from dataclasses import replace
 from smpc.firmware_bridge import e2e
 from smpc.firmware_bridge.messages import CanFrame, MabxState
 from smpc.hil_tests.rig.hook import Moment
+from smpc.hil_tests.world.truth import STEP_S
 
 Strike = Callable[[Moment], object]
 _FLOOD = [CanFrame(0x300 + index, bytes(8)) for index in range(200)]  # per 10 ms: ten times a busy bus
@@ -86,6 +87,13 @@ def nav_late(moment: Moment) -> None:
 def nav_position_frozen(moment: Moment) -> None:
     condition, car = moment.rig.rt3000.condition, moment.rig.world.car
     condition.frozen_at_m = condition.frozen_at_m or (car.x_m, car.y_m)
+
+
+def rtk_drift(moment: Moment) -> None:
+    """It reports RTK float and 1 m, and its position drifts to the left at 0.3 m/s, up to 2 m."""
+    condition = moment.rig.rt3000.condition
+    condition.position_mode, condition.accuracy_m = 5, 1.0
+    condition.shift_left_m = min(0.3 * moment.step * STEP_S, 2.0)
 
 
 def _each_frame(change: Callable[[CanFrame], CanFrame]) -> Strike:

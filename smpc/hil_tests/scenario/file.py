@@ -1,5 +1,6 @@
 """The scenario file. Wherever a number may be a range [low, high], the seed draws it."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -10,7 +11,7 @@ from smpc import config
 from smpc.controller.files.yaml_file import Strict, build_model, find_named, load_model
 from smpc.controller.road.route_file import load_route
 from smpc.controller.settings import Settings
-from smpc.firmware_bridge.messages import LightPhase
+from smpc.firmware_bridge.messages import LightPhase, RoadUser
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
@@ -125,6 +126,7 @@ class Behaviour(Strict):
 
 
 class Vehicle(Strict):
+    kind: RoadUser | None = None  # told to the service; otherwise it judges by size and speed
     lane: str = "route:0"
     s_m: Range
     speed_mps: SpeedRange
@@ -153,6 +155,39 @@ class Plant(Strict):
     steering_lag_s: float = Field(default=0.1, ge=0.01, le=1)
     delay_s: float = Field(default=0.03, ge=0, le=0.5)
     sensor_noise: float = Field(default=1.0, ge=0, le=10)  # a factor on every sensor's noise
+    # The car follows gain times the setpoint plus the offset: what the MABX's loop leaves uncorrected.
+    accel_gain: float = Field(default=1.0, ge=0, le=2)
+    accel_offset_mps2: float = Field(default=0.0, ge=-3, le=3)  # positive is downhill
+    can_yaw_rate_scale: float = Field(default=1.0, ge=0.5, le=1.5)
+
+
+class Dropout(Strict):
+    id: Name
+    at_s: float
+    for_s: float = Field(gt=0)
+    every_s: float | None = Field(default=None, gt=0)  # by default, once
+
+    def hides(self, name: str, time_s: float) -> bool:
+        since_s = time_s - self.at_s + 1e-6
+        return name == self.id and since_s >= 0 and since_s % (self.every_s or math.inf) < self.for_s
+
+
+class Swap(Strict):
+    """From then on each id is sent for the other. One that is no vehicle's stands for a fresh id."""
+
+    ids: tuple[Name, Name]
+    at_s: float
+
+
+class TrackerErrors(Strict):
+    """Of the traffic link's sender."""
+
+    position_noise_m: float = Field(default=0.04, ge=0, le=5)
+    speed_noise_mps: float = Field(default=0.05, ge=0, le=5)
+    latency_s: float = Field(default=0.0, ge=0, le=5)  # it declares this in age_s
+    dropouts: tuple[Dropout, ...] = Field(default=(), max_length=1000)
+    reversed: tuple[Name, ...] = Field(default=(), max_length=256)  # sent turned round, with the speed negated
+    swaps: tuple[Swap, ...] = Field(default=(), max_length=1000)
 
 
 class FaultMoment(Strict):
@@ -171,6 +206,7 @@ class Scenario(Strict):
     goal: Goal = Goal()
     vehicles: dict[Name, Vehicle] = Field(default={}, max_length=256)
     plant: Plant = Plant()
+    tracker: TrackerErrors = TrackerErrors()
     fault: FaultMoment = FaultMoment()
     controller: Settings = Settings()
 

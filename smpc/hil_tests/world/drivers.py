@@ -149,4 +149,5 @@ class OtherDriver:
         slope = (self._offset_m(s_m + 0.1) - self._offset_m(s_m - 0.1)) / 0.2
         yaw_rad = heading_rad + math.atan(slope)
         speed_mps = self._speed_mps * math.hypot(1, slope)
-        return Track(self._name, x_m, y_m, yaw_rad, speed_mps, self._spec.length_m, self._spec.width_m)
+        spec = self._spec
+        return Track(self._name, x_m, y_m, yaw_rad, speed_mps, spec.length_m, spec.width_m, kind=spec.kind)

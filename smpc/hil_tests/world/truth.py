@@ -53,6 +53,12 @@ class World:
                     raise InputError(
                         f"{source}: vehicles.{name}: no lane '{lane}'. Use one of: {', '.join(self.lanes)}."
                     )
+        errors = scenario.tracker
+        named = [{name} for name in (*errors.reversed, *(dropout.id for dropout in errors.dropouts))]
+        for names in (*named, *(set(swap.ids) for swap in errors.swaps)):
+            if scenario.vehicles and not names & scenario.vehicles.keys():
+                known = ", ".join(scenario.vehicles)
+                raise InputError(f"{source}: tracker: there is no vehicle '{min(names)}'. Use one of: {known}.")
         placed = {line.light for line in self.route.stop_lines if line.s_m <= length_m}
         switched = (
             n for v in scenario.vehicles.values() for b in v.behaviours.values() for a in b.actions for n in a.lights

@@ -146,4 +146,4 @@ class Mirror:
 def _rounded(track: Track) -> Track:
     numbers = track.x_m, track.y_m, wrap_angle(track.yaw_rad), track.speed_mps, track.length_m, track.width_m
     x_m, y_m, yaw_rad, speed_mps, length_m, width_m = (round(float(number), 3) for number in numbers)
-    return Track(track.id, x_m, y_m, yaw_rad, speed_mps, length_m, width_m)
+    return Track(track.id, x_m, y_m, yaw_rad, speed_mps, length_m, width_m, kind=track.kind)

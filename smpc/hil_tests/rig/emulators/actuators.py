@@ -15,11 +15,12 @@ class Actuators:
 
     def follow(self, applied: Setpoint) -> tuple[float, float] | None:
         """Drive force and wheel angle; None while the driver has the car."""
-        car, lag_s = self._world.car, self._world.scenario.plant.accel_lag_s
+        car, plant = self._world.car, self._world.scenario.plant
         if applied.mode is DriveMode.IDLE:
             self._accel_trim_mps2, self._steering_trim_rad, self._model_mps2 = 0.1, 0.0, car.accel_mps2
             return None
-        self._model_mps2 += (applied.accel_mps2 - self._model_mps2) * (-math.expm1(-STEP_S / lag_s) if lag_s else 1)
+        wanted_mps2, lag_s = plant.accel_gain * applied.accel_mps2 + plant.accel_offset_mps2, plant.accel_lag_s
+        self._model_mps2 += (wanted_mps2 - self._model_mps2) * (-math.expm1(-STEP_S / lag_s) if lag_s else 1)
         speed_mps = car.speed_mps
         if speed_mps > 0.2:  # at rest the wheels stay where they are
             self._curvature_per_m = applied.yaw_rate_radps / speed_mps
@@ -30,4 +31,4 @@ class Actuators:
             missing_rad = (applied.yaw_rate_radps - car.yaw_rate_radps) / speed_mps * car.wheelbase_m
             self._steering_trim_rad = clamp(self._steering_trim_rad + 0.3 * STEP_S * missing_rad, -0.02, 0.02)
         wheel_angle_rad = math.atan(self._curvature_per_m * car.wheelbase_m) + self._steering_trim_rad
-        return applied.accel_mps2 + self._accel_trim_mps2, wheel_angle_rad
+        return wanted_mps2 + self._accel_trim_mps2, wheel_angle_rad

@@ -36,10 +36,11 @@ class CarBus:
     def frames(self) -> list[CanFrame]:
         car, controls, level = self._world.car, self.controls, self._world.scenario.plant.sensor_noise
         speed_noise, yaw_noise, torque_noise = self._world.sensor_noise.draw((1.0, 1.0, 1.0))
+        yaw_rate_radps = car.yaw_rate_radps * self._world.scenario.plant.can_yaw_rate_scale
         motion = {
             "Quality": self.quality,
             "Speed": 3.6 * car.speed_mps * self.speed_scale * (1 + 0.002 * speed_noise),
-            "YawRate": math.degrees(car.yaw_rate_radps + 0.002 * yaw_noise + 0.002 * level),
+            "YawRate": math.degrees(yaw_rate_radps + 0.002 * yaw_noise + 0.002 * level),
             "SteeringWheelAngle": math.degrees(car.wheel_angle_rad) * STEERING_RATIO,
         }
         driver = {

@@ -23,7 +23,7 @@ class Mabx:
         self.bench_flag = True
         self.reported_version = PROTOCOL_VERSION
         self.limits = MabxLimits(
-            max(3.5, math.ceil(limits.decel_mps2)),
+            max(3.5, math.ceil(limits.hardest_decel_mps2)),
             max(2.0, math.ceil(limits.accel_mps2)),
             max(3.5, math.ceil(limits.lateral_accel_mps2)),
             max(0.25, math.ceil(100 * limits.curvature_per_m) / 100),
