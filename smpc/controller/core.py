@@ -6,8 +6,13 @@ It is given the time and the inputs, and touches no clock, device, file or rando
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from smpc.controller.arrays import Floats
 from smpc.controller.estimation.ego import AT_REST_MPS, CREEP_MPS, EgoEstimator, EgoState, Motion
 from smpc.controller.estimation.others import Scene, scene_of
+from smpc.controller.estimation.response import Response
+from smpc.controller.estimation.tracking import Tracking
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent
 from smpc.controller.planning.smpc_planner import Course, Solver
@@ -15,12 +20,15 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
 from smpc.controller.policy.problem import Problem, Status
 from smpc.controller.road.lanes import LaneMap
-from smpc.controller.road.route import Route
+from smpc.controller.road.route import Route, StopLine
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.safety.faults import Fault, Findings
 from smpc.controller.safety.health import Health
+from smpc.controller.safety.last_check import Intervention, LastCheck
 from smpc.controller.safety.plan_watch import PlanWatch
+from smpc.controller.safety.stopping import Surroundings
 from smpc.controller.safety.supervisor import State, Supervisor
+from smpc.controller.safety.threats import Line, joining
 from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
@@ -42,12 +50,13 @@ class Tick:
     status: Status | None  # None when no plan was attempted
     intent: Intent | None
     scene: Scene
+    intervention: Intervention | None = None  # of the last check
 
     @property
     def snapshot(self) -> Problem | None:
         """For the gain worker."""
         plan = self.intent.plan if self.intent else None
-        return plan.problem if plan and plan.problem.settings.policy != "open-loop" else None
+        return (plan.whole or plan.problem) if plan and plan.problem.settings.policy != "open-loop" else None
 
 
 class Core:
@@ -62,8 +71,12 @@ class Core:
         self._watch = PlanWatch(settings)
         self._supervisor = supervisor or Supervisor(settings.safety.fallback_latches, wiring.shadow)
         self._fallback = Fallback(settings, route)
+        self._tracking = Tracking(settings, route)
+        self._last_check = LastCheck(settings, route)
         self._plan: Course | None = None
-        self._command = IDLE
+        self._path: tuple[Floats, Floats] | None = None  # arc lengths and offsets of that plan's reference
+        self._stop_line: StopLine | None = None
+        self._wanted = IDLE  # the last command, as an effect on the car
         self._shutting_down = False
 
     def start_from(self, motion: Motion) -> None:
@@ -74,8 +87,11 @@ class Core:
         self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None, lap: Lap = untimed
     ) -> Tick:
         before, live = self._supervisor.state, not self._wiring.shadow
+        if before is State.DISENGAGED and self._estimator.response.complaint():
+            self._estimator.response = Response(self._settings)  # a person may have mended the cause
         ego = self._estimator.update(now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK))
-        scene = scene_of(inputs.traffic, self._route.frame)
+        reported, place_m = scene_of(inputs.traffic, self._route.frame), complex(ego.x_m, ego.y_m) if ego else None
+        scene = self._tracking.update(reported, place_m, driving=live and before is not State.DISENGAGED)
         findings = self._health.check(now_s, inputs, self._estimator, ego, sending=before is not State.DISENGAGED)
         self._shutting_down |= inputs.request is Request.SHUT_DOWN
         if self._shutting_down:
@@ -89,16 +105,16 @@ class Core:
         speed_mps = math.nan if ego is None or self._senseless(findings) else abs(ego.speed_mps)
         at_rest = speed_mps < AT_REST_MPS and self._fallback.wants_rest
         state = self._supervisor.step(findings, inputs.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
-        self._command = self._act(state, ego, scene, findings)
+        self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, ego, scene, findings)
+        command = self._as_setpoint(self._wanted)
         if live:
-            self._estimator.note_command(now_s, self._command)
+            self._estimator.note_command(now_s, command)
         lap(Stage.SUPERVISE)
 
         seen = self._estimator.measured
         measured = (seen.speed_mps, seen.yaw_rate_radps) if seen else (math.nan, math.nan)
-        return Tick(
-            now_s, state, self._command, findings, self._supervisor.refusal, ego, *measured, status, intent, scene
-        )
+        refusal = self._supervisor.refusal
+        return Tick(now_s, state, command, findings, refusal, ego, *measured, status, intent, scene, intervention)
 
     def _think(
         self,
@@ -130,9 +146,10 @@ class Core:
         except Exception as error:  # whatever went wrong, the car still needs a command
             intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"
         if intent and intent.plan.solution.usable:
-            self._plan = intent.plan.course
+            self._plan, self._stop_line = intent.plan.course, intent.stop_line
+            self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
-        findings |= self._watch.check(status, fresh, detail)
+        findings |= self._watch.check(status, fresh, detail, standing=self._stays_at_rest(ego))
         return status, intent
 
     def _act(self, state: State, ego: EgoState | None, scene: Scene, findings: Findings) -> Setpoint:
@@ -144,16 +161,56 @@ class Core:
         if state is State.STOPPED:
             return hold
         if state is State.ENGAGED and self._plan is not None:
-            planned_mps = self._plan.likeliest[: round(1 / self._settings.smpc.step_s) + 1, SPEED]
-            if max(ego.speed_mps, planned_mps.max()) < CREEP_MPS:
+            if self._stays_at_rest(ego):
                 return hold
             return Setpoint(DriveMode.DRIVE, *self._plan.command_at(ego.time_s))
-        if Fault.OFF_ROUTE in findings or Fault.REVERSING in findings or self._senseless(findings):
-            return self._fallback.blind(self._command)
+        if self._is_lost(findings):
+            return self._fallback.blind(self._wanted)
         # Once the feed is lost, a light that was green says nothing any more.
         green = [] if Fault.TRAFFIC_LOST in findings else [n for n, p in scene.lights.items() if p is LightPhase.GREEN]
         lines_m = [line.s_m for line in self._route.stop_lines if line.light not in green]
-        return self._fallback.command(ego, scene.coasted(ego.time_s), lines_m, self._command)
+        around = Surroundings(scene.estimates, lines_m, Fault.TRAFFIC_LOST in findings)
+        return self._fallback.command(ego, around, self._wanted)
+
+    def _stays_at_rest(self, ego: EgoState) -> bool:
+        if self._plan is None:
+            return False
+        planned_mps = self._plan.likeliest[: round(1 / self._settings.smpc.step_s) + 1, SPEED]
+        return max(ego.speed_mps, planned_mps.max()) < CREEP_MPS
+
+    def _checked(
+        self, command: Setpoint, state: State, ego: EgoState | None, scene: Scene, findings: Findings
+    ) -> tuple[Setpoint, Intervention | None]:
+        """Every command that can move the car passes the last check."""
+        if ego is None or command.mode in (DriveMode.IDLE, DriveMode.HOLD):
+            return command, None
+        engaged = state is State.ENGAGED
+        # The blind policy stands for a car without eyes, to show what the others' scenes hold.
+        others = () if engaged and self._settings.smpc.policy == "blind" else scene.estimates
+        line, stop = self._steered_line(engaged, ego, findings), self._stop_line if engaged else None
+        found = self._last_check.check(ego, command.accel_mps2, line, others, stop)
+        return (command._replace(accel_mps2=found.accel_mps2) if found else command), found
+
+    def _steered_line(self, engaged: bool, ego: EgoState, findings: Findings) -> Line:
+        if engaged and (path := self._path):
+            return joining(lambda s_m: np.interp(s_m, *path), ego)
+        if self._is_lost(findings):
+            return lambda s_m: np.full(len(s_m), ego.offset_m)
+        return joining(self._fallback.line_m, ego)
+
+    def _as_setpoint(self, wanted: Setpoint) -> Setpoint:
+        """What to send so that this car, on this slope, does what is wanted."""
+        if wanted.mode is DriveMode.IDLE:
+            return wanted
+        setpoint_mps2 = self._estimator.response.setpoint_mps2(wanted.accel_mps2)
+        if wanted.accel_mps2 <= -self._estimator.response.brakes_mps2:
+            setpoint_mps2 = -self._settings.limits.hardest_decel_mps2
+        elif wanted.mode is DriveMode.HOLD:  # a climb is no reason to hold the brake less
+            setpoint_mps2 = min(setpoint_mps2, wanted.accel_mps2)
+        return wanted._replace(accel_mps2=setpoint_mps2)
+
+    def _is_lost(self, findings: Findings) -> bool:
+        return Fault.OFF_ROUTE in findings or Fault.REVERSING in findings or self._senseless(findings)
 
     def _senseless(self, findings: Findings) -> bool:
         no_fix = Fault.NAV_LOST in findings or Fault.NAV_JUMP in findings

@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from smpc.controller.arrays import clamp, wrap_angle
+from smpc.controller.estimation.fix_quality import flaw_of
+from smpc.controller.estimation.response import Response, lag_share
 from smpc.controller.inputs import Inputs, TimedFix
 from smpc.controller.road.route import Route
 from smpc.controller.settings import TICK_S, Settings
@@ -40,6 +42,10 @@ class EgoState(Motion):
     s_m: float
     offset_m: float
     heading_error_rad: float
+    brakes_mps2: float = math.inf  # what the emergency limit is measured to give
+    late_s: float = 0.0  # by which acceleration, and yaw rate, are measured to lag more than configured
+    steering_late_s: float = 0.0
+    reckoned_s: float = 0.0  # since the last fix that we believed
 
 
 class EgoEstimator:
@@ -47,7 +53,9 @@ class EgoEstimator:
         self.fix: TimedFix | None = None  # the last complete one, believed or not
         self.jump_m: float | None = None  # set while fixes are disbelieved
         self.measured: Motion | None = None
+        self.response = Response(settings)
         self._settings, self._route = settings, route
+        self._believed_s = -math.inf
         self._commands: deque[tuple[float, Setpoint]] = deque(maxlen=16)
         self._reckoned_m = 0.0
         self._surprise_m = 0j
@@ -66,6 +74,10 @@ class EgoEstimator:
         observed = self._observe(fixes, can) if fixes else None
         if observed is not None:
             self.fix = fixes[-1]
+        if observed is not None and driving and self.measured and flaw_of(fixes[-1].fix, self._settings.safety):
+            # Its place may drift. Its speed and gyro are still better than none.
+            can, observed = can or (observed.speed_mps, observed.yaw_rate_radps), None
+        if observed is not None:
             # The unit's own speed tests its position, so that a wrong CAN speed cannot pass for a jump.
             motion = observed.speed_mps, observed.yaw_rate_radps
             expected = self.measured and self._carry(self.measured, observed.time_s, motion)
@@ -78,6 +90,9 @@ class EgoEstimator:
         if observed is None:
             self._reckoned_m += abs(self.measured.speed_mps) * max(now_s - self.measured.time_s, 0.0)
             self.measured = self._carry(self.measured, now_s, can)
+        if observed is not None or can is not None:
+            seen, by_can = self.measured, observed is None or fixes[-1].fix.speed_mps is None
+            self.response.observe(seen.time_s, seen.speed_mps, seen.yaw_rate_radps, by_can, self._command_at)
         return self._on_route(self._carry(self.measured, now_s + self._settings.vehicle.delay_s, None), driving)
 
     def _can_motion(self, now_s: float, signals: VehicleSignals) -> tuple[float, float] | None:
@@ -130,6 +145,7 @@ class EgoEstimator:
                 accel_mps2 += -math.expm1(-elapsed_s / 0.4) * (seen_mps2 - accel_mps2)
             self._calibrate(observed, fix, can, elapsed_s)
         self.measured, self._reckoned_m = replace(observed, accel_mps2=accel_mps2), 0.0
+        self._believed_s = observed.time_s
 
     def _calibrate(self, seen: Motion, fix: NavFix, can: tuple[float, float] | None, elapsed_s: float) -> None:
         vehicle, share = self._settings.vehicle, elapsed_s / _CALIBRATION_S
@@ -155,7 +171,7 @@ class EgoEstimator:
         for index in range(count):
             dt = span_s / count
             if command := self._command_at(start.time_s + (index + 0.5) * dt):
-                accel += (command.accel_mps2 - accel) * _lag_share(dt, vehicle.accel_lag_s)
+                accel += (self.response.effect_mps2(command.accel_mps2) - accel) * lag_share(dt, vehicle.accel_lag_s)
             if can is not None:
                 next_speed, next_rate = (
                     v + (c - v) / (count - index) for v, c in zip((speed_mps, yaw_rate), can, strict=True)
@@ -163,7 +179,7 @@ class EgoEstimator:
             else:
                 next_speed = max(speed_mps + accel * dt, min(speed_mps, 0.0))
                 wanted = command.yaw_rate_radps if command else yaw_rate
-                next_rate = yaw_rate + (wanted - yaw_rate) * _lag_share(dt, vehicle.yaw_rate_lag_s)
+                next_rate = yaw_rate + (wanted - yaw_rate) * lag_share(dt, vehicle.yaw_rate_lag_s)
             forward_m, turn_rad = dt * (speed_mps + next_speed) / 2, dt * (yaw_rate + next_rate) / 2
             left_m = vehicle.slip_arm_m(speed_mps) * turn_rad + self._slip_bias_rad * forward_m
             cos, sin = math.cos(yaw_rad + turn_rad / 2), math.sin(yaw_rad + turn_rad / 2)
@@ -182,8 +198,13 @@ class EgoEstimator:
             place = curve.project(motion.x_m, motion.y_m, yaw_rad=motion.yaw_rad)
         self._s_m = place[0]
         heading_error_rad = wrap_angle(motion.yaw_rad + self._slip_bias_rad - float(curve.heading_rad(place[0])))
-        return EgoState(**vars(motion), s_m=place[0], offset_m=place[1], heading_error_rad=heading_error_rad)
-
-
-def _lag_share(step_s: float, lag_s: float) -> float:
-    return -math.expm1(-max(step_s, 0.0) / lag_s) if lag_s else 1.0
+        return EgoState(
+            **vars(motion),
+            s_m=place[0],
+            offset_m=place[1],
+            heading_error_rad=heading_error_rad,
+            brakes_mps2=self.response.brakes_mps2,
+            late_s=self.response.accel.surely_late_s,
+            steering_late_s=self.response.steering.surely_late_s,
+            reckoned_s=clamp(motion.time_s - self._believed_s - 2 * TICK_S, 0.0, 60.0),
+        )

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.inputs import TimedTraffic
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.firmware_bridge.messages import LightPhase, Mixture, Track
@@ -16,6 +17,7 @@ class Scene:
     observed_s: float = -math.inf
     tracks: tuple[Track, ...] = ()
     lights: dict[str, LightPhase] = field(default_factory=dict)
+    estimates: tuple[Estimate, ...] = ()  # of a filtered scene: each road user as it was last seen
 
     def coasted(self, time_s: float) -> list[Track]:
         """At constant velocity since they were seen."""

@@ -21,10 +21,12 @@ from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.lane_predictor import LanePredictor
 from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, with_route_lanes
-from smpc.controller.road.route import Route
+from smpc.controller.road.route import Route, StopLine
 from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import Track
+
+_WEAK_BRAKES = 0.93  # of the limit. A smaller shortfall is within the plan's own margin
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Intent:
     forecasts: tuple[Forecast, ...]
     plan: Plan
     too_late_for: str | None  # a light that is not green, and that we would pass
+    stop_line: StopLine | None = None  # that we stop for
 
 
 class Driver:
@@ -52,6 +55,7 @@ class Driver:
         """Something else steers now, so the next plan starts from wherever the car then is."""
         self._lane = None
         self._selector.reset()
+        self._lights.release()
 
     def relevant(self, ego: EgoState, scene: Scene) -> Scene:
         tracks = () if self._settings.smpc.policy == "blind" else scene.tracks
@@ -81,14 +85,16 @@ class Driver:
         )
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s, ego.accel_mps2)
+        forecasts = _as_sure_as_seen(forecasts, scene)
         forecasts = with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, self._settings)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         lap(Stage.PREDICT)
-        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver, lap)
+        share = min(ego.brakes_mps2 / (_WEAK_BRAKES * self._settings.limits.decel_mps2), 1.0)
+        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver, lap, share)
         self._feasible = plan.solution.status is Status.FEASIBLE
         reason = self._reason(ego, choice, reference, stop.front_m)
-        return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for)
+        return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for, stop.line)
 
     def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, line_m: float) -> str:
         stops = {"stop line": line_m, "lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}
@@ -124,3 +130,15 @@ class Driver:
         accel_mps2 = max(ego.accel_mps2, -speed_mps / max(self._settings.vehicle.accel_lag_s, 0.1))
         pose = ego.s_m, ego.offset_m, ego.heading_error_rad
         return np.array([0.0, 0.0, *pose, speed_mps, accel_mps2, ego.yaw_rate_radps])
+
+
+def _as_sure_as_seen(forecasts: list[Forecast], scene: Scene) -> list[Forecast]:
+    """Where a track's own filter is less sure of its place than the settings are, the filter counts."""
+    stds_m = {estimate.track.id: estimate.position_std_m for estimate in scene.estimates}
+    widened = []
+    for forecast in forecasts:
+        given, std_m = forecast.measurement_std, stds_m.get(forecast.id, 0.0)
+        if given is not None and std_m > given[0]:
+            forecast = replace(forecast, measurement_std=np.concatenate([[std_m, std_m], given[2:]]))
+        widened.append(forecast)
+    return widened

@@ -8,6 +8,7 @@ from scipy import sparse
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
+from smpc.controller.policy.cruise import cruise_mps, room_aside_m
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.road.spline import CubicSpline
@@ -81,8 +82,8 @@ class ReferencePlanner:
         nudge_m, nudge_slope, _ = nudge_at(s_m, self._nudges)
         start_m = offset_m - float(route.lane_offset_m(s_m, lane)) - nudge_m
         slope -= route.lane_drift(s_m, lane)[0] + nudge_slope
-        cruise_mps = min(float(route.value("speed_mps", s_m)), self._top_mps)
-        expected_mps = max(speed_mps, min(cruise_mps, speed_mps + self._accel_mps2 * 1.5))
+        top_mps = min(float(route.value("speed_mps", s_m)), self._top_mps)
+        expected_mps = max(speed_mps, min(top_mps, speed_mps + self._accel_mps2 * 1.5))
         share = max(abs(start_m) / float(route.value("lane_width_m", s_m)), 0.25) ** (1 / 3)
         length_m = share * max(expected_mps * settings.reference.lane_change_s, _SHORTEST_MOVE_M)
         along_m = np.linspace(0, length_m, _MOVE_POINTS + 1)
@@ -142,7 +143,9 @@ class ReferencePlanner:
             offset_m += nudged_m(grid_m, self._nudges)
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
-        legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
+        legal_mps = np.minimum(
+            np.minimum(route.value("speed_mps", grid_m), self._top_mps), self._guaranteed_mps(grid_m)
+        )
         bends = Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m
         twists = np.abs(
             np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
@@ -153,6 +156,11 @@ class ReferencePlanner:
         )
         squared = self._smooth_speed(grid_m, caps)
         return Path.along(grid_m, offset_m, np.sqrt(squared), route.curve, vehicle)
+
+    def _guaranteed_mps(self, grid_m: Floats) -> Floats:
+        """The speed up to which an empty road of that width is feasible."""
+        rooms_m, index = np.unique(room_aside_m(self._route, grid_m, self._settings).round(2), return_inverse=True)
+        return np.array([cruise_mps(self._settings, room_m) for room_m in rooms_m.tolist()])[index]
 
     @staticmethod
     def _move_offsets_m(grid_m: Floats, s_m: Floats, offsets_m: Floats) -> Floats:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
+from smpc.controller.planning.least_violation import least_violation
 from smpc.controller.planning.passing import HeldSides, Order, Passing
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
 from smpc.controller.policy.collision_rows import collision_kinds, fill_collision_rows
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
-from smpc.controller.policy.limit_rows import fill_limit_rows, limit_kinds
+from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
 from smpc.controller.policy.model import INPUTS, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
@@ -70,6 +71,7 @@ class Plan:
     gains: Gains
     gain_source: str  # worker, lqr or none
     behind: tuple[tuple[str, str] | None, ...] = ()  # per joint mode, the vehicle and mode that we leave room for
+    whole: Problem | None = None  # before anything was given up
 
     @cached
     def course(self) -> Course:
@@ -102,8 +104,12 @@ class SmpcPlanner:
         gain_set: GainSet | None = None,
         solver: Solver | None = None,
         lap: Lap = untimed,
+        brakes_share: float = 1.0,
     ) -> Plan:
-        """Tries held gains, LQR gains, the other passing order, and only then the least violation."""
+        """Tries held gains, LQR gains, the other passing order, and only then the least violation.
+
+        `brakes_share` is how much of the braking limit the car is measured to deliver.
+        """
         settings, route, smpc = self._settings, self._route, self._settings.smpc
         obstacles = Obstacles.of(forecasts, smpc.steps, settings.lookahead_steps)
         passing = Passing(state, reference, obstacles, self._held, route, settings)
@@ -114,14 +120,15 @@ class SmpcPlanner:
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
-        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers)
+        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.same_way)
 
         def problem_for(order: Order) -> Problem:
             rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)
             first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, guess)
             fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
             fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
-            fill_terminal_rows(rows.part(last, None), passing.beyond(order, slots, stop_m), settings)
+            fill_terminal_rows(rows.part(last, None), passing.beyond(order, slots, stop_m), settings, brakes_share)
+            rows.constant[..., ACCEL_LIMIT_ROW + 1] *= brakes_share
             return Problem(time_s, system, rows, smpc)
 
         def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
@@ -147,7 +154,14 @@ class SmpcPlanner:
             if second.solution.usable:
                 plan, order = second, other
         if _unsolved(plan):
-            plan = solve(problem, plan.gains, plan.gain_source, Slack.KEEP_ACTUATORS)
+            gains, source = plan.gains, plan.gain_source
+            eased, solution = least_violation(
+                problem,
+                lambda given, slack: solve(given, gains, source, slack).solution,
+                reference.accel_mps2,
+                settings,
+            )
+            plan = Plan(eased, solution, gains, source, whole=problem)
         if plan.solution.usable:
             plan = replace(plan, behind=passing.behind(order, slots, stop_m))
             self._last, self._held = plan.course, passing.held(order, slots, tree.probability)

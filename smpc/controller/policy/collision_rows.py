@@ -50,12 +50,15 @@ class _Pairs(NamedTuple):
         return (normal * self.apart_m.conj()).real - reach_m, variance_m2
 
 
-def collision_kinds(tree: Tree, followers: list[str]) -> list[Kind]:
-    groups = dict.fromkeys(followers, Group.FOLLOWER)
-    kinds = [Kind(f"vehicle {forecast.id}", groups.get(forecast.id, Group.COLLISION)) for forecast in tree.branched]
+def collision_kinds(tree: Tree, followers: list[str], same_way: set[str]) -> list[Kind]:
+    def kind(name: str, label: str, eta: float | None) -> Kind:
+        group = Group.FOLLOWER if name in followers else Group.COLLISION
+        return Kind(label, group, fixed_eta=eta, goes_our_way=name in same_way)
+
+    kinds = [kind(forecast.id, f"vehicle {forecast.id}", None) for forecast in tree.branched]
     for other, eta in zip(tree.bystanders, sigmas_for([other.risk for other in tree.bystanders]), strict=True):
-        label = f"vehicle {other.forecast.id} ({other.forecast.modes[other.mode].name})"
-        kinds.append(Kind(label, groups.get(other.forecast.id, Group.COLLISION), fixed_eta=eta))
+        name = other.forecast.id
+        kinds.append(kind(name, f"vehicle {name} ({other.forecast.modes[other.mode].name})", eta))
     return kinds
 
 

@@ -20,6 +20,7 @@ _RISK_WEIGHT = 0.01  # pulls eta to the even level, only to make the optimum uni
 
 class Slack(Enum):
     NONE = auto()
+    FOLLOWERS = auto()  # only a follower's room and the speed limit may give
     KEEP_ACTUATORS = auto()  # the least violation, with actuator limits hard on the mean
     ALL = auto()  # every chance row may give; its multiplier tells the gain search where it hurts
 
@@ -81,6 +82,10 @@ def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, 
     if slack is Slack.NONE:
         return problem.comfort_weights.repeat(sigmas.shape[1], axis=1), sigmas
     weights = np.array([kind.group.value for kind in problem.rows.kinds])
+    if slack is Slack.FOLLOWERS:
+        weights = Group.FOLLOWER.value * problem.pushing + weights * problem.rows.in_group(Group.SPEED)
+    elif slack is Slack.KEEP_ACTUATORS:  # what is left of a follower's rows keeps us from steering into it
+        weights = np.where(problem.rows.in_group(Group.FOLLOWER), Group.COLLISION.value, weights)
     penalties = problem.comfort_weights + np.sqrt(problem.tree.probability)[:, None, None] * weights
     actuators = problem.rows.in_group(Group.ACTUATOR)
     if slack is Slack.KEEP_ACTUATORS:

@@ -25,6 +25,7 @@ from smpc.controller.policy.tree import Tree
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Limits, Settings, Vehicle
 
+ACCEL_LIMIT_ROW = 0  # and the braking limit is the next
 _ROLLING_MPS = 1.5
 
 

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Entries, Floats, Ints, cached
-from smpc.controller.policy.model import EGO
+from smpc.controller.policy.model import EGO, S
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Group, Rows
 from smpc.controller.policy.system import System
 from smpc.controller.policy.tree import ModeKey, Tree
 from smpc.controller.settings import Smpc
+
+_PUSHES = 0.3  # of a half-plane's normal, along the road
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,12 @@ class Problem:
     def row_etas(self, eta: Floats) -> Floats:
         """(J, 1, R)"""
         return np.where(self.allocated, eta[:, None, None], self.fixed_etas)
+
+    @cached
+    def pushing(self) -> Bools:
+        """(J, N + 1, R): the rows by which a vehicle that goes our way asks us to get ahead of it."""
+        ours = np.array([kind.goes_our_way for kind in self.rows.kinds])
+        return self.rows.active & ours & (self.rows.coefficients[..., S] > _PUSHES)
 
     @cached
     def comfort_weights(self) -> Floats:

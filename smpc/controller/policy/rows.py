@@ -32,6 +32,7 @@ class Kind(NamedTuple):
     group: Group
     chance: bool = True  # otherwise it holds for the mean only
     fixed_eta: float | None = None  # otherwise the mode's share of the risk sets eta
+    goes_our_way: bool = False  # of a vehicle's row
 
 
 @dataclass(frozen=True)

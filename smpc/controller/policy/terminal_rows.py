@@ -32,10 +32,10 @@ class Beyond:
     clear_m: Floats  # ... we must have reached this, to pass before a crossing vehicle; -inf is none
 
 
-def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings) -> None:
+def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings, brakes_share: float = 1.0) -> None:
     steps, gentle_mps2 = settings.smpc.steps, _COMFORT_SHARE * settings.limits.decel_mps2
     fixed_m = beyond.fixed_limit_m[:, None]
-    _add_chords(rows, slice(0, _CHORDS), beyond.limit_m, fixed_m, settings.stop_decel_mps2, settings)
+    _add_chords(rows, slice(0, _CHORDS), beyond.limit_m, fixed_m, brakes_share * settings.stop_decel_mps2, settings)
     if settings.smpc.weights.comfort_gap > 0:
         later_m = beyond.comfort_limit_m[:, steps:]
         _add_chords(rows, slice(_CHORDS, -1), later_m, np.inf, gentle_mps2, settings)

@@ -11,7 +11,7 @@ from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us
 from smpc.controller.prediction.placement import HARDEST_YIELD_MPS2, TURN_RAD
 from smpc.controller.road.atlas import Atlas
 from smpc.controller.settings import Prediction
-from smpc.firmware_bridge.messages import Track
+from smpc.firmware_bridge.messages import RoadUser, Track
 
 STANDING_MPS = 0.3
 _ACCEL_FADES_S = 2.0
@@ -55,9 +55,10 @@ def recipe(
         fading_mps2 = max(fading_mps2, following_mps2) if following_mps2 > 0 else fading_mps2 + following_mps2
     if option.name == BRAKE:
         braking = 0.0, max(_braking_mps2(option, track, accel_mps2, settings), braking[1]), 0.0
+    inside_a_bend = place.offset_m * place.turn_rad > 0 and abs(place.turn_rad) > TURN_RAD
     if option.name.startswith("change"):
         end_m, duration_s = 0.0, settings.lane_change_s * math.sqrt(abs(place.offset_m) / place.width_m)
-    elif place.offset_m * place.turn_rad > 0 and abs(place.turn_rad) > TURN_RAD:  # drivers stay inside a bend
+    elif track.kind is RoadUser.BICYCLE or inside_a_bend:  # neither makes for the middle of the lane
         end_m, duration_s = place.offset_m, _SETTLE_S
     else:
         end_m, duration_s = _KEEPS_OFFSET * place.offset_m, _SETTLE_S

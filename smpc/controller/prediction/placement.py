@@ -8,10 +8,11 @@ import numpy as np
 
 from smpc.controller.road.atlas import Atlas
 from smpc.controller.road.lanes import Lane, LaneMap
-from smpc.firmware_bridge.messages import Track
+from smpc.firmware_bridge.messages import RoadUser, Track
 
 HARDEST_YIELD_MPS2 = 5.0
 _MAX_HEADING_ERROR_RAD = 0.8
+_RIDES_ALONG_RAD = 0.25  # a cyclist who points further off a lane is leaving it. A pedestrian follows none
 _MISFIT_M_PER_RAD = 4.0
 TURN_RAD = 0.5
 _JUNCTION_M = 40.0
@@ -80,7 +81,11 @@ class Placer:
         places: list[list[Placement]] = [[] for _ in tracks]
         for vehicle, *values in zip(pairs.vehicle.tolist(), *(column.tolist() for column in columns), strict=True):
             places[vehicle].append(Placement(*self._facts[values[0]], *values))
-        for own in places:
+        for track, own in zip(tracks, places, strict=True):
+            if track.kind is RoadUser.PEDESTRIAN:
+                own.clear()
+            elif track.kind is RoadUser.BICYCLE:
+                own[:] = [place for place in own if place.is_on and abs(place.heading_error_rad) < _RIDES_ALONG_RAD]
             if not any(place.is_on for place in own):
                 # One who cuts a corner still takes it.
                 bends = [place for place in own if abs(place.turn_rad) > TURN_RAD]

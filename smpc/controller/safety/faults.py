@@ -99,6 +99,12 @@ class Fault(Enum):
         "at rest",
         "Select a forward gear.",
     )
+    NOT_FOLLOWING = Entry(
+        Response.FALLBACK,
+        "The car does not follow its setpoints",
+        "on disengaging",
+        "Check brakes, steering and the MABX's loops, and measure controller.vehicle with 'smpc hil --steps'.",
+    )
     NOT_SETTLED = Entry(
         Response.BLOCK,
         "The car is not ready to be handed over",

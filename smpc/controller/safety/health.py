@@ -3,17 +3,17 @@
 import math
 
 from smpc.controller.estimation.ego import EgoEstimator, EgoState
-from smpc.controller.inputs import Inputs, Request, TimedFix, Wiring
+from smpc.controller.estimation.fix_quality import flaw_of
+from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.road.route import Route
 from smpc.controller.safety.faults import Fault, Findings
 from smpc.controller.settings import Settings
-from smpc.firmware_bridge.messages import PROTOCOL_VERSION, FixQuality, MabxState, MabxStatus
+from smpc.firmware_bridge.messages import PROTOCOL_VERSION, MabxState, MabxStatus
 
 _MISMATCH_MPS = 1.0
 _MISMATCH_TICKS = 3
 _REVERSING_MPS = 0.3
 _HANDSHAKE_S = 0.35
-_HEADING_ACCURACY_RAD = 0.02
 _OFF_ROAD_M = 0.5
 _OFF_HEADING_RAD = 0.8
 _SETTLED_OFFSET_M = 1.0
@@ -43,7 +43,7 @@ class Health:
             self._idle_s = now_s
         found = {
             Fault.NAV_LOST: _age(now_s, fix.time_s if fix else None, safety.nav_timeout_s),
-            Fault.NAV_DEGRADED: self._degraded(fix) if fix else None,
+            Fault.NAV_DEGRADED: flaw_of(fix.fix, safety) if fix else None,
             Fault.NAV_JUMP: None if estimator.jump_m is None else f"by {estimator.jump_m:.2f} m",
             Fault.OFF_ROUTE: self._off_route(ego) if ego else None,
             Fault.GUARD_REJECTED: "" if inputs.guard_rejected else None,
@@ -60,20 +60,9 @@ class Health:
                 found[Fault.NOT_SETTLED] = self._unsettled(ego)
             if ego and sending and ego.speed_mps < -_REVERSING_MPS:
                 found[Fault.REVERSING] = f"{-ego.speed_mps:.1f} m/s"
+            found[Fault.NOT_FOLLOWING] = estimator.response.complaint() if sending else None
             found |= self._mabx(now_s, inputs.mabx)
         return {fault: measured for fault, measured in found.items() if measured is not None}
-
-    def _degraded(self, timed: TimedFix) -> str | None:
-        fix, safety = timed.fix, self._settings.safety
-        if fix.quality is None or fix.position_accuracy_m is None:
-            return "the unit has not reported its mode and accuracy"
-        if fix.quality < FixQuality[safety.min_fix.upper().replace("-", "_")]:
-            return f"{fix.quality.label}, need {safety.min_fix}"
-        if fix.position_accuracy_m > safety.position_accuracy_m:
-            return f"accurate to {fix.position_accuracy_m:.2f} m, need {safety.position_accuracy_m:g} m"
-        if (fix.heading_accuracy_rad or 0.0) > _HEADING_ACCURACY_RAD:
-            return f"heading accurate to {fix.heading_accuracy_rad:.3f} rad, need {_HEADING_ACCURACY_RAD:g} rad"
-        return None
 
     def _speed_mismatch(self, inputs: Inputs) -> str | None:
         can, timed = inputs.vehicle.speed_mps, inputs.fixes[-1] if inputs.fixes else None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from smpc.controller.core import Tick
 from smpc.controller.files.table import csv_text
@@ -39,6 +40,7 @@ class TickRecord:
     probabilities: dict[str, dict[str, float]]
     faults: list[str]
     tick_ms: float
+    last_check: dict[str, Any] | None = None  # where it braked harder than was asked
 
     @classmethod
     def of(cls, tick: Tick, sent: Setpoint, tick_s: float) -> "TickRecord":
@@ -61,6 +63,7 @@ class TickRecord:
             probabilities={f.id: {mode.name: round(mode.probability, 4) for mode in f.modes} for f in forecasts},
             faults=[fault.code for fault in tick.findings],
             tick_ms=round(1e3 * tick_s, 3),
+            last_check=tick.intervention and tick.intervention._asdict(),
         )
 
 

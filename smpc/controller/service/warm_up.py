@@ -9,11 +9,14 @@ import numpy as np
 from smpc.controller.arrays import Entries
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
+from smpc.controller.estimation.tracking import Tracking
 from smpc.controller.planning.driver import Driver
 from smpc.controller.planning.smpc_planner import Plan
 from smpc.controller.policy.backends import Qp, solve_qp
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.safety.fallback import Fallback
+from smpc.controller.safety.last_check import LastCheck
+from smpc.controller.safety.stopping import Surroundings
 from smpc.controller.service.config import Setup
 from smpc.controller.settings import TICK_S, Backend
 from smpc.firmware_bridge.messages import IDLE, Track
@@ -37,7 +40,10 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
         ego = EgoState(tick * TICK_S, *pose(0.0), speed_mps, 0.0, 0.0, 0.0, 0.0, 0.0)
         intent = driver.plan(ego, Scene(ego.time_s, tracks), True, None)
         if tick == 0:
-            Fallback(setup.settings, setup.route).command(ego, list(tracks), [], IDLE)
+            others = Tracking(setup.settings, setup.route).update(Scene(ego.time_s, tracks), None, True).estimates
+            fallback = Fallback(setup.settings, setup.route)
+            fallback.command(ego, Surroundings(others, [], False), IDLE)
+            LastCheck(setup.settings, setup.route).check(ego, 0.0, fallback.line_m, others)
         yield intent.plan
 
 

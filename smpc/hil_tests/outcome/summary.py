@@ -76,6 +76,7 @@ class Outcome:
             },
             "top_speed_mps": round(max(sample.ego.speed_mps for sample in referee.samples), 2),
             "worker_gains_pct": _percent([record.gains == "worker" for record in attempts]),
+            "last_check_ticks": sum(record.last_check is not None for record in self.records),
             "lights_crossed": {light: phase.value for light, phase in referee.crossed.items()},
             "behaviours": {name: driver.behaviour for name, driver in world.drivers.items()},
             **referee.figures(),

@@ -1,0 +1,71 @@
+"""When no plan meets every constraint: what is given up, and in which order.
+
+1. Hit nothing that is ahead or beside, and failing that hit it as slowly as possible.
+2. Stay on the road.
+3. Keep stop lines, and stay out of others' paths.
+4. Leave a follower room.
+5. Comfort and progress.
+
+Weights cannot keep such an order, since enough of a lower good always outweighs a little of a higher. So each step
+below takes a lower good out of the problem.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smpc.controller.arrays import Floats
+from smpc.controller.policy.feedforward import Slack
+from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
+from smpc.controller.policy.model import ACCEL, SPEED
+from smpc.controller.policy.problem import Problem, Solution, Status
+from smpc.controller.policy.rows import VEHICLE_GROUPS
+from smpc.controller.settings import Settings
+
+LIKELY_CONTACT = 0.2
+_LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
+
+
+def least_violation(
+    problem: Problem, solve: Callable[[Problem, Slack], Solution], reference_mps2: Floats, settings: Settings
+) -> tuple[Problem, Solution]:
+    """`reference_mps2` is how we would accelerate on an empty road."""
+    if problem.pushing.any():
+        solution = solve(problem, Slack.FOLLOWERS)
+        if solution.status not in (Status.INFEASIBLE, Status.FAILED):
+            return problem, solution
+    # From here on no follower counts, and no violation buys more throttle than an empty road would get.
+    unpushed = replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
+    capped = _capped(unpushed, reference_mps2, settings)
+    solution = solve(capped, Slack.KEEP_ACTUATORS)
+    if not solution.usable or _contact_probability(capped, solution, settings) < LIKELY_CONTACT:
+        return capped, solution
+    braking = _capped(unpushed, np.full(len(reference_mps2), -np.inf), settings)
+    return braking, solve(braking, Slack.KEEP_ACTUATORS)
+
+
+def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
+    """With at most this acceleration at each step, as far as the brakes allow and the car does not reverse."""
+    state, smpc, rows = problem.system.guess[0, 0], settings.smpc, problem.rows
+    hardest_mps2 = float(rows.constant[0, 0, ACCEL_LIMIT_ROW + 1]) - _LEEWAY_MPS2
+    # Speed plus lag times acceleration is the integral of the command, and where the speed would settle.
+    settling_mps, constant = state[SPEED] + settings.vehicle.accel_lag_s * state[ACCEL], rows.constant.copy()
+    for step in range(smpc.steps):
+        cap_mps2 = max(most_mps2[step], -hardest_mps2, _LEEWAY_MPS2 - max(settling_mps, 0.0) / smpc.step_s)
+        constant[:, step, ACCEL_LIMIT_ROW] = min(cap_mps2, settings.limits.accel_mps2)
+        settling_mps += smpc.step_s * cap_mps2
+    return replace(problem, rows=replace(rows, constant=constant))
+
+
+def _contact_probability(problem: Problem, solution: Solution, settings: Settings) -> float:
+    """Of the likeliest vehicle to be touched by the plan's mean, with neither the clearance nor any sigma counted."""
+    rows, tree = problem.rows, problem.tree
+    overlaps = rows.active & (problem.margins(solution.trajectory) < -settings.smpc.clearance_m)
+    touches = np.asarray(overlaps.any(axis=1))
+    by_row = tree.probability @ touches[:, [kind.group in VEHICLE_GROUPS for kind in rows.kinds]]
+    by_vehicle = dict(zip((forecast.id for forecast in tree.branched), by_row, strict=False))
+    for other, probability in zip(tree.bystanders, by_row[len(tree.branched) :], strict=True):
+        share = other.forecast.modes[other.mode].probability
+        by_vehicle[other.forecast.id] = by_vehicle.get(other.forecast.id, 0.0) + share * probability
+    return float(max(by_vehicle.values(), default=0.0))
