@@ -7,7 +7,18 @@ import typer
 
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
-from smpc.tools.commands import campaigns, deploy, drive, logs, measurements, recordings, service, traffic, world
+from smpc.tools.commands import (
+    campaigns,
+    deploy,
+    drive,
+    logs,
+    measurements,
+    recordings,
+    regulation,
+    service,
+    traffic,
+    world,
+)
 from smpc.tools.quick_start import quick_start
 
 app = typer.Typer(
@@ -20,7 +31,7 @@ app = typer.Typer(
 for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app):
     app.add_typer(commands)
 bench = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
-for commands in (campaigns.app, traffic.bench_app, measurements.app):
+for commands in (campaigns.app, regulation.app, traffic.bench_app, measurements.app):
     bench.add_typer(commands)
 app.add_typer(bench, name="bench")
 

@@ -21,6 +21,7 @@ LEAD_IN_STEPS = 150  # a safety driver holds lane and speed while the service ge
 
 class World:
     engage_step = 0
+    drag_trim_mps2 = 0.1  # what the MABX's loop adds for drag when it takes over
     traffic_every = round(drivers.STEP_S / STEP_S)
 
     def __init__(self, scenario: Scenario, source: Path, seed: int) -> None:

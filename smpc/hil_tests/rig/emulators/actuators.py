@@ -17,7 +17,8 @@ class Actuators:
         """Drive force and wheel angle; None while the driver has the car."""
         car, plant = self._world.car, self._world.scenario.plant
         if applied.mode is DriveMode.IDLE:
-            self._accel_trim_mps2, self._steering_trim_rad, self._model_mps2 = 0.1, 0.0, car.accel_mps2
+            self._accel_trim_mps2, self._steering_trim_rad = self._world.drag_trim_mps2, 0.0
+            self._model_mps2 = car.accel_mps2
             return None
         wanted_mps2, lag_s = plant.accel_gain * applied.accel_mps2 + plant.accel_offset_mps2, plant.accel_lag_s
         self._model_mps2 += (wanted_mps2 - self._model_mps2) * (-math.expm1(-STEP_S / lag_s) if lag_s else 1)
