@@ -33,13 +33,15 @@ class NavFix:
     lat_deg: float
     lon_deg: float
     heading_deg: float | None  # clockwise from true north
-    speed_mps: float | None  # forward
+    speed_mps: float | None  # forward, unless `speed_is_unsigned`
     lateral_speed_mps: float | None  # to the left
     yaw_rate_radps: float | None
     quality: FixQuality | None
     position_accuracy_m: float | None
     heading_accuracy_rad: float | None
     heading_age_s: float = 0.0  # NMEA sends the heading in a sentence of its own
+    course_deg: float | None = None  # over ground, clockwise from true north
+    speed_is_unsigned: bool = False  # NMEA's speed over ground is positive in reverse too
 
 
 class CanFrame(NamedTuple):
@@ -63,6 +65,7 @@ class VehicleSignals:
     yaw_rate_radps: Reading | None = None
     oldest_arrival_s: float | None = None  # over all required signals; None until each has come
     overrides: frozenset[str] = frozenset()  # driver inputs active at any time since the last read
+    reverse_gear: Reading | None = None  # 1 in reverse, 0 in any other gear
 
 
 @dataclass(frozen=True, slots=True, eq=False)

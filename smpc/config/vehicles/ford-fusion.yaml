@@ -21,6 +21,8 @@ accelerator:
 # The torque passes 1 Nm on straight roads, so it must persist.
 steering_override: {message: EPAS_INFO, signal: SteeringColumnTorque, above: 1, frames: 4, fault_codes: [254, 255]}
 
+gear: {message: TransGearData, signal: GearLvrPos_D_Actl, reverse: [1], faulty_from: 12, optional: true}
+
 messages:
   BrakeSysFeatures: {counter: VehVActlBrk_No_Cnt, checksum: ford-speed}
   Yaw_Data_FD1: {counter: VehRollYaw_No_Cnt, checksum: ford-yaw}

@@ -14,6 +14,9 @@ brake: {message: BRAKE_MODULE, signal: BRAKE_PRESSED, active: [1], inactive: [0]
 accelerator: {message: PCM_CRUISE, signal: GAS_RELEASED, active: [0], inactive: [1]}
 steering_override: {message: STEER_TORQUE_SENSOR, signal: STEER_TORQUE_DRIVER, above: 100, frames: 3}
 
+# From the DBC alone: our recording lacks this message.
+gear: {message: GEAR_PACKET, signal: GEAR, reverse: [16], optional: true}
+
 messages:
   KINEMATICS: {checksum: toyota}
   STEER_ANGLE_SENSOR: {checksum: toyota}

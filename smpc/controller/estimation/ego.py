@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from smpc.controller.arrays import clamp, wrap_angle
+from smpc.controller.estimation.direction import Direction
 from smpc.controller.estimation.fix_quality import flaw_of
 from smpc.controller.estimation.response import Response, lag_share
 from smpc.controller.inputs import Inputs, TimedFix
@@ -63,12 +64,14 @@ class EgoEstimator:
         self._gyro_bias_radps = 0.0  # of the CAN yaw rate
         self._speed_scale = 1.0  # of the CAN speed
         self._s_m: float | None = None
+        self._direction = Direction()
 
     def note_command(self, time_s: float, command: Setpoint) -> None:
         """Only commands that really go to the car."""
         self._commands.append((time_s + self._settings.vehicle.delay_s, command))
 
     def update(self, now_s: float, inputs: Inputs, driving: bool) -> EgoState | None:
+        inputs = self._direction.signed(now_s, inputs)
         can = self._can_motion(now_s, inputs.vehicle)
         fixes = [timed for timed in inputs.fixes if timed.fix.heading_deg is not None]
         observed = self._observe(fixes, can) if fixes else None

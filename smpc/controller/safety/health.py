@@ -2,6 +2,7 @@
 
 import math
 
+from smpc.controller.estimation.direction import in_reverse_gear
 from smpc.controller.estimation.ego import EgoEstimator, EgoState
 from smpc.controller.estimation.fix_quality import flaw_of
 from smpc.controller.inputs import Inputs, Request, Wiring
@@ -61,6 +62,8 @@ class Health:
             if ego and sending and ego.speed_mps < -_REVERSING_MPS:
                 found[Fault.REVERSING] = f"{-ego.speed_mps:.1f} m/s"
             found[Fault.NOT_FOLLOWING] = estimator.response.complaint() if sending else None
+            if in_reverse_gear(now_s, inputs.vehicle):
+                found[Fault.REVERSING] = "the gear is reverse"
             found |= self._mabx(now_s, inputs.mabx)
         return {fault: measured for fault, measured in found.items() if measured is not None}
 

@@ -1,4 +1,4 @@
-"""A fix per GGA sentence, completed from the latest heading, speed and accuracy while those are fresh."""
+"""A fix per GGA sentence, completed from the latest heading, speed, course and accuracy while those are fresh."""
 
 import math
 
@@ -44,7 +44,9 @@ class NmeaDecoder:
         if sentence.kind == "GGA":
             return None if utc_s is None else self._fix(self._time_s, sentence)
         void = sentence.values.get("status") == "V" or sentence.values.get("mode") == "N"
-        for name in ("heading_deg", "heading_sd_deg", "speed_kn", "lat_sd_m", "lon_sd_m"):
+        if "speed_kn" in sentence.values and not void:
+            self._latest.pop("course_deg", None)  # near rest the course is left empty, and the last one no longer holds
+        for name in ("heading_deg", "heading_sd_deg", "speed_kn", "course_deg", "lat_sd_m", "lon_sd_m"):
             # HDT and VTG carry no time, so they take that of the sentence before.
             if (value := sentence.number(name)) is not None and not void:
                 self._latest[name] = self._time_s, value
@@ -78,4 +80,6 @@ class NmeaDecoder:
             position_accuracy_m=None if north_m is None or east_m is None else math.hypot(north_m, east_m),
             heading_accuracy_rad=None if heading_sd_deg is None else math.radians(heading_sd_deg),
             heading_age_s=0.0 if heading_deg is None else time_s - self._latest["heading_deg"][0],
+            course_deg=recent("course_deg", fresh_s),
+            speed_is_unsigned=speed_kn is not None,
         )

@@ -11,7 +11,15 @@ from smpc.firmware_bridge.dbc import dbc_text, decode_numbers
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame, Reading, VehicleSignals
 from smpc.firmware_bridge.vehicle.checksums import CHECKSUMS
-from smpc.firmware_bridge.vehicle.profile import SI_PER_UNIT, Measurement, Protection, Source, Switch, VehicleProfile
+from smpc.firmware_bridge.vehicle.profile import (
+    SI_PER_UNIT,
+    Gear,
+    Measurement,
+    Protection,
+    Source,
+    Switch,
+    VehicleProfile,
+)
 
 _SILENCE_S = 0.08
 
@@ -61,6 +69,13 @@ def _is_valid(source: Source, raw: dict[str, float]) -> bool:
     )
 
 
+def _is_in(database: Database, source: Source) -> bool:
+    known = {
+        signal.name for message in database.messages if message.name == source.message for signal in message.signals
+    }
+    return known.issuperset(source.signals)
+
+
 def _require(name: str, known: Iterable[str], what: str) -> None:
     names = list(known)
     if name not in names:
@@ -73,9 +88,14 @@ class VehicleDecoder:
     def __init__(self, profile: VehicleProfile, database: Database) -> None:
         self.refused = 0
         self.error_frames = 0
-        self.readings: dict[str, Reading] = {}  # by the profile's key; a switch reads 0 or 1
+        self.readings: dict[str, Reading] = {}  # by the profile's key; a switch, or the reverse gear, reads 0 or 1
         self.profile = profile
         self._sources = profile.sources
+        self._required = [name for name in self._sources if name != "steering_angle"]
+        if profile.gear and profile.gear.optional:
+            self._required.remove("gear")
+            if not _is_in(database, profile.gear):
+                del self._sources["gear"]
         self._streaks = dict.fromkeys(self._sources, 0)
         self._overrides: set[str] = set()
         self._readers: dict[tuple[int, bool], _MessageReader] = {}
@@ -106,6 +126,8 @@ class VehicleDecoder:
             source = self._sources[name]
             if isinstance(source, Measurement):
                 self.readings[name] = Reading(arrival_s, value * source.scale * SI_PER_UNIT[source.unit])
+            elif isinstance(source, Gear):
+                self.readings[name] = Reading(arrival_s, float(value in source.reverse))
             elif not (isinstance(source, Switch) and self._read_switch(arrival_s, name, source, value)):
                 continue
             renewed.append(name)
@@ -131,10 +153,11 @@ class VehicleDecoder:
         """A tap on a pedal between two calls is reported once."""
         overrides = frozenset(self._overrides)
         self._overrides = {name for name in overrides if self.readings[name].value}
-        required = [self.readings.get(name) for name in self._sources if name != "steering_angle"]
+        required = [self.readings.get(name) for name in self._required]
         return VehicleSignals(
             speed_mps=self.readings.get("speed"),
             yaw_rate_radps=self.readings.get("yaw_rate"),
             oldest_arrival_s=min(r.arrival_s for r in required if r) if all(required) else None,
             overrides=overrides,
+            reverse_gear=self.readings.get("gear"),
         )

@@ -70,6 +70,11 @@ class Switch(Source):
         return self
 
 
+class Gear(Source):
+    reverse: tuple[int, ...] = Field(min_length=1)  # every other valid value is some other gear
+    optional: bool = False  # the DBC or the bus may lack it
+
+
 class Protection(_Strict):
     counter: str | None = None
     counter_modulo: int | None = Field(default=None, ge=2)  # default: the signal's whole range
@@ -85,6 +90,7 @@ class VehicleProfile(_Strict):
     brake: Switch
     accelerator: Switch | None = None
     steering_override: Switch | None = None
+    gear: Gear | None = None
     messages: dict[str, Protection] = {}
 
     @property
