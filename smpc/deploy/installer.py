@@ -167,6 +167,11 @@ class Installer:
             self.notes.append(
                 f"Next: put route.csv into {path.parent}, edit {path.name}, and run 'smpc install' again."
             )
+        if not durable.is_edited(path):  # whoever has a configuration of their own is advised by doctor
+            self.notes.append(
+                f"In {path.name}, set controller.limits.emergency_decel_mps2 to the hardest braking that the car may "
+                "use in danger, and the MABX's DecelMax to at least that. Until then decel_mps2 is the limit."
+            )
 
     def _make_user(self, release: Release) -> None:
         self._files.write_user(release)

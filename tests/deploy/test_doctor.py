@@ -14,7 +14,9 @@ from smpc.controller.road.route_file import save_route
 from smpc.controller.safety.faults import Fault
 from smpc.controller.service.config import CanLink, Logging, NavLink, ServiceConfig, load_config
 from smpc.controller.service.scheduler import Timing
+from smpc.controller.settings import Limits
 from smpc.deploy.doctor import computer
+from smpc.deploy.doctor.braking import braking_check
 from smpc.deploy.doctor.can_link import judge_link
 from smpc.deploy.doctor.data import data_checks
 from smpc.deploy.doctor.observe import Observation, listen
@@ -52,6 +54,8 @@ def test_a_healthy_bench_passes_and_the_mabx_never_leaves_standby(tmp_path):
             checks = doctor(path, 2)
     for name in ("permissions", "oxts link", "position", "vehicle signals", "mabx echo", "traffic"):
         assert checks[name]["verdict"] in ("ok", "warning"), checks[name]  # a busy machine makes drop-outs
+    braking = checks["emergency braking"]
+    assert (braking["verdict"], "the MABX allows 3.5" in braking["found"]) == ("warning", True)
     assert (rig.mabx.state, rig.engaged_s) == (MabxState.STANDBY, None)
 
 
@@ -138,3 +142,31 @@ def test_the_computers_checks_can_fail(tmp_path, monkeypatch):
     assert "sandbox hides" in computer.permissions_check({Path("/home/a/route.csv"): "r"}, installed=True).found
     monkeypatch.setattr(computer.os, "access", lambda *_: False)
     assert "may not write" in computer.permissions_check({tmp_path: "w"}, installed=False).found
+
+
+@pytest.mark.parametrize(
+    ("ours_mps2", "mabx_mps2", "verdict", "found"),
+    [
+        (None, None, "warning", "only 3 m/s2; the MABX's DecelMax is not known"),
+        (None, 8.0, "warning", "only 3 m/s2; the MABX allows 8"),
+        (6.0, None, "skipped", "up to 6 m/s2"),
+        (6.0, 5.95, "failed", "the MABX allows 5.95"),
+        (6.0, 6.0, "ok", "up to 6 m/s2; the MABX allows 6"),
+    ],
+)
+def test_the_emergency_limit_is_compared_with_the_mabx(ours_mps2, mabx_mps2, verdict, found):
+    check = braking_check(Limits(emergency_decel_mps2=ours_mps2), mabx_mps2)
+    assert (check.verdict, found in check.found) == (verdict, True)
+    assert ("emergency_decel_mps2" in check.remedy) == (verdict in ("warning", "failed"))
+
+
+@pytest.mark.parametrize("preset", ["installed", "vehicle"])
+def test_the_presets_ask_for_the_emergency_limit_and_check_config_shows_it(tmp_path, preset):
+    save_route(straight_route(60), tmp_path / "route.csv")
+    text, path = (config.PRESETS / f"{preset}.yaml").read_text(), tmp_path / "a.yaml"
+    for given, limit_mps2 in ((text, 3), (text.replace("# emergency_decel", "emergency_decel"), 6)):
+        path.write_text(given)
+        shown = CliRunner().invoke(app, ["check-config", str(path)]).stdout
+        assert (f"up to {limit_mps2} m/s2" in shown, "is not set" in shown) == (True, limit_mps2 == 3)
+        result = json.loads(CliRunner().invoke(app, ["check-config", str(path), "--json"]).stdout)
+        assert result["emergency_decel_mps2"] == limit_mps2

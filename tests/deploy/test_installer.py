@@ -114,6 +114,13 @@ def test_a_first_install_lays_everything_out_and_a_second_changes_nothing(pc):
 
 
 @pytest.mark.skipif(not shutil.which("systemd-sysusers"), reason="no systemd-sysusers")
+def test_a_first_install_asks_for_the_emergency_limit_and_an_upgrade_does_not(pc):
+    assert "emergency_decel_mps2" in " ".join(pc.install("one")["notes"])
+    pc.configure()
+    assert "emergency_decel_mps2" not in " ".join(pc.install("two")["notes"])
+    assert pc.layout.config.read_text() == CONFIG
+
+
 def test_the_user_is_made_under_the_root_or_its_absence_is_noted(pc):
     notes, passwd = " ".join(pc.install("one")["notes"]), pc.layout.root / "etc/passwd"
     assert ("was not made" in notes) != (passwd.exists() and "smpc:x:" in passwd.read_text())

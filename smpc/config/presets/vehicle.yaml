@@ -18,4 +18,8 @@ traffic:  # null on an empty track
 
 controller:
   vehicle: {length_m: 4.5, width_m: 1.8, nav_forward_m: 0, nav_left_m: 0}
-  limits: {speed_mps: 8.5}  # start slowly
+  limits:
+    speed_mps: 8.5  # start slowly
+    # Choose this: the hardest braking that the car may use in danger. The MABX's DecelMax must be at least as high.
+    # While it is unset, the car never brakes harder than decel_mps2, which is 3 by default.
+    # emergency_decel_mps2: 6

@@ -209,6 +209,7 @@ class Service:
             "collections_in_ticks": self.stopwatch.collections_in_ticks,
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,
+            "mabx_decel_mps2": self._stack.stack.mabx.decel_max_mps2,
             "last_traffic_refusal": self._stack.stack.traffic.last_refusal,
             "counters": self._stack.stack.counters()
             | self._links.counters()

@@ -9,6 +9,7 @@ from smpc.controller.files.text import InputError
 from smpc.controller.service.config import ServiceConfig, load_config
 from smpc.controller.service.control_socket import NoServiceError, ask_if_running
 from smpc.deploy.doctor import computer
+from smpc.deploy.doctor.braking import braking_check
 from smpc.deploy.doctor.can_link import can_link_check
 from smpc.deploy.doctor.check import Check, Verdict, from_error
 from smpc.deploy.doctor.data import data_checks
@@ -56,6 +57,7 @@ def examine(
     return [
         *checks,
         *data_checks(given, seen),
+        braking_check(setup.settings.limits, seen.mabx_decel_mps2),
         computer.disk_check(logs, given.log, seen.counters.get("log_records_lost", 0)),
         computer.scheduling_check(seen),
         solve_time,

@@ -28,6 +28,7 @@ class Observation:
     faults: list[dict[str, str]] = field(default_factory=list)  # of each tick seen: code and text
     counters: dict[str, int] = field(default_factory=dict)  # their growth meanwhile
     timing: Timing = field(default_factory=Timing)
+    mabx_decel_mps2: float | None = None  # its DecelMax, once heard
     # Only the running service can tell these.
     service: dict[str, Any] | None = None
     planning_ms: list[float] = field(default_factory=list)
@@ -50,6 +51,7 @@ def watch_service(socket: Path, seconds: float, advance: Callable[[float], None]
                 seen.planning_ms.append(last["tick"]["tick_ms"])
             advance(index / count)
     seen.service = last
+    seen.mabx_decel_mps2 = last.get("mabx_decel_mps2")  # the service may be of an older release
     seen.counters = {name: total - first["counters"][name] for name, total in last["counters"].items()}
     seen.timing = Timing(
         last["ticks"] - first["ticks"],
@@ -115,4 +117,5 @@ def listen(given: ServiceConfig, setup: Setup, seconds: float, advance: Callable
         links = Links(given, seen.shadow, cleanup, seen.unopened)
         run_schedule(_Listener(links, tap, seen, seconds, advance), seen.timing, time.monotonic, time.sleep)
         seen.counters = tap.stack.counters() | links.counters()
+    seen.mabx_decel_mps2 = tap.stack.mabx.decel_max_mps2
     return seen

@@ -23,6 +23,11 @@ class MabxCanCodec:
     def refused(self) -> int:
         return self._status.refused + self._limits.refused
 
+    @property
+    def decel_max_mps2(self) -> float | None:
+        """None until the MABX has sent its limits."""
+        return self._known_limits.decel_mps2 if self._known_limits else None
+
     def encode(self, setpoint: Setpoint) -> CanFrame:
         return self._setpoint.frame(
             {

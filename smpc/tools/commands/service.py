@@ -57,13 +57,18 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
 
     given, setup = load_config(file, overrides or [], shadow)
     length_m = round(setup.route.curve.length_m, 1)
+    limits = setup.settings.limits
+    unset = "" if limits.emergency_decel_mps2 else ", as in planning; controller.limits.emergency_decel_mps2 is not set"
     result = {
         "valid": True,
+        "emergency_decel_mps2": limits.hardest_decel_mps2,
         "route_m": length_m,
         "socketcan_bitrates": {link.channel: link.bitrate for link in given.can_links if link.interface == "socketcan"},
         "controller": setup.settings.model_dump(mode="json"),
     }
-    finish(result, as_json, {str(file): f"valid; the route is {length_m:.0f} m long"})
+    lines = {str(file): f"valid; the route is {length_m:.0f} m long"}
+    lines["Emergency braking"] = f"up to {limits.hardest_decel_mps2:g} m/s2{unset}"
+    finish(result, as_json, lines)
 
 
 @app.command()
