@@ -8,7 +8,7 @@ from scipy import sparse
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
-from smpc.controller.policy.cruise import cruise_mps, room_aside_m
+from smpc.controller.policy.cruise import cruise_along_mps
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.road.spline import CubicSpline
@@ -144,7 +144,7 @@ class ReferencePlanner:
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
         legal_mps = np.minimum(
-            np.minimum(route.value("speed_mps", grid_m), self._top_mps), self._guaranteed_mps(grid_m)
+            np.minimum(route.value("speed_mps", grid_m), self._top_mps), cruise_along_mps(route, grid_m, self._settings)
         )
         bends = Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m
         twists = np.abs(
@@ -156,11 +156,6 @@ class ReferencePlanner:
         )
         squared = self._smooth_speed(grid_m, caps)
         return Path.along(grid_m, offset_m, np.sqrt(squared), route.curve, vehicle)
-
-    def _guaranteed_mps(self, grid_m: Floats) -> Floats:
-        """The speed up to which an empty road of that width is feasible."""
-        rooms_m, index = np.unique(room_aside_m(self._route, grid_m, self._settings).round(2), return_inverse=True)
-        return np.array([cruise_mps(self._settings, room_m) for room_m in rooms_m.tolist()])[index]
 
     @staticmethod
     def _move_offsets_m(grid_m: Floats, s_m: Floats, offsets_m: Floats) -> Floats:

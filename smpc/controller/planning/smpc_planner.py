@@ -12,8 +12,9 @@ from smpc.controller.planning.passing import HeldSides, Order, Passing
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
 from smpc.controller.policy.collision_rows import collision_kinds, fill_collision_rows
+from smpc.controller.policy.cruise import lane_keeping_gains
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
-from smpc.controller.policy.gains import Gains, GainSet, lqr_gains, zero_gains
+from smpc.controller.policy.gains import Gains, GainSet, zero_gains
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
 from smpc.controller.policy.model import INPUTS, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
@@ -148,7 +149,11 @@ class SmpcPlanner:
         else:
             fresh = gain_set is not None and time_s - gain_set.time_s <= smpc.gain_max_age_s
             held = solve(problem, gain_set.fitted(problem), "worker") if gain_set and fresh else None
-            plan = held if held and not _unsolved(held) else solve(problem, lqr_gains(system), "lqr")
+            plan = (
+                held
+                if held and not _unsolved(held)
+                else solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
+            )
         if _unsolved(plan) and (other := passing.alternative(order, slots)):
             second = solve(problem_for(other), plan.gains, plan.gain_source)
             if second.solution.usable:

@@ -6,10 +6,12 @@ speed from the sideways part of the QP's own model, under a family of regulators
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from smpc.controller.arrays import Floats
+from smpc.controller.policy.gains import Gains, lqr_gains
 from smpc.controller.policy.limit_rows import rate_gains
 from smpc.controller.policy.model import (
     EGO,
@@ -19,10 +21,13 @@ from smpc.controller.policy.model import (
     SPEED,
     YAW_RATE,
     YAW_RATE_CMD,
+    S,
     linearise,
     noise_variances,
 )
+from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.risk import sigmas_for
+from smpc.controller.policy.rows import Group
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Limits, Noise, Settings, Vehicle
@@ -43,29 +48,61 @@ def room_aside_m(route: Route, s_m: Floats, settings: Settings) -> Floats:
     return np.minimum((left_m - right_m) / 2, own_m + _LEANS_M) - settings.vehicle.width_m / 2
 
 
+class _Regulators(NamedTuple):
+    """By speed and regulator. The first three are eta sigma, at its most over the horizon."""
+
+    offset_m: Floats
+    accel_mps2: Floats
+    jerk_mps3: Floats
+    laws: Floats  # by step too: the yaw rate's gains on offset, heading and yaw rate
+
+    def offsets_within(self, limits: Limits, curvature_per_m: float) -> Floats:
+        """Infinite for a regulator that steers more than the limits leave in this bend."""
+        left_mps2 = limits.lateral_accel_mps2 - SPEEDS_MPS[:, None] ** 2 * abs(curvature_per_m)
+        fits = self.accel_mps2 <= _STEERING_USED * left_mps2
+        return np.where(fits & (self.jerk_mps3 <= _STEERING_USED * limits.lateral_jerk_mps3), self.offset_m, np.inf)
+
+
 def cruise_mps(settings: Settings, room_m: float, curvature_per_m: float = 0.0) -> float:
     """`room_m` is what the road leaves to each side of the car. The result may be above every limit."""
-    limits = settings.limits
-    offset_m, accel_mps2, jerk_mps3 = _spreads_of(settings)
-    left_mps2 = limits.lateral_accel_mps2 - SPEEDS_MPS[:, None] ** 2 * abs(curvature_per_m)
-    fits = offset_m <= room_m - SPARE_M
-    fits &= (accel_mps2 <= _STEERING_USED * left_mps2) & (jerk_mps3 <= _STEERING_USED * limits.lateral_jerk_mps3)
-    slow_enough = np.logical_and.accumulate(fits.any(axis=1))
-    return float(SPEEDS_MPS[max(int(slow_enough.sum()) - 1, 0)])
+    fits = _regulators_of(settings).offsets_within(settings.limits, curvature_per_m).min(axis=1) <= room_m - SPARE_M
+    return float(SPEEDS_MPS[max(int(np.logical_and.accumulate(fits).sum()) - 1, 0)])
 
 
-def _spreads_of(settings: Settings) -> tuple[Floats, Floats, Floats]:
+def cruise_along_mps(route: Route, s_m: Floats, settings: Settings) -> Floats:
+    """Rooms are rounded down and bends up, so that few different ones are left to compute."""
+    rooms_m = np.floor(room_aside_m(route, s_m, settings) * 20 + 1e-6) / 20
+    bends_per_m = 1.1 ** np.ceil(np.log(np.maximum(np.abs(route.curve.curvature_per_m(s_m)), 1e-4)) / np.log(1.1))
+    pairs, index = np.unique(rooms_m + 1j * bends_per_m, return_inverse=True)
+    return np.array([cruise_mps(settings, pair.real, pair.imag) for pair in pairs.tolist()])[index]
+
+
+def lane_keeping_gains(problem: Problem, route: Route, settings: Settings) -> Gains:
+    """The cost's own regulator. Where that cannot hold the road, it steers by the one that `cruise_mps` counts on."""
+    gains, rows, guess = lqr_gains(problem.system), problem.rows, problem.system.guess
+    margins = problem.guess_margins - problem.budget.even_eta * rows.sigmas(gains.covariance(problem.system))
+    sideways = (rows.coefficients[..., [YAW_RATE_CMD, OFFSET]] != 0).any(axis=-1) & rows.active & (rows.by_chance > 0)
+    sideways &= ~(rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER))
+    if margins[sideways].min(initial=np.inf) >= 0:
+        return gains
+    regulators, bend_per_m = _regulators_of(settings), float(np.abs(route.curve.curvature_per_m(guess[..., S])).max())
+    speed = min(int(SPEEDS_MPS.searchsorted(guess[..., SPEED].mean())), len(SPEEDS_MPS) - 1)
+    if np.isfinite(offsets_m := regulators.offsets_within(settings.limits, bend_per_m)[speed]).any():
+        gains.feedback[:, :, YAW_RATE_CMD, _SIDEWAYS] = regulators.laws[:, speed, offsets_m.argmin()]
+    return gains
+
+
+def _regulators_of(settings: Settings) -> _Regulators:
     smpc = settings.smpc
     eta = sigmas_for([smpc.epsilon])[0]
     steers = smpc.policy != "open-loop"
-    return _spreads(eta, steers, smpc.steps, smpc.step_s, smpc.noise, settings.vehicle, settings.limits)
+    return _regulators(eta, steers, smpc.steps, smpc.step_s, smpc.noise, settings.vehicle, settings.limits)
 
 
 @lru_cache(maxsize=4)
-def _spreads(
+def _regulators(
     eta: float, steers: bool, steps: int, step_s: float, noise: Noise, vehicle: Vehicle, limits: Limits
-) -> tuple[Floats, Floats, Floats]:
-    """(speeds, regulators): the most over the horizon of eta sigma, of offset, lateral acceleration and its jerk."""
+) -> _Regulators:
     points = np.zeros((len(SPEEDS_MPS), EGO))
     points[:, SPEED] = SPEEDS_MPS
     straight = Curve(np.outer(np.arange(3.0), [1.0, 0.0]))
@@ -97,4 +134,4 @@ def _spreads(
         covariance = dynamics @ whole @ dynamics.mT + noises
     worst[..., 0] = np.maximum(worst[..., 0], covariance[..., 0, 0])
     offset_m, accel_mps2, jerk_mps3 = np.moveaxis(eta * np.sqrt(worst), -1, 0)
-    return offset_m, accel_mps2, jerk_mps3
+    return _Regulators(offset_m, accel_mps2, jerk_mps3, np.array(laws[::-1])[..., 0, :])

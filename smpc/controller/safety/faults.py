@@ -95,7 +95,7 @@ class Fault(Enum):
     )
     REVERSING = Entry(
         Response.FALLBACK,
-        "The car moves backwards",
+        "The car moves backwards, or is in reverse",
         "at rest",
         "Select a forward gear.",
     )
