@@ -31,6 +31,7 @@ class Lockstep:
         self.recorded = RecordedStack(setup, self.recorder, world.time_s)
         self.stack = self.recorded.stack
         self.records: list[TickRecord] = []
+        self.traffic: list[bytes] = []  # the datagrams that reached the service in the last step
         self._rig, self._worker = rig, InlineWorker()
         self._injected: str | None = None
 
@@ -46,6 +47,7 @@ class Lockstep:
         if outputs.nav:
             stack.on_nav(now_s, outputs.nav)
         stack.on_can(now_s, outputs.mabx + outputs.can, vehicle=True, mabx=True)
+        self.traffic = outputs.traffic
         for datagram in outputs.traffic:
             stack.on_traffic(now_s, datagram)
         if step % _TICK_EVERY == 0:
@@ -77,7 +79,7 @@ class Lockstep:
 def run_lockstep(rig: Rig, on_tick: Callable[[Tick], None] = lambda _: None, log: Path | None = None) -> Outcome:
     ready_for_drive()
     run = Lockstep(rig, log)
-    if rig.case and rig.case.needs_real_time:
+    if any(armed.fault.needs_real_time for armed in rig.faults):
         run.signal(0)
     while not rig.is_over():
         if (tick := run.step()) and rig.world.step >= 0:

@@ -15,6 +15,7 @@ from smpc.tools.commands import (
     measurements,
     recordings,
     regulation,
+    safety,
     service,
     traffic,
     world,
@@ -31,7 +32,7 @@ app = typer.Typer(
 for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app):
     app.add_typer(commands)
 bench = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
-for commands in (campaigns.app, regulation.app, traffic.bench_app, measurements.app):
+for commands in (campaigns.app, safety.app, regulation.app, traffic.bench_app, measurements.app):
     bench.add_typer(commands)
 app.add_typer(bench, name="bench")
 

@@ -6,19 +6,32 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from smpc.controller.files.text import InputError
 from smpc.hil_tests.faults.case import Case
 from smpc.hil_tests.faults.catalogue import CASES
 from smpc.hil_tests.realtime.run import run_realtime
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.rig.bench_file import BenchConfig
+from smpc.hil_tests.world import World
 from smpc.hil_tests.world.by_name import open_world
 
 PLAIN_DRIVES = ("lane-change", "left-turn")
 
 
 def case_rig(scenario: str, case: Case | None, bench: BenchConfig, seed: int, overrides: Sequence[str]) -> Rig:
-    links = bench.model_copy(update=dict(case.links)) if case else bench
-    return Rig(open_world(scenario, seed, [*(case.overrides if case else ()), *overrides]), case, links)
+    return faulty_rig(open_world(scenario, seed, [*(case.overrides if case else ()), *overrides]), case, bench)
+
+
+def faulty_rig(world: World, case: Case | None, bench: BenchConfig) -> Rig:
+    """With the case and the faults that the scenario names, on the links that they need."""
+    fault = world.scenario.fault
+    names = (None if case else fault.name), (fault.second.name if fault.second else None)
+    named = [CASES[name] for name in names if name in CASES]
+    for each in named:
+        if reason := why_not(each, bench):
+            raise InputError(f"fault {each.name}: {reason}. Leave out --bench.")
+    links = {link: kind for each in (*named, case) if each for link, kind in each.links}
+    return Rig(world, case, bench.model_copy(update=links), catalogue=CASES)
 
 
 def why_not(case: Case, bench: BenchConfig) -> str | None:

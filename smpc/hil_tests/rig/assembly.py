@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from smpc.controller.arrays import cached
+from smpc.controller.files.text import InputError
 from smpc.controller.service.tick_record import TickRecord
 from smpc.firmware_bridge.messages import DriveMode, MabxState
 from smpc.hil_tests.outcome.by_world import referee_of
@@ -13,7 +15,7 @@ from smpc.hil_tests.rig.emulators.car_bus import CarBus
 from smpc.hil_tests.rig.emulators.mabx import Mabx, RealMabx
 from smpc.hil_tests.rig.emulators.rt3000 import Rt3000
 from smpc.hil_tests.rig.emulators.tracker import Tracker
-from smpc.hil_tests.rig.hook import Host, Injection, Moment, Outputs
+from smpc.hil_tests.rig.hook import Armed, Host, Injection, Outputs
 from smpc.hil_tests.world import World
 
 ENGAGE_WITHIN_S = 2.0
@@ -29,18 +31,42 @@ class Rig:
         case: Injection | None = None,
         bench: BenchConfig | None = None,
         referee: Referee | None = None,
+        catalogue: Mapping[str, Injection] | None = None,
     ) -> None:
+        """The response to `case` is judged. Faults that the scenario names, from the `catalogue`, only strike."""
         self.world, self.case, self.bench = world, case, bench or BenchConfig(version=1)
+        self._catalogue = catalogue or {}
         self.rt3000, self.car_bus, self.tracker = Rt3000(world), CarBus(world), Tracker(world)
         self.mabx = RealMabx(world) if self.bench.mabx == "real" else Mabx(world)
         self.referee = referee or referee_of(world)
         self.engaged_s: float | None = None
-        self.injected_s: float | None = None
         self.driver_took_over_s: float | None = None
         self.mode_changes: list[tuple[float, DriveMode]] = []  # of the frames on the bus, once engaged
         self.mabx_changes: list[tuple[float, MabxState]] = []
         self._actuators = Actuators(world)
-        self._moment: Moment | None = None
+        self._named = self._named_faults()
+
+    def _named_faults(self) -> list[Armed]:
+        first, armed = self.world.scenario.fault, []
+        for fault in (None if self.case else first, first.second):
+            if fault is None or fault.name is None:
+                continue
+            if fault.name not in self._catalogue:
+                known = ", ".join(self._catalogue)
+                remedy = f"Choose one of: {known}." if known else "Run the scenario with 'smpc sim'."
+                raise InputError(f"fault: cannot inject '{fault.name}'. {remedy}")
+            armed.append(Armed(self._catalogue[fault.name], fault))
+        return armed
+
+    @cached
+    def faults(self) -> list[Armed]:
+        """The case comes first."""
+        return ([Armed(self.case, self.world.scenario.fault)] if self.case else []) + self._named
+
+    @property
+    def injected_s(self) -> float | None:
+        """When the first of `faults` struck."""
+        return self.faults[0].struck_s if self.faults else None
 
     def step(self, host: Host | None = None) -> Outputs:
         world = self.world
@@ -55,11 +81,9 @@ class Rig:
             outputs.traffic.append(self.tracker.datagram())
             if world.step >= 0:
                 self.referee.observe()
-        if self.case and host and self._moment is None and self._fault_is_due():
-            self._moment, self.injected_s = Moment(self, host), world.time_s
-        if self.case and self._moment:
-            self._moment.outputs, self._moment.step = outputs, self._moment.step + 1
-            self.case.strike(self._moment)
+        if host:
+            for armed in self.faults:
+                armed.step(self, host, outputs)
         return outputs
 
     def _note_changes(self) -> None:
@@ -72,16 +96,10 @@ class Rig:
         if not self.mabx_changes or self.mabx_changes[-1][1] is not state:
             self.mabx_changes.append((now_s + 0.01, state))  # it acts over the step that follows
         alarmed = state is MabxState.SAFE_STOP and now_s - self.mabx_changes[-1][0] > DRIVER_REACTION_S
-        if alarmed and self.world.car.speed_mps > 0 and (self.case is None or self.case.driver_helps):
+        if alarmed and self.world.car.speed_mps > 0 and all(armed.fault.driver_helps for armed in self.faults):
             self.car_bus.controls.brake = True
         if self.driver_took_over_s is None and state in (MabxState.STANDBY, MabxState.OVERRIDE):
             self.driver_took_over_s = now_s
-
-    def _fault_is_due(self) -> bool:
-        world, moment = self.world, self.world.scenario.fault
-        moved_m = abs(world.offset_m - world.route.lane_offset_m(world.s_m, world.scenario.ego.lane))
-        there = world.s_m >= (moment.at_m or 0.0) and moved_m >= (moment.offset_m or 0.0)
-        return self.engaged_s is not None and world.time_s >= moment.at_s and there
 
     @property
     def wants_engage(self) -> bool:
@@ -106,7 +124,7 @@ class Rig:
 
     @property
     def may_miss_deadlines(self) -> bool:
-        return self.case is not None and self.case.stalls
+        return any(armed.fault.stalls for armed in self.faults)
 
     def judge_fault(self, records: Sequence[TickRecord], counters: Mapping[str, int]) -> dict[str, Any] | None:
         return self.case.judge(self, records, counters) if self.case else None

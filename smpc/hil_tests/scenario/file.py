@@ -198,6 +198,15 @@ class FaultMoment(Strict):
     offset_m: float | None = None  # from the lane that we started in
 
 
+class SecondFault(FaultMoment):
+    name: Name
+
+
+class Faults(FaultMoment):
+    name: Name | None = None  # `--fault` takes its place
+    second: SecondFault | None = None
+
+
 class Scenario(Strict):
     version: Literal[1]
     duration_s: float = Field(default=40.0, gt=0, le=7200)
@@ -207,7 +216,7 @@ class Scenario(Strict):
     vehicles: dict[Name, Vehicle] = Field(default={}, max_length=256)
     plant: Plant = Plant()
     tracker: TrackerErrors = TrackerErrors()
-    fault: FaultMoment = FaultMoment()
+    fault: Faults = Faults()
     controller: Settings = Settings()
 
     @model_validator(mode="after")
