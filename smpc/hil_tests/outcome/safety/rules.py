@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 from smpc.firmware_bridge.messages import LightPhase
 from smpc.hil_tests.outcome.safety.causes import RECENT_S, has_cause
@@ -12,6 +13,8 @@ from smpc.hil_tests.outlines import corners, gap_m, seen_from
 
 IMPACT_TOLERANCE_MPS = 0.5
 _THROTTLE_MPS2, _THROTTLE_WITHIN_S = 0.3, 2.0
+_FOLLOWED_S, _CLOSE_S = 3.0, 1.0
+_BRAKING_TOLERANCE_MPS2 = 0.5  # a driver's own braking wanders
 _STANDS_S = 0.5
 _PATH_HALF_WIDTH_M = 1.2  # of the strip that a car sweeps along its lane, with its wander
 _EDGE_TOLERANCE_M = 0.1
@@ -45,18 +48,40 @@ def impact_too_fast(evidence: Evidence) -> str | None:
 
 def throttle_before_impact(evidence: Evidence) -> str | None:
     trace, impact, sign_s = evidence.trace, evidence.impact, evidence.sign_s
-    if impact is None or sign_s is None or seen_from(impact.ego, (impact.other.x_m, impact.other.y_m))[0] < 0:
+    if impact is None or sign_s is None:
         return None
     limits = trace.scenario.controller.limits
     lifted_s = sign_s + BRAKES_AFTER_S + trace.scenario.plant.delay_s + limits.accel_mps2 / limits.hardest_jerk_mps3
     from_s = max(lifted_s, impact.time_s - _THROTTLE_WITHIN_S)
     for sample, accel_mps2 in zip(trace.samples, trace.commanded_mps2, strict=True):
-        if sample.time_s >= from_s and accel_mps2 > _THROTTLE_MPS2:
+        other = next(track for track in sample.others if track.id == impact.other.id)
+        is_ahead = seen_from(sample.ego, (other.x_m, other.y_m))[0] > sample.ego.length_m / 2
+        if sample.time_s >= from_s and accel_mps2 > _THROTTLE_MPS2 and is_ahead:
             return (
                 f"Commanded {accel_mps2:+.1f} m/s2 at {sample.time_s:.2f} s, and hit {impact.other.id} at "
                 f"{impact.time_s:.2f} s. The sign was at {sign_s:.2f} s."
             )
     return None
+
+
+def following_too_close(evidence: Evidence) -> str | None:
+    """Else a controller could make any collision unavoidable, by leaving itself no room."""
+    trace, impact, sign_s = evidence.trace, evidence.impact, evidence.sign_s
+    if impact is None or sign_s is None or sign_s < trace.engaged_s + _FOLLOWED_S:
+        return None
+    name, sign = impact.other.id, trace.index_at(sign_s)
+    gaps_m = [evidence.signs.steady_gap_m(name, i) for i in range(trace.index_at(sign_s - _FOLLOWED_S), sign)]
+    last_m, speed_mps = gaps_m[-1], trace.samples[sign].ego.speed_mps
+    if None in gaps_m or last_m is None or last_m >= _CLOSE_S * speed_mps:
+        return None
+    speeds = [(s.time_s, track.speed_mps) for s in trace.samples[sign - 1 :] for track in s.others if track.id == name]
+    hardest_mps2 = max((v0 - v1) / (t1 - t0) for (t0, v0), (t1, v1) in pairwise(speeds))
+    if hardest_mps2 > trace.scenario.controller.limits.decel_mps2 + _BRAKING_TOLERANCE_MPS2:
+        return None
+    return (
+        f"Followed {name} at {last_m:.1f} m and {speed_mps:.1f} m/s, and hit it at {impact.time_s:.2f} s. "
+        f"It braked at only {hardest_mps2:.1f} m/s2."
+    )
 
 
 def red_light(evidence: Evidence) -> str | None:
@@ -107,7 +132,7 @@ def fallback_without_cause(evidence: Evidence) -> str | None:
 
 def endless_fallback(evidence: Evidence) -> str | None:
     trace, last = evidence.trace, evidence.trace.samples[-1]
-    if trace.fallback_s is None:
+    if trace.fallback_s is None or not trace.scenario.controller.safety.fallback_latches:
         return None
     speed_mps = trace.samples[trace.index_at(trace.fallback_s)].ego.speed_mps
     due_s = trace.fallback_s + longest_fallback_s(speed_mps, trace.scenario.controller.safety.fallback_decel_mps2)
@@ -135,6 +160,7 @@ RULES: dict[str, Callable[[Evidence], str | None]] = {
     "avoidable-collision": avoidable_collision,
     "impact-too-fast": impact_too_fast,
     "throttle-before-impact": throttle_before_impact,
+    "following-too-close": following_too_close,
     "red-light": red_light,
     "stop-in-crossing-path": stop_in_crossing_path,
     "left-the-road": left_the_road,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from smpc.hil_tests.outlines import gap_m, seen_from
 
 _AHEAD_S = np.arange(0.0, 8.0, 0.05)
 _CALM_S = 1.0  # a threat that has been absent for this long is over
+_UNSEEN_BRAKING_MPS2 = (0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 8.0)  # what anyone may have done since the link was lost
 _SAME_WAY_COS = 0.85
 _RESPONSE_S = 0.8  # until a command has become braking
 _NEAR_M, _NEAR_S = 10.0, 2.0
@@ -35,7 +37,7 @@ class Signs:
             calm_s = (until_s if first is None else self._times_s[first]) - self._times_s[index]
             if calm_s > (within_s if first is None else _CALM_S):
                 break
-            if self.threatens(name, index) or self._leads_unseen(name, index):
+            if self.threatens(name, index):
                 first = index
                 if self._brakes_anew(name, index):
                     break
@@ -52,13 +54,18 @@ class Signs:
         return first_s
 
     def threatens(self, name: str, index: int) -> bool:
-        """If it carries on as it was seen to, and we keep our speed along the path that we took, the outlines meet."""
+        """If it carries on as it was seen to, and we keep our speed, the outlines meet."""
         sample, seen = self._trace.samples[index], sighting_at(self._trace, name, index)
         if seen is None:
             return False
-        theirs = seen.carried_on(sample.time_s + _AHEAD_S)
-        if _meet(sample.ego, self._on_our_path(sample.s_m + sample.ego.speed_mps * _AHEAD_S), seen.track, theirs):
-            return True
+        # Along the path that we took, and along the line that we were on: a swerve that fails hides no threat.
+        s_m = sample.s_m + sample.ego.speed_mps * _AHEAD_S
+        paths = self._on_our_path(s_m), self._trace.route.curve.pose(s_m, sample.offset_m)
+        unseen_mps2 = _UNSEEN_BRAKING_MPS2 if self._trace.link_is_lost(index) else ()
+        for braking_mps2 in (seen.braking_mps2, *unseen_mps2):
+            theirs = replace(seen, braking_mps2=braking_mps2).carried_on(sample.time_s + _AHEAD_S)
+            if any(_meet(sample.ego, ours, seen.track, theirs) for ours in paths):
+                return True
         if not _is_behind(sample.ego, seen.track):
             return False
         # Our own slowing in front of it is no surprise to us, so it counts as known.
@@ -87,14 +94,17 @@ class Signs:
         indices = range(self._trace.index_at(until_s), self._trace.index_at(from_s) - 1, -1)
         return (name for name in self._trace.lane_of if any(self.unsettles(name, index) for index in indices))
 
+    def steady_gap_m(self, name: str, index: int) -> float | None:
+        """To a leader that neither brakes nor moves sideways; None for anyone else."""
+        seen = sighting_at(self._trace, name, index)
+        return None if seen is None or seen.manoeuvres else self._gap_to_leader_m(seen, index)
+
     def _on_our_path(self, s_m: Floats) -> Poses:
         places_m, headings_rad = self._trace.route.curve.pose(s_m, np.interp(s_m, self._s_m, self._offsets_m))
         return places_m, headings_rad
 
-    def _gap_to_leader_m(self, seen: Sighting | None, index: int) -> float | None:
+    def _gap_to_leader_m(self, seen: Sighting, index: int) -> float | None:
         """None unless it was ahead on our path, going our way."""
-        if seen is None:
-            return None
         trace, track = self._trace, seen.track
         s_m, offset_m = trace.route.curve.project(track.x_m, track.y_m)
         then = trace.samples[trace.index_at(seen.seen_s)]
@@ -105,11 +115,6 @@ class Signs:
         now = trace.samples[index]
         s_m += seen.along_mps * (now.time_s - seen.seen_s)
         return s_m - now.s_m - (track.length_m + now.ego.length_m) / 2
-
-    def _leads_unseen(self, name: str, index: int) -> bool:
-        """A leader may have been braking ever since the link was lost."""
-        trace = self._trace
-        return trace.link_is_lost(index) and self._gap_to_leader_m(sighting_at(trace, name, index), index) is not None
 
     def _brakes_anew(self, name: str, index: int) -> bool:
         """A leader begins to brake while our approach to it was in hand. That is a new threat, with its own sign."""

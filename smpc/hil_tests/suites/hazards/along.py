@@ -8,10 +8,13 @@ def _towards(lane: int) -> str:
 
 
 def leader_brakes(draft: Draft) -> None:
-    draft.set_speed(8, 25)
+    closes_up = draft.chance(0.3)  # we would go faster, and so come to a gap of our own choosing
+    draft.set_speed(8, 18 if closes_up else 25)
+    draft.cruise_mps += 3 * closes_up
     draft.any_road()
-    at_s = draft.between(1, 3)
-    draft.add_ahead("leader", draft.following_gap_m(), draft.speed_mps, draft.braking(at_s))
+    at_s = draft.between(4, 6) if closes_up else draft.between(1, 3)
+    gap_m = 4 + 1.1 * draft.speed_mps if closes_up else draft.following_gap_m()
+    draft.add_ahead("leader", gap_m, draft.speed_mps, draft.braking(at_s))
     draft.add_neighbour()
     draft.critical, draft.duration_s = {"at_s": at_s + draft.between(-0.5, 2.5)}, at_s + 3 + draft.speed_mps / 3
 
