@@ -28,7 +28,7 @@ from smpc.controller.safety.last_check import Intervention, LastCheck
 from smpc.controller.safety.plan_watch import PlanWatch
 from smpc.controller.safety.stopping import Surroundings
 from smpc.controller.safety.supervisor import State, Supervisor
-from smpc.controller.safety.threats import Line, joining
+from smpc.controller.safety.sweeps import Line, joining
 from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint

@@ -8,6 +8,7 @@ from typing import Any
 from smpc.controller.files.text import InputError
 from smpc.controller.service.control_socket import ControlClient, default_socket
 from smpc.tools.commands.common import printable
+from smpc.tools.last_check_text import last_check_text
 
 _STYLES = {"engaged": "bold white on green", "disengaged": "bold white on blue"}
 _ALARM = "bold white on red"
@@ -24,6 +25,9 @@ def status_lines(answer: dict[str, Any]) -> dict[str, str]:
         lines["Plan"] = f"{tick['plan'] or 'none'}, {tick['joint_modes']} joint modes, {tick['tick_ms']:.1f} ms"
         for name, modes in list(tick["probabilities"].items())[:_SHOWN_VEHICLES]:
             lines[f"Vehicle {printable(name)}"] = ", ".join(f"{mode} {p:.0%}" for mode, p in modes.items())
+    if tick and (acted := answer.get("last_check")):
+        ago_s = tick["t"] - acted["t"]
+        lines["Last check"] = f"{f'{ago_s:.0f} s ago' if ago_s >= 1 else 'NOW'}: {last_check_text(acted)}"
     lines["Ticks"] = f"{answer['ticks']}, {answer['missed_deadlines']} missed, {answer['gain_sets_adopted']} gain sets"
     if counters := [f"{name} {count}" for name, count in answer["counters"].items() if count]:
         lines["Errors"] = ", ".join(counters)

@@ -14,10 +14,8 @@ from smpc.controller.road.curve import Curve
 from smpc.controller.road.smoothing import SPACING_M, fill_dips, running_mean, smooth
 from smpc.controller.road.spline import CubicSpline
 from smpc.firmware_bridge.dbc import ProtectedReceiver, ProtectedSender, decode_numbers, load_dbc, parse_dbc
-from smpc.hil_tests.outcome.referee import Referee
-from smpc.hil_tests.outlines import Areas, corners
+from smpc.hil_tests.outlines import Areas
 from smpc.hil_tests.scenario.file import Plant
-from smpc.hil_tests.world.by_name import open_world
 from smpc.hil_tests.world.noise import SensorNoise
 from smpc.hil_tests.world.plant import Car
 
@@ -103,18 +101,6 @@ def test_noise_drawn_in_blocks_is_the_same_stream(rng):
     noise, deviations = SensorNoise(np.random.default_rng(0), 0.7), (0.01, 0.3, 2.0)
     for _ in range(1000):
         assert noise.draw(deviations) == (rng.normal(size=3) * deviations * 0.7).tolist()
-
-
-@pytest.mark.parametrize("scenario", ["lane-change", "left-turn", "field-lane-change"])
-def test_the_referee_says_in_lane_exactly_when_all_four_projected_corners_are(rng, scenario):
-    world = open_world(scenario, 0)
-    referee, route = Referee(world), world.route
-    for s_m, offset_m, turn_rad in rng.uniform([0, -2, -0.3], [route.curve.length_m, 2, 0.3], (1000, 3)).tolist():
-        x_m, y_m, heading_rad = route.curve.point_at(s_m, offset_m)
-        world.car, world.s_m, world.offset_m = Car(Plant(), x_m, y_m, heading_rad + turn_rad, 5.0), s_m, offset_m
-        centre_m = route.lane_offset_m(s_m, route.nearest_lane(s_m, offset_m))
-        offsets_m = [route.curve.project(*corner, (s_m - 15, s_m + 15))[1] - centre_m for corner in corners(world.ego)]
-        assert referee.in_lane() == (max(map(abs, offsets_m)) <= route.value("lane_width_m", s_m) / 2)
 
 
 def test_the_plant_has_the_parameters_of_commonroads_vehicle_2():

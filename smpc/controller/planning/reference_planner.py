@@ -8,7 +8,7 @@ from scipy import sparse
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.planning.reference import Path, Reference
 from smpc.controller.policy.backends import solve_osqp
-from smpc.controller.policy.cruise import cruise_along_mps
+from smpc.controller.policy.cruise import cruise_along_mps, room_aside_m
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.road.spline import CubicSpline
@@ -25,6 +25,7 @@ _PREVIEW_S = 1.0
 _GRID_M = 0.5
 _SPREAD = np.hanning(41) / np.hanning(41).sum()
 _JERK_SHARE = 0.3  # of the limit
+_LATERAL_SHARE = 0.8  # likewise
 _TWIST_M = 5.0  # over which a change of curvature is measured
 _LEAD_S = 0.4  # of a command over its effect
 _MOVE_SPLINE = CubicSpline(
@@ -39,6 +40,24 @@ def _move_model() -> tuple[Floats, Floats, Floats]:
     return offset, slope, bend
 
 
+def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]:
+    """The cruising speed where the guarantee costs most of it, and why; where it costs none, the top speed."""
+    s_m, limits, smpc = route.curve.s_m, settings.limits, settings.smpc
+    lateral_mps2 = min(settings.reference.lateral_accel_mps2, _LATERAL_SHARE * limits.lateral_accel_mps2)
+    bend_mps = np.sqrt(lateral_mps2 / np.maximum(np.abs(route.curve.curvatures_per_m), 1e-6))
+    wanted_mps = np.minimum(np.minimum(route.values["speed_mps"], limits.speed_mps - SPEED_MARGIN_MPS), bend_mps)
+    kept_mps = np.minimum(cruise_along_mps(route, s_m, settings), wanted_mps)
+    at = int((wanted_mps - kept_mps).argmax())
+    if wanted_mps[at] - kept_mps[at] < 0.5:
+        return round(float(kept_mps.max()), 1), None
+    return round(float(kept_mps[at]), 1), (
+        f"{kept_mps[at]:.1f} m/s in place of {wanted_mps[at]:.1f}, {s_m[at]:.0f} m along the route. Any faster, the "
+        f"model's noise (smpc.noise: across_m {smpc.noise.across_m:g}, heading_rad {smpc.noise.heading_rad:g}) could "
+        f"not be steered out at epsilon {smpc.epsilon:g} within the {room_aside_m(route, s_m, settings)[at]:.2f} m "
+        "to each side and the lateral limits. Measure that noise on your car, or give the route more shoulder."
+    )
+
+
 class ReferencePlanner:
     NOT_STATE = ("_offset_map", "_move_rows", "_least_jerks")  # left out of a checkpoint
 
@@ -48,7 +67,7 @@ class ReferencePlanner:
         self._top_mps = limits.speed_mps - SPEED_MARGIN_MPS
         self._accel_mps2 = min(wishes.accel_mps2, 0.9 * limits.accel_mps2)
         self._decel_mps2 = min(wishes.decel_mps2, 0.9 * limits.decel_mps2)
-        self._lateral_mps2 = min(wishes.lateral_accel_mps2, 0.8 * limits.lateral_accel_mps2)
+        self._lateral_mps2 = min(wishes.lateral_accel_mps2, _LATERAL_SHARE * limits.lateral_accel_mps2)
         lookahead_m = self._top_mps * (settings.lookahead_steps * settings.smpc.step_s + _PREVIEW_S)
         self._window_m = _RENEW_AFTER_M + max(lookahead_m, self._top_mps**2 / (2 * self._decel_mps2) + 50)
         self._offset_map, slope_map, bend_map = _move_model()

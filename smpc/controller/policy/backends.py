@@ -85,7 +85,7 @@ def _daqp(qp: Qp, accuracy: float) -> QpResult:
     model.settings = {"primal_tol": 1e-8, "iter_limit": 1500}
     sense = (_DAQP_SOFT * soft + _DAQP_ACTIVE_AT_LOWER * qp.expected).astype(np.intc)
     # DAQP makes room for as many active rows as variables plus soft rows. Where rounding hides that a row depends on
-    # others, it takes on more and writes beyond that room. So it is set up with every row soft, and then told the truth.
+    # others, it takes on more and writes beyond that room. So it is set up as if every row were soft.
     all_soft = np.full(count, _DAQP_SOFT, dtype=np.intc)
     flag, _ = model.setup(np.eye(size), np.zeros(size), matrix, np.full(count, _FAR), qp.lower, all_soft)
     if flag < 0 or (flag := model.update(sense=sense)) < 0:

@@ -10,7 +10,7 @@ from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.safety.refuge import pick_lane
 from smpc.controller.safety.stopping import Stopping, Surroundings
-from smpc.controller.safety.threats import joining
+from smpc.controller.safety.sweeps import joining
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import DriveMode, Setpoint
 

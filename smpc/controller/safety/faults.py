@@ -96,7 +96,7 @@ class Fault(Enum):
     REVERSING = Entry(
         Response.FALLBACK,
         "The car moves backwards, or is in reverse",
-        "at rest",
+        "at rest, in a forward gear",
         "Select a forward gear.",
     )
     NOT_FOLLOWING = Entry(

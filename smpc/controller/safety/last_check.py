@@ -9,7 +9,8 @@ from typing import NamedTuple
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.road.route import Route, StopLine
-from smpc.controller.safety.threats import Line, Threats, Way, passage
+from smpc.controller.safety.sweeps import Line, Way
+from smpc.controller.safety.threats import Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 MARGIN_M = 0.4

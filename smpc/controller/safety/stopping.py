@@ -10,7 +10,8 @@ from smpc.controller.arrays import clamp
 from smpc.controller.estimation.ego import CREEP_MPS, EgoState
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.road.route import OVERRUN_M, Route
-from smpc.controller.safety.threats import Line, Threats, Way, passage
+from smpc.controller.safety.sweeps import Line, Way
+from smpc.controller.safety.threats import Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 STOPS_WITHIN_S = 10.0  # as far as the planning limit allows

@@ -59,6 +59,7 @@ class Service:
         self._locked_out_until_s = -math.inf
         self._reported_loss = 0, -math.inf
         self._waiting: deque[Call] = deque(maxlen=8)
+        self._last_check: dict[str, Any] | None = None  # the latest time that it acted
         self._gain_set: GainSet | None = None
         self._adopted = self._wall_clock_steps = 0
         self._wall_offset_s = time.time() - clock()
@@ -186,6 +187,10 @@ class Service:
                 self._log.add("info", "fault cleared", t=tick.time_s, code=fault.code)
         if before is None or before.state is not tick.state:
             self._log.add("info", "state", t=tick.time_s, state=tick.state.value)
+        if acted := tick.intervention:
+            self._last_check = {"t": tick.time_s, **acted._asdict()}
+            if not (before and before.intervention and before.intervention.cause == acted.cause):
+                self._log.add("warning", "last check", **self._last_check)
         if self._log_ticks and self._stack.record:
             self._log.add("info", "tick", **vars(self._stack.record))
         while self._waiting:
@@ -205,6 +210,7 @@ class Service:
             "harmless": self._harmless(self._clock()),
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
             "tick": self._stack.record and vars(self._stack.record),
+            "last_check": self._last_check,
             **vars(self.timing),
             "collections_in_ticks": self.stopwatch.collections_in_ticks,
             "gain_sets_adopted": self._adopted,

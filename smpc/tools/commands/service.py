@@ -53,6 +53,7 @@ def run(
 @app.command("check-config")
 def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a configuration and every file that it names, without opening a device."""
+    from smpc.controller.planning.reference_planner import slowest_cruise
     from smpc.controller.service.config import load_config
 
     given, setup = load_config(file, overrides or [], shadow)
@@ -68,6 +69,9 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
     }
     lines = {str(file): f"valid; the route is {length_m:.0f} m long"}
     lines["Emergency braking"] = f"up to {limits.hardest_decel_mps2:g} m/s2{unset}"
+    result["cruise_mps"], result["cruise_limited_by"] = slowest_cruise(setup.route, setup.settings)
+    if result["cruise_limited_by"]:
+        lines["Cruise"] = str(result["cruise_limited_by"])
     finish(result, as_json, lines)
 
 

@@ -6,6 +6,8 @@ A log keeps the names of the version that wrote it, so add names here and remove
 from collections.abc import Mapping
 from typing import Any
 
+from smpc.tools.last_check_text import last_check_text
+
 _DOING = {
     "keep": "carries on",
     "brake": "brakes",
@@ -30,6 +32,11 @@ _MOST_SENTENCES = 3
 
 
 def explain(tick: Mapping[str, Any], step_s: float) -> list[str]:
+    acted = tick.get("last_check")
+    return ([last_check_text(acted)] if acted else []) + _as_asked(tick, step_s)
+
+
+def _as_asked(tick: Mapping[str, Any], step_s: float) -> list[str]:
     faults = tick["fault_texts"]
     if tick["state"] == "disengaged":
         return ["Disengaged: the driver has the car.", *faults]

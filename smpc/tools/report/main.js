@@ -19,6 +19,7 @@ function listEvents({ ticks, marks }, seek) {
   ticks.forEach((tick, index) => {
     const before = ticks[index - 1] || { faults: [] };
     for (const fault of tick.faults) if (!before.faults.includes(fault)) changes.push([tick.t, "fault", fault]);
+    if (tick.checked && tick.checked !== before.checked) changes.push([tick.t, "last check", `brakes for ${tick.checked}`]);
     if (tick.state !== before.state) changes.push([tick.t, "state", tick.state]);
   });
   const events = [...changes.slice(0, MOST_EVENTS), ...marks.map(([time, text]) => [time, "mark", text])];

@@ -128,7 +128,8 @@ def _series(tick: Mapping[str, Any]) -> dict[str, Any]:
     }
     branched = {name: tick["probabilities"][name] for name in (branches[0]["modes"] if branches else ())}
     numbers = {name: None if value is None else round(value, 3) for name, value in values.items()}
-    return {"t": tick["t"], "state": tick["state"], "faults": tick["faults"], "modes": branched, **numbers}
+    facts = {"t": tick["t"], "state": tick["state"], "faults": tick["faults"], "modes": branched}
+    return {**facts, "checked": (tick.get("last_check") or {}).get("cause"), **numbers}
 
 
 def _scene(tick: Mapping[str, Any], step_s: float) -> dict[str, Any]:

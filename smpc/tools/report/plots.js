@@ -96,6 +96,8 @@ function paintTimeline(c, plot, ticks, marks) {
     c.fillRect(plot.x(tick.t), 1, width, 13);
     c.fillStyle = "#e0a800";
     if (tick.faults.length) c.fillRect(plot.x(tick.t), 17, width, 13);
+    c.fillStyle = "#c2364b";
+    if (tick.checked) c.fillRect(plot.x(tick.t), 23, width, 7);
   }
   c.fillStyle = PALETTE[1];
   for (const [time] of marks) if (time >= plot.view.from) c.fillRect(plot.x(time) - 2, 33, 4, 13);

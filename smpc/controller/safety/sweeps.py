@@ -1,0 +1,125 @@
+"""Where each road user's box would overlap ours, as it slides along its line. Pure geometry, for the last check.
+
+A road user's line is our road if it follows that. Otherwise it is the turn that it is making, then straight on.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Complexes, Floats, as_complex
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Vehicle
+
+DRIFTS_FOR_S = 1.0  # a move across our road goes on for this long
+TURNS_FOR_S = 3.0
+SIDE_MARGIN_M = 0.1
+_TURNING_RADPS, _TURNING_MPS = 0.06, 1.0  # less may be noise
+_ALONG_ROAD = 0.9  # cosine
+_BESIDE_ROAD_M = 8.0
+_JOINS_WITHIN_S, _JOINS_WITHIN_M = 2.0, 8.0
+
+Line = Callable[[Floats], Floats]  # the offset that the steering takes us to, by arc length
+
+
+def joining(line: Line, ego: EgoState) -> Line:
+    """From where the car really is onto that line, no sooner than steering can take it there."""
+    error_m = ego.offset_m - float(line(np.array([ego.s_m]))[0])
+    within_m = max(_JOINS_WITHIN_S * ego.speed_mps, _JOINS_WITHIN_M)
+    return lambda s_m: line(s_m) + error_m * np.exp(-(((s_m - ego.s_m) / within_m) ** 2))
+
+
+class Way(NamedTuple):
+    """Where the steering takes our centre: evenly spaced places on the route, from the present one on."""
+
+    s_m: Floats
+    offset_m: Floats
+
+    @classmethod
+    def along(cls, line: Line, s_m: float, reach_m: float, places: int) -> "Way":
+        grid_m = s_m + reach_m / (places - 1) * np.arange(places)
+        return cls(grid_m, line(grid_m))
+
+
+class Sweeps(NamedTuple):
+    """Of the road users who can meet our way, and are not merely following us."""
+
+    indices: list[int]
+    low_m: Floats  # (road users, places): how far it must have come to touch us there; +inf where it never does
+    high_m: Floats  # and to be past
+    leads: Bools  # (road users, 1), as is the next
+    head_on: Bools
+
+
+def sweeps(way: Way, estimates: Sequence[Estimate], route: Route, vehicle: Vehicle) -> Sweeps:
+    rows = [(*_box(estimate), estimate.turn_rate_radps) for estimate in estimates]
+    table, curve, own_m = np.array(rows).reshape(-1, 7), route.curve, float(way.s_m[0])
+    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps = table.T[2:, :, None]
+    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], (own_m - 60, way.s_m[-1] + 120), 8.0))
+    turned_rad = yaws_rad - curve.heading_rad(s_m)
+    along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
+    on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
+    leads = on_road & (along > _ALONG_ROAD)
+    # Oncoming traffic need not take our way through a junction, and may turn off.
+    junction_m = min((start_m for start_m, end_m in route.junctions_m if end_m > own_m), default=np.inf)
+    turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > 3 * _TURNING_RADPS
+    head_on = on_road & (along < -_ALONG_ROAD) & (s_m < junction_m) & ~turns_off
+    follows_us = (along > 0.5) & (s_m < own_m) & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
+
+    # Our box as seen from each line: along it and to its left, and turned against it.
+    facing = np.where(head_on, -1.0, 1.0)
+    ahead_m = facing * (way.s_m - s_m)
+    drift_m = np.sin(turned_rad) * np.minimum(np.maximum(ahead_m + vehicle.length_m, 0.0), speeds_mps * DRIFTS_FOR_S)
+    apart_m = ahead_m + 1j * facing * (way.offset_m - offsets_m - drift_m)
+    slopes = np.diff(way.offset_m, append=way.offset_m[-1]) / (way.s_m[1] - way.s_m[0])
+    turn_rad = slopes - facing * np.sin(turned_rad) * (ahead_m < vehicle.length_m)
+    if (free := np.flatnonzero(~(leads | head_on | follows_us))).size:
+        places_m, road_rad = curve.pose(way.s_m, way.offset_m)
+        seen_m = (places_m - as_complex(table[free, :2])[:, None]) * np.exp(-1j * yaws_rad[free])
+        apart_m[free], swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free])
+        turn_rad[free] = road_rad + slopes - yaws_rad[free] - swung_rad
+
+    near = (np.abs(apart_m.imag) < (widths_m + vehicle.width_m + vehicle.length_m) / 2).any(axis=1, keepdims=True)
+    kept = np.flatnonzero(near & ~follows_us)
+    low_m, high_m = _overlaps_m(apart_m[kept], turn_rad[kept], lengths_m[kept], widths_m[kept], vehicle)
+    meets = np.flatnonzero((np.isfinite(low_m) & (high_m > 0)).any(axis=1))
+    kept = kept[meets]
+    return Sweeps(kept.tolist(), low_m[meets], high_m[meets], leads[kept], head_on[kept])
+
+
+def _box(estimate: Estimate) -> tuple[float, ...]:
+    track, doubt_m = estimate.track, 2 * estimate.position_std_m
+    sizes_m = track.length_m + doubt_m, track.width_m + doubt_m + 2 * SIDE_MARGIN_M
+    return track.x_m, track.y_m, track.yaw_rad, track.speed_mps, *sizes_m
+
+
+def _along_turns(seen_m: Complexes, speeds_mps: Floats, turns_radps: Floats) -> tuple[Complexes, Floats]:
+    """From places in each road user's own frame to places along its turn, and how far it has turned by each."""
+    turns = (np.abs(turns_radps) > _TURNING_RADPS) & (speeds_mps > _TURNING_MPS)
+    radius_m = np.where(turns, speeds_mps, 1.0) / np.where(turns, turns_radps, 1.0)  # positive to the left
+    most_rad = np.minimum(np.abs(turns_radps) * TURNS_FOR_S, np.pi / 2) * turns
+    round_rad = np.arctan2(seen_m.real, np.abs(radius_m) - np.sign(radius_m) * seen_m.imag)
+    swung_rad = np.sign(radius_m) * np.minimum(np.maximum(round_rad, 0.0), most_rad)
+    back = np.exp(-1j * swung_rad)
+    return (seen_m - 1j * radius_m) * back + 1j * radius_m + radius_m * swung_rad, swung_rad
+
+
+def _overlaps_m(
+    apart_m: Complexes, turn_rad: Floats, length_m: Floats, width_m: Floats, vehicle: Vehicle
+) -> tuple[Floats, Floats]:
+    """Two boxes overlap if they do along each of their four axes. Each axis allows that on one stretch of the line."""
+    own_long_m, own_wide_m = vehicle.length_m / 2, vehicle.width_m / 2
+    cos, sin = np.cos(turn_rad) + 1e-9, np.sin(turn_rad) + 1e-9
+    along, across, ahead_m, left_m = np.abs(cos), np.abs(sin), apart_m.real, apart_m.imag
+    reach_m = length_m / 2 + own_long_m * along + own_wide_m * across
+    low_m, high_m = ahead_m - reach_m, ahead_m + reach_m
+    for middle_m, reach_m in (
+        (ahead_m + left_m * sin / cos, (own_long_m + length_m / 2 * along + width_m / 2 * across) / along),
+        (ahead_m - left_m * cos / sin, (own_wide_m + length_m / 2 * across + width_m / 2 * along) / across),
+    ):
+        low_m, high_m = np.maximum(low_m, middle_m - reach_m), np.minimum(high_m, middle_m + reach_m)
+    beside = np.abs(left_m) > width_m / 2 + own_long_m * across + own_wide_m * along
+    return np.where(beside | (low_m > high_m), np.inf, low_m), high_m
