@@ -26,9 +26,9 @@ from smpc.controller.safety.faults import Fault, Findings
 from smpc.controller.safety.health import Health
 from smpc.controller.safety.last_check import Intervention, LastCheck
 from smpc.controller.safety.plan_watch import PlanWatch
-from smpc.controller.safety.stopping import Surroundings
 from smpc.controller.safety.supervisor import State, Supervisor
 from smpc.controller.safety.sweeps import Line, joining
+from smpc.controller.safety.threats import Seen
 from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
@@ -169,8 +169,7 @@ class Core:
         # Once the feed is lost, a light that was green says nothing any more.
         green = [] if Fault.TRAFFIC_LOST in findings else [n for n, p in scene.lights.items() if p is LightPhase.GREEN]
         lines_m = [line.s_m for line in self._route.stop_lines if line.light not in green]
-        around = Surroundings(scene.estimates, lines_m, Fault.TRAFFIC_LOST in findings)
-        return self._fallback.command(ego, around, self._wanted)
+        return self._fallback.command(ego, Seen(scene.estimates, Fault.TRAFFIC_LOST in findings), lines_m, self._wanted)
 
     def _stays_at_rest(self, ego: EgoState) -> bool:
         if self._plan is None:
@@ -186,7 +185,8 @@ class Core:
             return command, None
         engaged = state is State.ENGAGED
         # The blind policy stands for a car without eyes, to show what the others' scenes hold.
-        others = () if engaged and self._settings.smpc.policy == "blind" else scene.estimates
+        blind = engaged and self._settings.smpc.policy == "blind"
+        others = Seen(() if blind else scene.estimates, Fault.TRAFFIC_LOST in findings)
         line, stop = self._steered_line(engaged, ego, findings), self._stop_line if engaged else None
         found = self._last_check.check(ego, command.accel_mps2, line, others, stop)
         return (command._replace(accel_mps2=found.accel_mps2) if found else command), found

@@ -174,7 +174,7 @@ class Safety(Strict):
         default=True, description="If false, driving resumes when the fault clears. Bench only."
     )
     fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
-    leader_brake_mps2: float = _number(3.0, 1, 10, "That the last check expects of a leader, unless it sees more.")
+    leader_brake_mps2: float = _number(3.0, 1, 10, "That the last check allows for in others, unless it sees more.")
     yellow_s: float = _number(3.0, 0, 10, "How long a light stays yellow. Rather than cross later, we brake hard.")
     hold_decel_mps2: float = _number(1.0, 0.1, 5, "Braking commanded at rest.")
 

@@ -7,7 +7,7 @@ from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.planning.screening import worth_predicting
 from smpc.controller.road.route import Route
 from smpc.controller.safety.fallback import Fallback
-from smpc.controller.safety.stopping import Surroundings
+from smpc.controller.safety.threats import Seen
 from smpc.firmware_bridge.messages import IDLE
 
 
@@ -53,4 +53,4 @@ def test_a_fallback_does_not_take_a_shifting_lane_for_a_lane_change():
     route = straight_route(lanes_left=1)
     route.values["shift_m"][:] = np.clip(route.curve.s_m - 90, 0, 20) * 0.3
     ego = EgoState(0, 100, 3, 0.29, 10, 0, 0, 100, 3, 0.29)
-    assert abs(Fallback(settings_with(), route).command(ego, Surroundings([], [], False), IDLE).yaw_rate_radps) < 0.01
+    assert abs(Fallback(settings_with(), route).command(ego, Seen([]), [], IDLE).yaw_rate_radps) < 0.01

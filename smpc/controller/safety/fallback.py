@@ -9,8 +9,9 @@ from smpc.controller.estimation.ego import EgoState
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.safety.refuge import pick_lane
-from smpc.controller.safety.stopping import Stopping, Surroundings
+from smpc.controller.safety.stopping import Stopping
 from smpc.controller.safety.sweeps import joining
+from smpc.controller.safety.threats import Seen
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import DriveMode, Setpoint
 
@@ -37,15 +38,16 @@ class Fallback:
         yaw_rate_radps = last.yaw_rate_radps * math.exp(-TICK_S / _EASING_S)
         return Setpoint(DriveMode.FALLBACK, min(last.accel_mps2, -self._settings.stop_decel_mps2), yaw_rate_radps)
 
-    def command(self, ego: EgoState, around: Surroundings, last: Setpoint) -> Setpoint:
+    def command(self, ego: EgoState, others: Seen, lines_m: list[float], last: Setpoint) -> Setpoint:
+        """`lines_m` are the stop lines whose light is not known to be green."""
         settings, limits = self._settings, self._settings.limits
         if self._stopping is None:
-            self._lane = pick_lane(ego, around.others, self._route, settings)
+            self._lane = pick_lane(ego, others.estimates, self._route, settings)
             self._stopping = Stopping(ego, -last.accel_mps2, settings, self._route)
-        tracks = [estimate.track for estimate in around.others]
+        tracks = [estimate.track for estimate in others.estimates]
         self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._route, settings)
         error_m = ego.offset_m - float(self.line_m(np.array(ego.s_m)))
-        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), around)
+        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), others, lines_m)
         self.wants_rest = accel_mps2 < 0
         # Braking beyond the mild one is needed, so it comes as fast as the guard lets it.
         gently_mps2 = 2 * limits.jerk_mps3 * TICK_S

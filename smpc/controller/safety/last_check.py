@@ -3,14 +3,12 @@
 If not, it brakes as hard as that takes. It never adds throttle and never steers. `threats.py` has the worst case.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from smpc.controller.estimation.ego import EgoState
-from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.safety.sweeps import Line, Way
-from smpc.controller.safety.threats import Threats, passage
+from smpc.controller.safety.threats import Seen, Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 MARGIN_M = 0.4
@@ -32,14 +30,14 @@ class LastCheck:
         self._settings, self._route = settings, route
 
     def check(
-        self, ego: EgoState, accel_mps2: float, line: Line, others: Sequence[Estimate], stop: StopLine | None = None
+        self, ego: EgoState, accel_mps2: float, line: Line, others: Seen, stop: StopLine | None = None
     ) -> Intervention | None:
         """None if the command may stand. Accelerations are effects on the car, not setpoints.
 
         `stop` is a line that we have decided not to cross.
         """
         limits, brakes_mps2 = self._settings.limits, min(ego.brakes_mps2, self._settings.limits.hardest_decel_mps2)
-        if not (others or stop) or accel_mps2 <= -brakes_mps2:
+        if not (others.estimates or stop) or accel_mps2 <= -brakes_mps2:
             return None
         lag_s, counted_mps2 = self._settings.vehicle.accel_lag_s + ego.late_s, BRAKES_COUNTED * brakes_mps2
         half_m = self._settings.vehicle.length_m / 2

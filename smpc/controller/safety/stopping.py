@@ -8,10 +8,9 @@ import numpy as np
 
 from smpc.controller.arrays import clamp
 from smpc.controller.estimation.ego import CREEP_MPS, EgoState
-from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.road.route import OVERRUN_M, Route
 from smpc.controller.safety.sweeps import Line, Way
-from smpc.controller.safety.threats import Threats, passage
+from smpc.controller.safety.threats import Seen, Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 STOPS_WITHIN_S = 10.0  # as far as the planning limit allows
@@ -33,12 +32,6 @@ class _Option(NamedTuple):
     decel_mps2: float
 
 
-class Surroundings(NamedTuple):
-    others: Sequence[Estimate]
-    lines_m: Sequence[float]  # the stop lines whose light is not known to be green
-    traffic_lost: bool
-
-
 class Stopping:
     """One stop, from the hand-over on."""
 
@@ -53,8 +46,8 @@ class Stopping:
         self._needed_mps2 = braking_mps2
         self._line_m = math.inf
 
-    def accel_mps2(self, ego: EgoState, line: Line, astray_m: float, around: Surroundings) -> float:
-        """`astray_m` is our distance from the middle of the lane."""
+    def accel_mps2(self, ego: EgoState, line: Line, astray_m: float, others: Seen, lines_m: Sequence[float]) -> float:
+        """`astray_m` is our distance from the middle of the lane, and `lines_m` are as for the fallback."""
         settings, half_m = self._settings, self._settings.vehicle.length_m / 2
         brakes_mps2 = min(ego.brakes_mps2, settings.limits.hardest_decel_mps2)
         lag_s = settings.vehicle.accel_lag_s + ego.late_s + TICK_S
@@ -62,11 +55,11 @@ class Stopping:
         top_mps = max(ego.speed_mps, _CLEARING_MPS) + 1.0
         reach_m = top_mps * (lag_s + options[-1].roll_s) + top_mps**2 / (2 * options[0].decel_mps2)
         way = Way.along(line, ego.s_m, reach_m, _PLACES)
-        threats = Threats(way, around.others, ego.time_s, self._route, settings)
+        threats = Threats(way, others, ego.time_s, self._route, settings)
         passages = [passage(way, ego.speed_mps, _phases(ego, lag_s, option), option.decel_mps2) for option in options]
         shortest_m = min(each.rest_m for each in passages)
-        furthest_m = max(self._next_line_m(ego, shortest_m + half_m, around.lines_m) - half_m, ego.s_m)
-        may_enter = not around.traffic_lost or self._in_junction(shortest_m - _COMMITTED_M)
+        furthest_m = max(self._next_line_m(ego, shortest_m + half_m, lines_m) - half_m, ego.s_m)
+        may_enter = not others.link_lost or self._in_junction(shortest_m - _COMMITTED_M)
         clears = self._in_junction(passages[0].rest_m) and may_enter
         lane_left_s = ROLLS_INTO_LANE_S - (ego.time_s - self._began_s) if self._needed_mps2 <= self._mild_mps2 else 0.0
 

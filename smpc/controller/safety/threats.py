@@ -17,7 +17,7 @@ from smpc.controller.safety.sweeps import Way, sweeps
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import RoadUser
 
-STALE_S = 0.4  # a track that is older may have been braking since it was seen
+UNHEARD_BRAKE_MPS2 = 8.0  # of a leader, once the link is lost and no braking can show any more
 WALKING_MPS = 1.6  # a pedestrian who moves at all may be this fast at once, and may stop at once
 CROSSING_WITHIN_S = 6.0  # we may not come to rest where crossing traffic arrives sooner
 HEAD_ON_WITHIN_S = 1.0  # an oncoming driver has had time to stop, once we have stood for longer
@@ -25,6 +25,11 @@ SPEEDS_UP_FOR_S = 2.0
 _HARDER = 1.25  # than a driver is seen to brake
 _NOISE_MPS, _NOISE_MPS2 = 0.2, 0.6
 _SHARES = np.linspace(0.0, 1.0, 80)  # of the time to rest
+
+
+class Seen(NamedTuple):
+    estimates: Sequence[Estimate]
+    link_lost: bool = False
 
 
 class Passage(NamedTuple):
@@ -38,16 +43,16 @@ class Passage(NamedTuple):
 class Threats:
     """Arrays are (road users, places) or (road users, 1). Those who cannot meet our way are left out."""
 
-    def __init__(
-        self, way: Way, estimates: Sequence[Estimate], time_s: float, route: Route, settings: Settings
-    ) -> None:
+    def __init__(self, way: Way, seen: Seen, time_s: float, route: Route, settings: Settings) -> None:
+        estimates, link_lost = seen
         indices, self._low_m, self._high_m, self._leads, self._head_on = sweeps(way, estimates, route, settings.vehicle)
         self.names = [estimates[index].track.id for index in indices]
         table = np.array([_motion(estimates[index], time_s) for index in indices]).reshape(-1, 5)
         self._age_s, self._speed_mps, self._top_mps, accel, may_brake = table.T[..., None]
         self._speeds_up_mps2 = np.maximum(accel, 0.0)
-        stale = self._age_s > STALE_S
-        set_mps2 = np.where(self._leads | stale, settings.safety.leader_brake_mps2, 1e-3)
+        set_mps2 = settings.safety.leader_brake_mps2
+        if link_lost:
+            may_brake = np.maximum(may_brake, UNHEARD_BRAKE_MPS2 * self._leads)
         self._brakes_mps2 = np.maximum(np.maximum(set_mps2, may_brake), -_HARDER * accel)
 
     def hits(self, passage: Passage, margin_m: float) -> Bools:

@@ -16,7 +16,7 @@ from smpc.controller.policy.backends import Qp, solve_qp
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.safety.last_check import LastCheck
-from smpc.controller.safety.stopping import Surroundings
+from smpc.controller.safety.threats import Seen
 from smpc.controller.service.config import Setup
 from smpc.controller.settings import TICK_S, Backend
 from smpc.firmware_bridge.messages import IDLE, Track
@@ -42,8 +42,8 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
         if tick == 0:
             others = Tracking(setup.settings, setup.route).update(Scene(ego.time_s, tracks), None, True).estimates
             fallback = Fallback(setup.settings, setup.route)
-            fallback.command(ego, Surroundings(others, [], False), IDLE)
-            LastCheck(setup.settings, setup.route).check(ego, 0.0, fallback.line_m, others)
+            fallback.command(ego, Seen(others), [], IDLE)
+            LastCheck(setup.settings, setup.route).check(ego, 0.0, fallback.line_m, Seen(others))
         yield intent.plan
 
 
