@@ -26,8 +26,9 @@ demo: $(VENV)/.bench
 
 # Real-time tests run alone, after the rest.
 test: lint
-	$(BIN)/pytest --quiet tests/safety/test_supervisor.py tests/bridge/test_mabx_link.py --cov-branch --cov-fail-under=100 \
-		--cov=smpc.controller.safety.supervisor --cov=smpc.firmware_bridge.mabx.guard --cov-report=term-missing
+	$(BIN)/pytest --quiet tests/safety/test_supervisor.py tests/safety/test_last_check.py tests/bridge/test_mabx_link.py \
+		--cov-branch --cov-fail-under=100 --cov-report=term-missing --cov=smpc.firmware_bridge.mabx.guard \
+		$(addprefix --cov=smpc.controller.safety.,supervisor last_check threats sweeps)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not realtime"
 	$(BIN)/pytest --quiet -m realtime
 

@@ -20,7 +20,7 @@ _MISFIT_S = 1.5
 _SURE = 2.0  # standard deviations
 _GAINS = (0.6, 1.6)  # beyond these the car does not follow
 _MOST_OFFSET_MPS2 = 1.8
-_LATEST_ACCEL_S, _LATEST_STEERING_S = 0.5, 0.3
+_LATEST_ACCEL_S, _LATEST_STEERING_S = 0.25, 0.3  # a first-order term understates a long lag, by half or so
 _MOST_ACCEL_MISFIT_MPS2, _MOST_LATERAL_MISFIT_MPS2 = 2.0, 1.5
 
 
@@ -72,7 +72,7 @@ class Channel:
 class Response:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.accel = Channel(stds=(0.12, 0.3, 0.12), drifts=(0.02, 0.05, 0.01))
+        self.accel = Channel(stds=(0.12, 0.3, 0.25), drifts=(0.02, 0.05, 0.01))
         self.steering = Channel(stds=(0.1, 0.005, 0.1), drifts=(0.02, 0.001, 0.02))
         self._time_s, self._speed_mps, self._yaw_rate_radps = -math.inf, 0.0, 0.0
         self._modelled = 0.0, 0.0  # acceleration and yaw rate, as the configured lags make them of our setpoints
@@ -141,7 +141,7 @@ class Response:
             if channel.gain + channel.doubt(0) < _GAINS[0] or channel.gain - channel.doubt(0) > _GAINS[1]:
                 return f"its {name} is {channel.gain:.0%} of the setpoint, limits {_GAINS[0]:.0%} and {_GAINS[1]:.0%}"
             if channel.late_s - channel.doubt(2) > latest_s:
-                return f"its {name} is {channel.late_s:.2f} s later than configured, limit {latest_s:g} s"
+                return f"its {name} is {channel.late_s:.2f} s or more later than configured, limit {latest_s:g} s"
         if abs(self.accel.offset) - self.accel.doubt(1) > _MOST_OFFSET_MPS2:
             return f"its acceleration is {self.accel.offset:+.1f} m/s2 off the setpoint, limit {_MOST_OFFSET_MPS2:g}"
         if (misfit_mps2 := math.sqrt(self.accel.misfit_squared)) > _MOST_ACCEL_MISFIT_MPS2:

@@ -1,0 +1,164 @@
+"""The last check on hand-made situations. `make test` requires every branch of it, and breaks it on purpose."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import car, circle, settings_with, straight_route
+
+from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.road.route import Route, StopLine
+from smpc.controller.safety.last_check import LastCheck
+from smpc.controller.safety.sweeps import joining
+from smpc.controller.safety.threats import Seen
+from smpc.firmware_bridge.messages import RoadUser, Track
+
+START_M, NORTH = 100.0, math.pi / 2
+ROAD = straight_route(1000, lanes_left=1)
+EMERGENCY = "limits.emergency_decel_mps2=7"
+
+
+def seen(name, ahead_m, left_m=0.0, speed_mps=0.0, yaw_rad=0.0, age_s=0.0, **motion):
+    return Estimate(car(name, START_M + ahead_m, left_m, speed_mps, yaw_rad), -age_s, **motion)
+
+
+def walker(ahead_m, left_m, speed_mps):
+    return Estimate(
+        Track("walker", START_M + ahead_m, left_m, NORTH, speed_mps, 0.5, 0.5, None, RoadUser.PEDESTRIAN), 0
+    )
+
+
+def check(speed_mps, *others, asked=0.0, lost=False, stop=None, lane_m=0.0, route=ROAD, overrides=(), **own):
+    x_m, y_m = route.curve.position_m(START_M)
+    ego = replace(EgoState(0.0, x_m, y_m, 0.0, speed_mps, 0.0, 0.0, START_M, 0.0, 0.0), **own)
+    line = joining(lambda s_m: np.full(len(s_m), lane_m), ego)
+    return LastCheck(settings_with(*overrides), route).check(ego, asked, line, Seen(others, lost), stop)
+
+
+def stopping_m(speed_mps, decel_mps2=3.0, lag_s=0.4):
+    """Between centres: the lag, a tick and the guard's slew, braking at 95 %, both boxes and the margin."""
+    return speed_mps * (lag_s + 0.1 + decel_mps2 / 40) + speed_mps**2 / (1.9 * decel_mps2) + 4.5 + 0.4
+
+
+def test_it_is_silent_with_nobody_near_and_once_the_brake_is_full():
+    assert check(14) is None
+    assert check(14, seen("far", 200), seen("beside", 10, 3.5, 5), seen("oncoming", 40, 3.5, 14, math.pi)) is None
+    assert check(14, seen("parked", 20), asked=-3.0) is None
+
+
+@pytest.mark.parametrize(("speed_mps", "decel_mps2"), [(4, 3), (14, 3), (30, 3), (14, 7), (30, 7)])
+def test_it_acts_at_the_stopping_distance_and_not_before(speed_mps, decel_mps2):
+    limit, edge_m = [f"limits.emergency_decel_mps2={decel_mps2}"], stopping_m(speed_mps, decel_mps2)
+    assert check(speed_mps, seen("parked", edge_m + 0.3 + 0.12 * speed_mps), overrides=limit) is None
+    acted = check(speed_mps, seen("parked", edge_m - 0.2), overrides=limit)
+    assert (acted.cause, acted.asked_mps2, acted.avoidable) == ("parked", 0.0, True)
+    assert -decel_mps2 <= acted.accel_mps2 < 0
+
+
+def test_it_brakes_no_harder_than_is_needed():
+    gaps_m = np.arange(stopping_m(8, 7) + 1, 8, -0.05)
+    acted = [check(8, seen("parked", gap_m), overrides=[EMERGENCY]) for gap_m in gaps_m]
+    accels = [round(each.accel_mps2, 2) if each else 0 for each in acted]
+    assert list(dict.fromkeys(accels)) == [0, -2.33, -4.67, -7.0]
+    assert not acted[-1].avoidable
+
+
+def test_it_counts_on_the_brakes_and_the_lag_that_were_measured():
+    parked = seen("parked", stopping_m(14) + 3)
+    assert check(14, parked) is None
+    assert check(14, parked, brakes_mps2=2.2).accel_mps2 == -2.2
+    assert check(14, parked, late_s=0.3)
+    assert check(14, parked, accel_mps2=2.0)
+
+
+def test_a_leader_may_brake_at_the_set_rate_or_harder_than_it_is_seen_to():
+    assert check(14, seen("leader", 18, 0, 14)) is None
+    assert check(14, seen("leader", 13, 0, 14))
+    assert check(14, seen("leader", 18, 0, 14), overrides=["safety.leader_brake_mps2=5"])
+    assert check(14, seen("leader", 18, 0, 14, accel_mps2=-3.0))
+
+
+def test_an_old_track_may_have_braked_since_and_harder_once_the_link_is_lost():
+    assert check(14, seen("leader", 18 - 14, 0, 14, age_s=1.0))
+    assert check(14, seen("leader", 25 - 7, 0, 14, age_s=0.5), overrides=[EMERGENCY]) is None
+    assert check(14, seen("leader", 30, 0, 14)) is None
+    assert check(14, seen("leader", 30, 0, 14), lost=True)
+
+
+def test_a_follower_is_no_reason_to_brake():
+    assert check(5, seen("follower", -4, 0, 15)) is None
+
+
+def test_a_cut_in_counts_from_its_sideways_motion_on():
+    assert check(14, seen("neighbour", 14, 2.8, 8)) is None
+    assert check(14, seen("neighbour", 14, 2.8, 8, yaw_rad=-0.13)).cause == "neighbour"
+
+
+def test_the_way_that_we_steer_counts_but_not_before_we_can_be_there():
+    assert check(10, seen("parked", 26), lane_m=3.5) is None
+    assert check(10, seen("parked", 12), lane_m=3.5)
+    assert check(10, seen("parked", 26, 3.5), lane_m=3.5)
+
+
+def test_on_a_bend_others_follow_the_road():
+    route = Route(ROAD.frame, circle(100))
+
+    def on_it(name, ahead_m, left_m, speed_mps, turned_rad=0.0, turn_radps=0.0):
+        (x_m, y_m), yaw_rad = (
+            route.curve.position_m(START_M + ahead_m, left_m),
+            route.curve.heading_rad(START_M + ahead_m),
+        )
+        return Estimate(car(name, x_m, y_m, speed_mps, yaw_rad + turned_rad), 0.0, 0.0, turn_radps)
+
+    assert check(12, on_it("inner", 8, 3.5, 8), on_it("oncoming", 35, 3.5, 12, math.pi, -0.12), route=route) is None
+    assert check(12, on_it("leader", 20, 0, 5), route=route).cause == "leader"
+
+
+@pytest.mark.parametrize(
+    ("ahead_m", "aside_m", "acts"), [(40, 40, False), (20, 60, False), (20, 20, True), (20, -9, False)]
+)
+def test_for_a_crossing_car_we_can_stop_or_clear_or_it_has_passed(ahead_m, aside_m, acts):
+    assert bool(check(10, seen("crossing", ahead_m, -aside_m, 10, NORTH))) == acts
+
+
+def test_a_crossing_car_may_speed_up_as_it_is_seen_to():
+    assert check(10, seen("crossing", 20, -12, 2, NORTH)) is None
+    assert check(10, seen("crossing", 20, -12, 2, NORTH, accel_mps2=3.0))
+
+
+def test_it_never_brakes_us_to_rest_in_a_path_that_we_can_just_clear():
+    """Too near to stop short. The margin is gone, but holding the speed still clears."""
+    results = [check(4, seen("crossing", 1, -aside_m, 10, NORTH)) for aside_m in np.arange(13.5, 18, 0.1)]
+    assert results == [None] * len(results)
+    assert not check(4, seen("crossing", 1, -13, 10, NORTH)).avoidable
+
+
+def test_a_turning_car_is_followed_round_its_turn():
+    oncoming = "oncoming", 24, 4.5, 6, math.pi + 0.15
+    assert check(10, seen(*oncoming)) is None
+    assert check(10, seen(*oncoming, turn_rate_radps=0.5)).cause == "oncoming"
+
+
+def test_a_pedestrian_who_moves_at_all_may_walk():
+    assert check(14, walker(22, -2.3, 0.0)) is None
+    assert check(14, walker(22, -2.3, 0.3)).cause == "walker"
+    assert check(14, walker(22, 0.9, 1.6)).cause == "walker"  # and may stop dead
+
+
+def test_it_does_not_let_us_set_out_towards_an_oncoming_car():
+    assert check(0, seen("oncoming", 60, 0, 5, math.pi), asked=2.0) is None
+    assert check(0, seen("oncoming", 12, 0, 5, math.pi), asked=2.0).accel_mps2 < 0
+
+
+def test_a_noisy_track_is_given_more_room():
+    assert check(14, seen("parked", 30, 2.0)) is None
+    assert check(14, seen("parked", 30, 2.0, position_std_m=0.2))
+
+
+def test_it_keeps_a_stop_line_that_no_plan_can():
+    line = StopLine(START_M + 2.25 + 22, "main")
+    assert check(14, stop=line, overrides=[EMERGENCY]).cause == "the light main"
+    assert check(10, stop=line, overrides=[EMERGENCY]) is None
+    assert check(0, stop=StopLine(START_M + 2, "main"), asked=-0.5) is None
