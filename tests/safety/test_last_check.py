@@ -123,6 +123,15 @@ def test_for_a_crossing_car_we_can_stop_or_clear_or_it_has_passed(ahead_m, aside
     assert bool(check(10, seen("crossing", ahead_m, -aside_m, 10, NORTH))) == acts
 
 
+def test_it_is_silent_where_we_could_just_stop_but_can_well_clear():
+    assert not any(check(10, seen("crossing", ahead_m, -55, 10, NORTH)) for ahead_m in np.arange(20.0, 32.0, 0.2))
+
+
+def test_an_old_crossing_track_has_come_on_since():
+    assert check(10, seen("crossing", 20, -45, 10, NORTH)) is None
+    assert check(10, seen("crossing", 20, -45, 10, NORTH, age_s=2.0))
+
+
 def test_a_crossing_car_may_speed_up_as_it_is_seen_to():
     assert check(10, seen("crossing", 20, -12, 2, NORTH)) is None
     assert check(10, seen("crossing", 20, -12, 2, NORTH, accel_mps2=3.0))

@@ -10,11 +10,11 @@ from smpc.controller.estimation.track_filter import STANDING_MPS, Estimate, Link
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import RoadUser, Track
-from smpc.firmware_bridge.traffic import MAX_VEHICLES
 
 MOVING_KEPT_S = 4.0
 RESTING_KEPT_S = 10.0  # one that was coming to rest, or a pedestrian, who can leave anywhere
 CONFIRMED_AFTER_S = 0.5  # a shorter sighting may be the sender's phantom, and is kept no longer than twice that
+_MOST_TRACKS = 512  # twice what a message holds, and beyond every setting of smpc.max_vehicles
 _FORGOTTEN_BEYOND_M = 250.0
 _GATE_M, _GATE_SIGMAS, _GATE_MPS2, _WIDEST_GATE_M = 1.5, 4.0, 4.0, 6.0
 _BRAKING_MPS2 = 0.7  # less than this may be noise
@@ -46,7 +46,7 @@ class Tracking:
             known.forget_prediction()
             guess = self._carried_on(known.estimate, time_s)
             far = own_place_m is not None and abs(_place_m(guess) - own_place_m) > _FORGOTTEN_BEYOND_M
-            if far or len(tracks) >= 2 * MAX_VEHICLES or not _may_be_there(known, guess, seen, time_s, driving):
+            if far or len(tracks) >= _MOST_TRACKS or not _may_be_there(known, guess, seen, time_s, driving):
                 del self._filters[name]
             else:
                 tracks.append(guess)
