@@ -161,6 +161,12 @@ def test_it_does_not_let_us_set_out_towards_an_oncoming_car():
     assert check(0, seen("oncoming", 12, 0, 5, math.pi), asked=2.0).accel_mps2 < 0
 
 
+def test_an_oncoming_car_that_plainly_veers_towards_us_may_come_all_the_way():
+    assert check(12, seen("oncoming", 70, 3.3, 15, math.pi + 0.05)).cause == "oncoming"
+    assert check(12, seen("oncoming", 70, 3.3, 15, math.pi + 0.033)) is None
+    assert check(12, seen("oncoming", 70, 3.3, 15, math.pi - 0.05)) is None
+
+
 def test_a_noisy_track_is_given_more_room():
     assert check(14, seen("parked", 30, 2.0)) is None
     assert check(14, seen("parked", 30, 2.0, position_std_m=0.2))

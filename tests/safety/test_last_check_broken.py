@@ -23,6 +23,7 @@ MUTATIONS = [
     ("threats", "max(speed_mps, WALKING_MPS)", "speed_mps"),
     ("threats", "moving | at_rest[:, 0]", "moving"),
     ("sweeps", "DRIFTS_FOR_S = 1.0", "DRIFTS_FOR_S = 0.0"),
+    ("sweeps", "VEERS_FOR_S = 3.0", "VEERS_FOR_S = 1.0"),
     ("sweeps", "TURNS_FOR_S = 3.0", "TURNS_FOR_S = 0.0"),
     ("sweeps", "near & ~follows_us", "near"),
     ("sweeps", "leads = on_road &", "leads = False & on_road &"),

@@ -15,9 +15,11 @@ from smpc.controller.road.route import Route
 from smpc.controller.settings import Vehicle
 
 DRIFTS_FOR_S = 1.0  # a move across our road goes on for this long
+VEERS_FOR_S = 3.0  # or this long, if it is plain to see and brings oncoming traffic towards us
 TURNS_FOR_S = 3.0
 SIDE_MARGIN_M = 0.1
 _TURNING_RADPS, _TURNING_MPS = 0.06, 1.0  # less may be noise
+_VEERING_MPS, _VEERING_RAD = 0.25, 0.02  # together they are plain to see
 _ALONG_ROAD = 0.9  # cosine
 _BESIDE_ROAD_M = 8.0
 _JOINS_WITHIN_S, _JOINS_WITHIN_M = 2.0, 8.0
@@ -72,8 +74,9 @@ def sweeps(way: Way, estimates: Sequence[Estimate], route: Route, vehicle: Vehic
     # Our box as seen from each line: along it and to its left, and turned against it.
     facing = np.where(head_on, -1.0, 1.0)
     ahead_m = facing * (way.s_m - s_m)
-    drift_m = np.sin(turned_rad) * np.minimum(np.maximum(ahead_m + vehicle.length_m, 0.0), speeds_mps * DRIFTS_FOR_S)
-    apart_m = ahead_m + 1j * facing * (way.offset_m - offsets_m - drift_m)
+    to_come_m, aside_m = np.maximum(ahead_m + vehicle.length_m, 0.0), way.offset_m - offsets_m
+    drift_m = _drift_m(np.sin(turned_rad), speeds_mps, to_come_m, aside_m, head_on)
+    apart_m = ahead_m + 1j * facing * (aside_m - drift_m)
     slopes = np.diff(way.offset_m, append=way.offset_m[-1]) / (way.s_m[1] - way.s_m[0])
     turn_rad = slopes - facing * np.sin(turned_rad) * (ahead_m < vehicle.length_m)
     if (free := np.flatnonzero(~(leads | head_on | follows_us))).size:
@@ -94,6 +97,14 @@ def _box(estimate: Estimate) -> tuple[float, ...]:
     track, doubt_m = estimate.track, 2 * estimate.position_std_m
     sizes_m = track.length_m + doubt_m, track.width_m + doubt_m + 2 * SIDE_MARGIN_M
     return track.x_m, track.y_m, track.yaw_rad, track.speed_mps, *sizes_m
+
+
+def _drift_m(slopes: Floats, speeds_mps: Floats, to_come_m: Floats, aside_m: Floats, head_on: Bools) -> Floats:
+    """How far each has moved to the left by each place, which is `aside_m` to its left now."""
+    drift_m = slopes * np.minimum(to_come_m, speeds_mps * DRIFTS_FOR_S)
+    veers = head_on & (slopes * aside_m > 0) & ((np.abs(slopes) - _VEERING_RAD) * speeds_mps > _VEERING_MPS)
+    most_m = np.abs(slopes) * np.minimum(to_come_m, speeds_mps * VEERS_FOR_S)
+    return np.where(veers, np.minimum(np.maximum(aside_m, -most_m), most_m), drift_m)
 
 
 def _along_turns(seen_m: Complexes, speeds_mps: Floats, turns_radps: Floats) -> tuple[Complexes, Floats]:
