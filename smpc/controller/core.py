@@ -106,7 +106,7 @@ class Core:
         at_rest = speed_mps < AT_REST_MPS and self._fallback.wants_rest
         state = self._supervisor.step(findings, inputs.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
         self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, ego, scene, findings)
-        command = self._as_setpoint(self._wanted)
+        command = self._as_setpoint(self._wanted, Fault.REVERSING in findings)
         if live:
             self._estimator.note_command(now_s, command)
         lap(Stage.SUPERVISE)
@@ -198,14 +198,14 @@ class Core:
             return lambda s_m: np.full(len(s_m), ego.offset_m)
         return joining(self._fallback.line_m, ego)
 
-    def _as_setpoint(self, wanted: Setpoint) -> Setpoint:
+    def _as_setpoint(self, wanted: Setpoint, reversing: bool) -> Setpoint:
         """What to send so that this car, on this slope, does what is wanted."""
         if wanted.mode is DriveMode.IDLE:
             return wanted
         setpoint_mps2 = self._estimator.response.setpoint_mps2(wanted.accel_mps2)
         if wanted.accel_mps2 <= -self._estimator.response.brakes_mps2:
             setpoint_mps2 = -self._settings.limits.hardest_decel_mps2
-        elif wanted.mode is DriveMode.HOLD:  # a climb is no reason to hold the brake less
+        elif wanted.mode is DriveMode.HOLD or reversing:  # a climb helps the brake only while we go up it
             setpoint_mps2 = min(setpoint_mps2, wanted.accel_mps2)
         return wanted._replace(accel_mps2=setpoint_mps2)
 

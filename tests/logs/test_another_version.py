@@ -140,7 +140,8 @@ def test_a_later_segment_alone_joins_the_drive(foreign_log, number, state):
     assert result["warm_ups"] == [{"from_s": 0.0, "until_s": 3.0}]
     warm = result["after_warm_up"]
     assert 0 < warm["ticks_compared"] == result["ticks_compared"] - 30
-    assert warm["largest"]["accel_mps2"] < 0.1
+    # A fallback brakes harder the longer it has reckoned, and a later segment does not say how long that was.
+    assert warm["largest"]["accel_mps2"] < (0.5 if state == "fallback" else 0.1)
     assert warm["largest"]["yaw_rate_radps"] < 0.02
 
 

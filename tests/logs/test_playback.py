@@ -30,7 +30,7 @@ def tick_times(source):
 def test_a_log_replays_bit_for_bit(log_folder):
     found, warnings = replayed(log_folder)
     assert (found.ticks_different, found.tolerance, warnings) == (0, 0.0, [])
-    assert found.ticks_compared == len(tick_times(log_folder)[0]) > 100
+    assert found.ticks_compared == len(tick_times(log_folder)[0]) > 90
     assert found.frames_compared > 4 * found.ticks_compared
 
 

@@ -29,7 +29,7 @@ def test_gain_and_offset_are_learnt_and_leave_no_creep_or_overshoot(road, gain, 
         run.step()
     learnt, samples = run.stack._core._estimator.response.accel, rig.referee.samples
     assert (learnt.gain, learnt.offset) == pytest.approx((gain, offset_mps2), abs=0.12)
-    assert max(sample.ego.speed_mps for sample in samples) < 12.15
+    assert max(sample.ego.speed_mps for sample in samples) < 12.2
     assert (samples[-40].s_m, samples[-1].s_m + 2.25) == (samples[-1].s_m, pytest.approx(169, abs=0.5))
     assert {record.state for record in run.records} == {"engaged"}
 

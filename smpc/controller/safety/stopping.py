@@ -22,6 +22,7 @@ _ROLLS_S = (0.5, 1.0, 2.0, 3.0, 4.5, 6.0, 8.0)
 _BRAKING_STEPS = 7
 _SLOW_MPS = 2.0
 _SPARE_M, _BEFORE_LINE_M = 1.0, 0.3
+_FALLS_SHORT_M = 1.5  # the ways to stop err on the long side, so rolling out of a junction goes this much further
 _COMMITTED_M = 1.5  # into a junction. Short of that we do not go on without news of the traffic
 _PLACES = 160
 
@@ -39,7 +40,7 @@ class Stopping:
         """`braking_mps2` is what the situation needed at the hand-over."""
         self._settings, self._route = settings, route
         self._began_s = ego.time_s
-        self._may_roll = ego.speed_mps > CREEP_MPS  # a fault never sets a standing car in motion
+        self._may_roll, self._rolls = True, False
         self._mild_mps2 = min(
             max(settings.safety.fallback_decel_mps2, ego.speed_mps / STOPS_WITHIN_S), settings.limits.decel_mps2
         )
@@ -51,6 +52,7 @@ class Stopping:
         settings, half_m = self._settings, self._settings.vehicle.length_m / 2
         brakes_mps2 = min(ego.brakes_mps2, settings.limits.hardest_decel_mps2)
         lag_s = settings.vehicle.accel_lag_s + ego.late_s + TICK_S
+        self._may_roll &= ego.speed_mps > CREEP_MPS  # a fault never sets a standing car in motion
         options = self._options(ego, brakes_mps2)
         top_mps = max(ego.speed_mps, _CLEARING_MPS) + 1.0
         reach_m = top_mps * (lag_s + options[-1].roll_s) + top_mps**2 / (2 * options[0].decel_mps2)
@@ -60,7 +62,8 @@ class Stopping:
         shortest_m = min(each.rest_m for each in passages)
         furthest_m = max(self._next_line_m(ego, shortest_m + half_m, lines_m) - half_m, ego.s_m)
         may_enter = not others.link_lost or self._in_junction(shortest_m - _COMMITTED_M)
-        clears = self._in_junction(passages[0].rest_m) and may_enter
+        mildest_m = passages[0].rest_m
+        clears = may_enter and self._meets_junction(mildest_m - _FALLS_SHORT_M * self._rolls, mildest_m)
         lane_left_s = ROLLS_INTO_LANE_S - (ego.time_s - self._began_s) if self._needed_mps2 <= self._mild_mps2 else 0.0
 
         def rank(index: int) -> tuple[float, ...]:
@@ -77,9 +80,13 @@ class Stopping:
                 return (math.inf,)
             misplaced = self._across_a_line(ego, astray_m, own.rest_m)
             near_junction = not option.roll_s and self._in_junction(own.rest_m + _SPARE_M)
-            return hits, over_line_m, inside * (1 + own.rest_m - shortest_m), misplaced, near_junction and not clears
+            barely_out = self._rolls and self._in_junction(own.rest_m - _FALLS_SHORT_M)
+            tight = barely_out or (near_junction and not clears)
+            return hits, over_line_m, inside * (1 + own.rest_m - shortest_m), misplaced, tight
 
-        return options[min(range(len(options)), key=rank)].accel_mps2
+        best = options[min(range(len(options)), key=rank)]
+        self._rolls = best.roll_s > 0
+        return best.accel_mps2
 
     def _options(self, ego: EgoState, brakes_mps2: float) -> list[_Option]:
         """Braking from the mildest that is allowed to the hardest; then rolling on, ever longer."""
