@@ -33,6 +33,7 @@ from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
+_FULL_BRAKING = 0.95  # of the limit for planning
 _ROLLING_MPS = 0.5
 _UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
 
@@ -91,7 +92,8 @@ class Core:
             self._estimator.response = Response(self._settings)  # a person may have mended the cause
         ego = self._estimator.update(now_s, inputs, driving=live and before in (State.ENGAGED, State.FALLBACK))
         reported, place_m = scene_of(inputs.traffic, self._route.frame), complex(ego.x_m, ego.y_m) if ego else None
-        scene = self._tracking.update(reported, place_m, driving=live and before is not State.DISENGAGED)
+        age_s = (ego.time_s if ego else now_s) - reported.observed_s
+        scene = self._tracking.update(reported, place_m, live and before is not State.DISENGAGED, age_s)
         findings = self._health.check(now_s, inputs, self._estimator, ego, sending=before is not State.DISENGAGED)
         self._shutting_down |= inputs.request is Request.SHUT_DOWN
         if self._shutting_down:
@@ -149,7 +151,9 @@ class Core:
             self._plan, self._stop_line = intent.plan.course, intent.stop_line
             self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
-        findings |= self._watch.check(status, fresh, detail, standing=self._stays_at_rest(ego))
+        brakes_in_full = self._wanted.accel_mps2 <= -_FULL_BRAKING * self._settings.limits.decel_mps2
+        stopping = self._stays_at_rest(ego) or (brakes_in_full and state is State.ENGAGED and ego.speed_mps > CREEP_MPS)
+        findings |= self._watch.check(status, fresh, detail, stopping)
         return status, intent
 
     def _act(self, state: State, ego: EgoState | None, scene: Scene, findings: Findings) -> Setpoint:

@@ -123,3 +123,9 @@ def test_pedestrians_and_cyclists_are_not_drawn_to_the_middle_of_a_lane(kind, ya
     (forecast,) = LanePredictor(settings_with(), lanes_of_route(ROAD)).predict(0, [track], car("", 0), 0)
     assert [mode.name for mode in forecast.modes] == ["brake", "keep"]
     assert forecast.modes[1].mean[10, 1] == pytest.approx(-1.5 + end_m, abs=0.01)
+
+
+def test_who_trailed_us_is_judged_for_now_and_not_for_when_the_message_was_made():
+    reports = car("leader", -2, 0, 25), car("follower", -12, 3.5, 25)
+    scene = Tracking(settings_with(), straight_route()).update(Scene(0.0, reports), 0j, True, age_s=0.3)
+    assert [estimate.trailed for estimate in scene.estimates] == [False, True]

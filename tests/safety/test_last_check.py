@@ -91,6 +91,13 @@ def test_a_follower_is_no_reason_to_brake():
     assert check(5, seen("follower", -4, 0, 15)) is None
 
 
+@pytest.mark.parametrize("age_s", [2.0, 6.0])
+def test_a_leader_stays_one_after_we_have_passed_where_it_was_last_seen(age_s):
+    ahead_m = 12 - 14 * age_s
+    assert check(14, seen("leader", ahead_m, 0, 14, age_s=age_s)).cause == "leader"
+    assert check(14, seen("follower", ahead_m, 0, 14, age_s=age_s, trailed=True)) is None
+
+
 def test_a_cut_in_counts_from_its_sideways_motion_on():
     assert check(14, seen("neighbour", 14, 2.8, 8)) is None
     assert check(14, seen("neighbour", 14, 2.8, 8, yaw_rad=-0.13)).cause == "neighbour"

@@ -24,6 +24,7 @@ MUTATIONS = [
     ("threats", "moving | at_rest[:, 0]", "moving"),
     ("sweeps", "DRIFTS_FOR_S = 1.0", "DRIFTS_FOR_S = 0.0"),
     ("sweeps", "VEERS_FOR_S = 3.0", "VEERS_FOR_S = 1.0"),
+    ("sweeps", "0.0, since_m)", "0.0, 0.0)"),
     ("sweeps", "TURNS_FOR_S = 3.0", "TURNS_FOR_S = 0.0"),
     ("sweeps", "near & ~follows_us", "near"),
     ("sweeps", "leads = on_road &", "leads = False & on_road &"),

@@ -29,6 +29,7 @@ class Estimate:
     turn_rate_radps: float = 0.0
     position_std_m: float = 0.0
     speed_std_mps: float = 0.0
+    trailed: bool = False  # we were ahead of it then
 
 
 def kind_of(track: Track) -> RoadUser:

@@ -29,8 +29,8 @@ class Tracking:
         self._filters: dict[str, TrackFilter] = {}
         self._scene = Scene()
 
-    def update(self, reported: Scene, own_place_m: complex | None, driving: bool) -> Scene:
-        """The same message may be given again. While a person drives, nobody is kept for long."""
+    def update(self, reported: Scene, own_place_m: complex | None, driving: bool, age_s: float = 0.0) -> Scene:
+        """`age_s` is the message's, and it may be given again. While a person drives, nobody is kept for long."""
         time_s = reported.observed_s
         if time_s <= self._scene.observed_s:
             return self._scene
@@ -40,7 +40,11 @@ class Tracking:
                 known.update(report, time_s, self._noise)
             else:
                 self._begin(report, unseen, time_s)
-        seen = [known.estimate for known in self._filters.values() if known.seen_s == time_s]
+        fresh = [known for known in self._filters.values() if known.seen_s == time_s]
+        for known in fresh:
+            if own_place_m is not None and _trails(known.estimate.track, own_place_m, age_s):
+                known.estimate = replace(known.estimate, trailed=True)
+        seen = [known.estimate for known in fresh]
         tracks, estimates = [estimate.track for estimate in seen], list(seen)
         for name, known in unseen.items():
             known.forget_prediction()
@@ -123,6 +127,10 @@ def _may_be_there(known: TrackFilter, guess: Track, seen: list[Estimate], time_s
     if driving and last.speed_mps < STANDING_MPS and last.kind is not RoadUser.PEDESTRIAN:
         return True
     return unseen_s <= (RESTING_KEPT_S if driving and guess.speed_mps == 0 else MOVING_KEPT_S)
+
+
+def _trails(track: Track, own_place_m: complex, age_s: float) -> bool:
+    return ((own_place_m - _place_m(track)) * cmath.rect(1.0, -track.yaw_rad)).real > age_s * track.speed_mps
 
 
 def _place_m(track: Track) -> complex:

@@ -56,11 +56,13 @@ class Sweeps(NamedTuple):
     head_on: Bools
 
 
-def sweeps(way: Way, estimates: Sequence[Estimate], route: Route, vehicle: Vehicle) -> Sweeps:
-    rows = [(*_box(estimate), estimate.turn_rate_radps) for estimate in estimates]
-    table, curve, own_m = np.array(rows).reshape(-1, 7), route.curve, float(way.s_m[0])
-    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps = table.T[2:, :, None]
-    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], (own_m - 60, way.s_m[-1] + 120), 8.0))
+def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route, vehicle: Vehicle) -> Sweeps:
+    rows = [(*_box(each), each.turn_rate_radps, time_s - each.seen_s, each.trailed) for each in estimates]
+    table, curve, own_m = np.array(rows).reshape(-1, 9), route.curve, float(way.s_m[0])
+    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps, ages_s, trailed = table.T[2:, :, None]
+    since_m = speeds_mps * np.maximum(ages_s, 0.0)
+    window_m = own_m - 60 - since_m.max(initial=0.0), way.s_m[-1] + 120
+    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], window_m, 8.0))
     turned_rad = yaws_rad - curve.heading_rad(s_m)
     along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
     on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
@@ -69,7 +71,9 @@ def sweeps(way: Way, estimates: Sequence[Estimate], route: Route, vehicle: Vehic
     junction_m = min((start_m for start_m, end_m in route.junctions_m if end_m > own_m), default=np.inf)
     turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > 3 * _TURNING_RADPS
     head_on = on_road & (along < -_ALONG_ROAD) & (s_m < junction_m) & ~turns_off
-    follows_us = (along > 0.5) & (s_m < own_m) & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
+    # We soon pass the place where a leader was last seen. That does not make it a follower.
+    behind = s_m + np.where(trailed > 0, 0.0, since_m) < own_m
+    follows_us = (along > 0.5) & behind & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
 
     # Our box as seen from each line: along it and to its left, and turned against it.
     facing = np.where(head_on, -1.0, 1.0)

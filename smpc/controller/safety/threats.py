@@ -45,7 +45,8 @@ class Threats:
 
     def __init__(self, way: Way, seen: Seen, time_s: float, route: Route, settings: Settings) -> None:
         estimates, link_lost = seen
-        indices, self._low_m, self._high_m, self._leads, self._head_on = sweeps(way, estimates, route, settings.vehicle)
+        found = sweeps(way, estimates, time_s, route, settings.vehicle)
+        indices, self._low_m, self._high_m, self._leads, self._head_on = found
         self.names = [estimates[index].track.id for index in indices]
         table = np.array([_motion(estimates[index], time_s) for index in indices]).reshape(-1, 5)
         self._age_s, self._speed_mps, self._top_mps, accel, may_brake = table.T[..., None]
