@@ -151,6 +151,10 @@ def test_it_never_brakes_us_to_rest_in_a_path_that_we_can_just_clear():
     assert not check(4, seen("crossing", 1, -13, 10, NORTH)).avoidable
 
 
+def test_it_does_not_hold_us_in_a_path_that_we_stand_in_already():
+    assert check(0, seen("crossing", 0, -15, 8, NORTH), asked=0.5) is None
+
+
 def test_a_turning_car_is_followed_round_its_turn():
     oncoming = "oncoming", 24, 4.5, 6, math.pi + 0.15
     assert check(10, seen(*oncoming)) is None

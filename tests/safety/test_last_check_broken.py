@@ -21,6 +21,7 @@ MUTATIONS = [
     ("threats", "max(time_s - estimate.seen_s, 0.0)", "0.0"),
     ("threats", "np.maximum(accel, 0.0)", "0.0"),
     ("threats", "max(speed_mps, WALKING_MPS)", "speed_mps"),
+    ("threats", "if by_driving:", "if False:"),
     ("threats", "moving | at_rest[:, 0]", "moving"),
     ("sweeps", "DRIFTS_FOR_S = 1.0", "DRIFTS_FOR_S = 0.0"),
     ("sweeps", "VEERS_FOR_S = 3.0", "VEERS_FOR_S = 1.0"),

@@ -49,13 +49,17 @@ class LastCheck:
             return None
 
         def hit(
-            first_mps2: float, then_mps2: float = 0.0, for_s: float = 0.0, margin_m: float = MARGIN_M
+            first_mps2: float,
+            then_mps2: float = 0.0,
+            for_s: float = 0.0,
+            margin_m: float = MARGIN_M,
+            asked: bool = False,
         ) -> str | None:
             """Whom we hit with one tick of the first, some time of the second, and then the hardest braking."""
             slewing_s = (first_mps2 + brakes_mps2) / limits.hardest_jerk_mps3 / 2
             phases = (ego.accel_mps2, lag_s), (first_mps2, TICK_S + slewing_s), (then_mps2, for_s)
             own = passage(way, ego.speed_mps, phases, counted_mps2)
-            if (hits := threats.hits(own, margin_m)).any():
+            if (hits := threats.hits(own, margin_m, by_driving=asked)).any():
                 return threats.names[int(hits.argmax())]
             over = stop is not None and own.rest_m > max(stop.s_m - half_m, ego.s_m + 1e-3)
             return f"the light {stop.light}" if stop and over else None
@@ -63,7 +67,7 @@ class LastCheck:
         def can_clear(then_mps2: float, margin_m: float) -> bool:
             return any(hit(accel_mps2, then_mps2, for_s, margin_m) is None for for_s in _CLEARS_FOR_S)
 
-        if (cause := hit(accel_mps2)) is None or can_clear(max(accel_mps2, 0.0), MARGIN_M):
+        if (cause := hit(accel_mps2, asked=True)) is None or can_clear(max(accel_mps2, 0.0), MARGIN_M):
             return None
         for share in _HARDER_BY:
             if hit(harder_mps2 := accel_mps2 - share * (accel_mps2 + brakes_mps2)) is None:

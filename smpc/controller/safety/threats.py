@@ -56,8 +56,11 @@ class Threats:
             may_brake = np.maximum(may_brake, UNHEARD_BRAKE_MPS2 * self._leads)
         self._brakes_mps2 = np.maximum(np.maximum(set_mps2, may_brake), -_HARDER * accel)
 
-    def hits(self, passage: Passage, margin_m: float) -> Bools:
-        """Per road user. `margin_m` lengthens each of them at both ends."""
+    def hits(self, passage: Passage, margin_m: float, by_driving: bool = False) -> Bools:
+        """Per road user. `margin_m` lengthens each of them at both ends.
+
+        `by_driving` leaves out being hit at rest in a crossing path that we are in already. No braking mends that.
+        """
         count = len(passage.times_s)
         low_m, high_m = self._low_m[:, :count] - margin_m, self._high_m[:, :count] + margin_m
         not_past = self._least_m(passage.times_s) < high_m
@@ -65,6 +68,8 @@ class Threats:
         # One who goes our way and comes up later must look out for us.
         waits_s = np.where(self._head_on, passage.rest_s + HEAD_ON_WITHIN_S, max(passage.rest_s, CROSSING_WITHIN_S))
         at_rest = not_past[:, -1:] & (self._most_m(waits_s) > low_m[:, -1:]) & ~self._leads
+        if by_driving:
+            at_rest &= self._head_on | ~np.isfinite(low_m[:, :1])
         return np.asarray(moving | at_rest[:, 0])
 
     def _most_m(self, times_s: Floats) -> Floats:
