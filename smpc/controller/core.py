@@ -33,7 +33,7 @@ from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
-_FULL_BRAKING = 0.95  # of the limit for planning
+_FULL_BRAKING = 0.95  # of what a plan may ask of these brakes
 _ROLLING_MPS = 0.5
 _UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
 
@@ -151,10 +151,16 @@ class Core:
             self._plan, self._stop_line = intent.plan.course, intent.stop_line
             self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
-        brakes_in_full = self._wanted.accel_mps2 <= -_FULL_BRAKING * self._settings.limits.decel_mps2
-        stopping = self._stays_at_rest(ego) or (brakes_in_full and state is State.ENGAGED and ego.speed_mps > CREEP_MPS)
-        findings |= self._watch.check(status, fresh, detail, stopping)
+        findings |= self._watch.check(status, fresh, detail, self._is_stopping(ego, intent))
         return status, intent
+
+    def _is_stopping(self, ego: EgoState, intent: Intent | None) -> bool:
+        """Braking in full, or waiting for something that can go away. The road's edge never does."""
+        if self._stays_at_rest(ego):
+            return intent is not None and intent.plan.waits_for_others
+        full_mps2 = _FULL_BRAKING * min(self._settings.limits.decel_mps2, ego.brakes_mps2)
+        engaged = self._supervisor.state is State.ENGAGED
+        return engaged and self._wanted.accel_mps2 <= -full_mps2 and ego.speed_mps > CREEP_MPS
 
     def _act(self, state: State, ego: EgoState | None, scene: Scene, findings: Findings) -> Setpoint:
         hold = Setpoint(DriveMode.HOLD, -self._settings.safety.hold_decel_mps2, 0.0)

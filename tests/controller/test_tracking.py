@@ -129,3 +129,20 @@ def test_who_trailed_us_is_judged_for_now_and_not_for_when_the_message_was_made(
     reports = car("leader", -2, 0, 25), car("follower", -12, 3.5, 25)
     scene = Tracking(settings_with(), straight_route()).update(Scene(0.0, reports), 0j, True, age_s=0.3)
     assert [estimate.trailed for estimate in scene.estimates] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("newcomer", "same"),
+    [
+        (car("new", 66, 0, 8), True),
+        (car("new", 66, 3.5, 8), False),  # in the next lane
+        (car("new", 66, 0, 8, math.pi), False),
+        (car("new", 66, 0, 0), False),
+        (car("new", 56, 0, 14), False),  # too fast to have started there
+        (car("new", 66, 0, 2), False),  # too slow to have come so far
+        (replace(car("new", 66, 0, 8), length_m=5.5), False),
+    ],
+)
+def test_a_lost_standing_vehicle_is_given_up_only_for_a_newcomer_that_it_could_be(newcomer, same):
+    scene = tracked(lambda t: [car("old", 50, 0, 0)] if t <= 2 else [newcomer] * (t >= 6), 6)[-1]
+    assert {track.id for track in scene.tracks} == ({"new"} if same else {"new", "old"})

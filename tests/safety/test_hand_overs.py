@@ -111,3 +111,13 @@ def test_a_modelled_stop_is_no_stop():
     car.sensors = True
     assert car.run(5).state == "stopped"
     assert car.speed_mps == 0
+
+
+def test_a_car_that_stands_without_a_plan_for_no_reason_that_can_pass_says_so():
+    car = Car(LINE_M - 30, 5, light="red")
+    car.run(15, Request.ENGAGE)
+    assert (car.run(5).state, car.speed_mps) == ("engaged", 0)
+    for column, value in {"lane_width_m": 1.6, "shoulder_m": 0, "lanes_left": 0}.items():  # it now overhangs the edge
+        car.route.values[column][:] = value
+    assert car.run(1).state == "engaged"
+    assert car.run(3).state == "stopped"

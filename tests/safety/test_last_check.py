@@ -91,6 +91,10 @@ def test_a_follower_is_no_reason_to_brake():
     assert check(5, seen("follower", -4, 0, 15)) is None
 
 
+def test_one_whose_front_has_reached_our_middle_is_beside_us_and_no_follower():
+    assert check(14, seen("merging", -1.5, 2.6, 14, yaw_rad=-0.08)).cause == "merging"
+
+
 @pytest.mark.parametrize("age_s", [2.0, 6.0])
 def test_a_leader_stays_one_after_we_have_passed_where_it_was_last_seen(age_s):
     ahead_m = 12 - 14 * age_s
@@ -121,6 +125,18 @@ def test_on_a_bend_others_follow_the_road():
 
     assert check(12, on_it("inner", 8, 3.5, 8), on_it("oncoming", 35, 3.5, 12, math.pi, -0.12), route=route) is None
     assert check(12, on_it("leader", 20, 0, 5), route=route).cause == "leader"
+
+
+def test_beyond_a_junction_oncoming_traffic_follows_the_bend_too():
+    curve = circle(100)
+    route = Route(ROAD.frame, curve, {"junction": 1.0 * (np.abs(curve.s_m - START_M) < 4)})
+
+    def oncoming(left_m):
+        (x_m, y_m), yaw_rad = curve.position_m(START_M + 45, left_m), curve.heading_rad(START_M + 45)
+        return Estimate(car("oncoming", x_m, y_m, 12, yaw_rad + math.pi), 0.0)
+
+    assert check(12, oncoming(3.5), route=route) is None
+    assert check(12, oncoming(0.5), route=route).cause == "oncoming"
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ MUTATIONS = [
     ("sweeps", "DRIFTS_FOR_S = 1.0", "DRIFTS_FOR_S = 0.0"),
     ("sweeps", "VEERS_FOR_S = 3.0", "VEERS_FOR_S = 1.0"),
     ("sweeps", "0.0, since_m)", "0.0, 0.0)"),
+    ("sweeps", "s_m + lengths_m / 2 +", "s_m +"),
+    ("sweeps", "on_exit = oncoming[free] &", "on_exit = False &"),
     ("sweeps", "TURNS_FOR_S = 3.0", "TURNS_FOR_S = 0.0"),
     ("sweeps", "near & ~follows_us", "near"),
     ("sweeps", "leads = on_road &", "leads = False & on_road &"),

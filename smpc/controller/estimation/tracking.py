@@ -20,6 +20,7 @@ _GATE_M, _GATE_SIGMAS, _GATE_MPS2, _WIDEST_GATE_M = 1.5, 4.0, 4.0, 6.0
 _BRAKING_MPS2 = 0.7  # less than this may be noise
 _ALONG_ROAD_RAD, _BESIDE_ROAD_M = 0.35, 5.0
 _STRAIGHTENS_S = 1.0
+_SAME_SIZE_M = 0.5
 
 
 class Tracking:
@@ -46,11 +47,13 @@ class Tracking:
                 known.estimate = replace(known.estimate, trailed=True)
         seen = [known.estimate for known in fresh]
         tracks, estimates = [estimate.track for estimate in seen], list(seen)
+        newcomers = [known.estimate.track for known in fresh if known.first_seen_s == time_s]
         for name, known in unseen.items():
             known.forget_prediction()
             guess = self._carried_on(known.estimate, time_s)
             far = own_place_m is not None and abs(_place_m(guess) - own_place_m) > _FORGOTTEN_BEYOND_M
-            if far or len(tracks) >= _MOST_TRACKS or not _may_be_there(known, guess, seen, time_s, driving):
+            left = any(_pulled_away(known.estimate.track, new, time_s - known.seen_s) for new in newcomers)
+            if far or left or len(tracks) >= _MOST_TRACKS or not _may_be_there(known, guess, seen, time_s, driving):
                 del self._filters[name]
             else:
                 tracks.append(guess)
@@ -127,6 +130,18 @@ def _may_be_there(known: TrackFilter, guess: Track, seen: list[Estimate], time_s
     if driving and last.speed_mps < STANDING_MPS and last.kind is not RoadUser.PEDESTRIAN:
         return True
     return unseen_s <= (RESTING_KEPT_S if driving and guess.speed_mps == 0 else MOVING_KEPT_S)
+
+
+def _pulled_away(stood: Track, new: Track, unseen_s: float) -> bool:
+    """Whether a new track is a lost vehicle that has started: the same size, straight ahead, and at a fitting speed."""
+    if stood.speed_mps >= STANDING_MPS or new.speed_mps < STANDING_MPS or new.kind is not stood.kind:
+        return False
+    # On an arc, the chord lies midway between the two headings.
+    turned_rad = wrap_angle(new.yaw_rad - stood.yaw_rad)
+    moved_m = (_place_m(new) - _place_m(stood)) * cmath.rect(1.0, -stood.yaw_rad - turned_rad / 2)
+    in_line = abs(turned_rad) < math.pi / 2 and abs(moved_m.imag) < _GATE_M
+    alike = abs(new.length_m - stood.length_m) + abs(new.width_m - stood.width_m) < _SAME_SIZE_M
+    return in_line and alike and new.speed_mps**2 / (2 * _GATE_MPS2) <= moved_m.real <= new.speed_mps * unseen_s
 
 
 def _trails(track: Track, own_place_m: complex, age_s: float) -> bool:

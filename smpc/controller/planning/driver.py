@@ -8,6 +8,7 @@ import numpy as np
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
+from smpc.controller.planning.junctions import blocked_entry_m
 from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
 from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.passing import furthest_m
@@ -76,9 +77,18 @@ class Driver:
         choice = self._choose_lane(ego, scene, steering)
         stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
         state = self._state(ego)
-        reference = self._references.plan(
-            ego.s_m, max(ego.speed_mps, 0.0), stop_m, choice.speed_cap_mps, ego.accel_mps2
-        )
+        share = min(ego.brakes_mps2 / (_WEAK_BRAKES * self._settings.limits.decel_mps2), 1.0)
+        # The plan looks twice as far as sound brakes need. Brakes that would need more get a lower speed.
+        cap_mps = min(choice.speed_cap_mps, 2 * share * self._settings.limits.speed_mps)
+
+        def reference_to(stop_m: float) -> Reference:
+            return self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, cap_mps, ego.accel_mps2, share)
+
+        reference = reference_to(stop_m)
+        entry_m = blocked_entry_m(ego, scene, reference.path, stop.front_m, self._route, self._settings)
+        if entry_m - size.length_m / 2 < stop_m:
+            stop_m = entry_m - size.length_m / 2
+            reference = reference_to(stop_m)
         lap(Stage.REFERENCE)
         tracks = worth_predicting(
             ego, scene.tracks, furthest_m(state, reference, self._settings), self._route, self._settings
@@ -90,14 +100,13 @@ class Driver:
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         lap(Stage.PREDICT)
-        share = min(ego.brakes_mps2 / (_WEAK_BRAKES * self._settings.limits.decel_mps2), 1.0)
         plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver, lap, share)
         self._feasible = plan.solution.status is Status.FEASIBLE
-        reason = self._reason(ego, choice, reference, stop.front_m)
+        reason = self._reason(ego, choice, reference, {"stop line": stop.front_m, "blocked exit": entry_m})
         return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for, stop.line)
 
-    def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, line_m: float) -> str:
-        stops = {"stop line": line_m, "lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}
+    def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, fronts_m: dict[str, float]) -> str:
+        stops = fronts_m | {"lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}
         nearest = min(stops, key=stops.__getitem__)
         if reference.accel_mps2[0] < 0.1 and stops[nearest] - ego.s_m < 5 + ego.speed_mps**2 / 1.5:
             return nearest

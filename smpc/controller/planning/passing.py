@@ -121,7 +121,9 @@ class Passing:
         self._forced = np.where(in_line, np.where(taken.s_m[:, 0] > s_m, Side.AFTER, Side.BEFORE), Side.BESIDE)
         behind = (self._same_way & (taken.s_m[:, 0] < s_m - self._settings.vehicle.length_m)).tolist()
         self.followers = [name for name, index in self._obstacles.first.items() if behind[index]]
-        self.same_way = {name for name, index in self._obstacles.first.items() if aligned[index, 0]}
+        # One whose front has reached our middle is beside us. It cannot be outrun, and need not see us.
+        trails = aligned[:, 0] & (taken.s_m[:, 0] + self._obstacles.boxes.length_m[:, 0] / 2 < s_m)
+        self.trailing = {name for name, index in self._obstacles.first.items() if trails[index]}
         self._open = blocked.any(axis=1) & ~(in_line | (self._same_way & roomy))
 
     def _gates(self, route: Route) -> Floats:

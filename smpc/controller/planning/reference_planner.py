@@ -122,9 +122,18 @@ class ReferencePlanner:
         self._lane, self._move, self._path = lane, (s_m + along_m, offsets_m), None
 
     def plan(
-        self, s_m: float, speed_mps: float, stop_m: float, cap_mps: float = math.inf, accel_now_mps2: float = 0.0
+        self,
+        s_m: float,
+        speed_mps: float,
+        stop_m: float,
+        cap_mps: float = math.inf,
+        accel_now_mps2: float = 0.0,
+        brakes_share: float = 1.0,
     ) -> Reference:
-        """From the present place and speed. `stop_m` is the furthest that our centre may go."""
+        """From the present place and speed. `stop_m` is the furthest that our centre may go.
+
+        A stop is planned at `brakes_share` of the usual rate. That keeps a reserve, for brakes that are weaker still.
+        """
         if self._path is None or not -5 <= s_m - self._planned_at_m <= _RENEW_AFTER_M:
             self._path, self._planned_at_m = self._plan_path(s_m), s_m
         path, step_s, hardest_mps2 = self._path, self._settings.smpc.step_s, self._settings.stop_decel_mps2
@@ -137,7 +146,8 @@ class ReferencePlanner:
             before_mps, after_mps = limits_mps[int(place)], limits_mps[int(place) + 1]
             allowed_mps = min(before_mps + place % 1 * (after_mps - before_mps), cap_mps)
             accel_mps2 = clamp((allowed_mps - speed_mps) / _PREVIEW_S, -1.2 * self._decel_mps2, self._accel_mps2)
-            accel_mps2 = min(accel_mps2, rising_mps2, self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps))
+            stopping_mps2 = self._stopping_mps2(stop_m - STOP_SHORT_M - s_m, speed_mps, brakes_share * self._decel_mps2)
+            accel_mps2 = min(accel_mps2, rising_mps2, stopping_mps2)
             accel_mps2 = max(accel_mps2, -hardest_mps2, -speed_mps / step_s)
             points += s_m, speed_mps, accel_mps2
             s_m += step_s * (speed_mps + accel_mps2 * step_s / 2)
@@ -145,12 +155,12 @@ class ReferencePlanner:
             rising_mps2 += _JERK_SHARE * jerk_mps3 * step_s
         return Reference(path, *np.array(points).reshape(-1, 3).T)
 
-    def _stopping_mps2(self, room_m: float, speed_mps: float) -> float:
+    def _stopping_mps2(self, room_m: float, speed_mps: float, decel_mps2: float) -> float:
         """Draws the braking that the stop needs towards the reference's own, smoothly from far away."""
         if room_m < 0.3:
             return -speed_mps / 0.4
-        urgency = speed_mps**2 / (2 * room_m) / self._decel_mps2
-        return min(self._accel_mps2, room_m / 2) * (1 - urgency**4) - self._decel_mps2 * urgency**4
+        urgency = speed_mps**2 / (2 * room_m) / decel_mps2
+        return min(self._accel_mps2, room_m / 2) * (1 - urgency**4) - decel_mps2 * urgency**4
 
     def _plan_path(self, s_m: float) -> Path:
         route, vehicle = self._route, self._settings.vehicle

@@ -27,7 +27,7 @@ def within_reach(ego: EgoState, tracks: Sequence[Track], settings: Settings) -> 
     """Those that could get to where we can be within the horizon and the stop after it."""
     horizon_s = settings.smpc.steps * settings.smpc.step_s
     top_mps = max(ego.speed_mps, 0.0) + settings.limits.accel_mps2 * horizon_s
-    stop_s = top_mps / settings.stop_decel_mps2 + settings.vehicle.accel_lag_s
+    stop_s = top_mps / min(settings.stop_decel_mps2, ego.brakes_mps2) + settings.vehicle.accel_lag_s
     own_m = top_mps * (horizon_s + stop_s / 2) + settings.vehicle.length_m
     return tuple(
         track

@@ -19,7 +19,7 @@ from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, 
 from smpc.controller.policy.model import INPUTS, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
-from smpc.controller.policy.rows import Group, Rows
+from smpc.controller.policy.rows import VEHICLE_GROUPS, Group, Kind, Rows
 from smpc.controller.policy.system import build_system
 from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, fill_terminal_rows
 from smpc.controller.policy.tree import Tree, build_tree
@@ -83,10 +83,20 @@ class Plan:
         """In a few words, what kept this plan from being feasible."""
         if self.solution.status is not Status.RELAXED:
             return f"the solve is {self.solution.status.value}"
+        return f"it violates: {self._most_violated.label}"
+
+    @property
+    def waits_for_others(self) -> bool:
+        """Whether it is a road user or a stop line that keeps a plan of least violation from being feasible."""
+        relaxed = self.solution.status is Status.RELAXED
+        return relaxed and self._most_violated.group in (*VEHICLE_GROUPS, Group.STOPPING)
+
+    @cached
+    def _most_violated(self) -> Kind:
         rows = self.problem.rows
         violations = np.where(rows.in_group(Group.COMFORT), 0.0, self.solution.multipliers).max(axis=(0, 1))
         violations[rows.in_group(Group.ACTUATOR)] *= 1e-9
-        return f"it violates: {rows.kinds[int(violations.argmax())].label}"
+        return rows.kinds[int(violations.argmax())]
 
 
 class SmpcPlanner:
@@ -121,7 +131,7 @@ class SmpcPlanner:
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
-        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.same_way)
+        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.trailing)
 
         def problem_for(order: Order) -> Problem:
             rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)

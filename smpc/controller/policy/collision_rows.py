@@ -50,10 +50,10 @@ class _Pairs(NamedTuple):
         return (normal * self.apart_m.conj()).real - reach_m, variance_m2
 
 
-def collision_kinds(tree: Tree, followers: list[str], same_way: set[str]) -> list[Kind]:
+def collision_kinds(tree: Tree, followers: list[str], trailing: set[str]) -> list[Kind]:
     def kind(name: str, label: str, eta: float | None) -> Kind:
         group = Group.FOLLOWER if name in followers else Group.COLLISION
-        return Kind(label, group, fixed_eta=eta, goes_our_way=name in same_way)
+        return Kind(label, group, fixed_eta=eta, trails_us=name in trailing)
 
     kinds = [kind(forecast.id, f"vehicle {forecast.id}", None) for forecast in tree.branched]
     for other, eta in zip(tree.bystanders, sigmas_for([other.risk for other in tree.bystanders]), strict=True):

@@ -74,9 +74,9 @@ class Problem:
 
     @cached
     def pushing(self) -> Bools:
-        """(J, N + 1, R): the rows by which a vehicle that goes our way asks us to get ahead of it."""
-        ours = np.array([kind.goes_our_way for kind in self.rows.kinds])
-        return self.rows.active & ours & (self.rows.coefficients[..., S] > _PUSHES)
+        """(J, N + 1, R): the rows by which a vehicle behind us asks us to stay ahead of it."""
+        trailing = np.array([kind.trails_us for kind in self.rows.kinds])
+        return self.rows.active & trailing & (self.rows.coefficients[..., S] > _PUSHES)
 
     @cached
     def comfort_weights(self) -> Floats:

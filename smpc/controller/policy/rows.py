@@ -32,7 +32,7 @@ class Kind(NamedTuple):
     group: Group
     chance: bool = True  # otherwise it holds for the mean only
     fixed_eta: float | None = None  # otherwise the mode's share of the risk sets eta
-    goes_our_way: bool = False  # of a vehicle's row
+    trails_us: bool = False  # of a vehicle's row: it goes our way, and its front is behind our middle
 
 
 @dataclass(frozen=True)

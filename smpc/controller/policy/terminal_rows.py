@@ -33,8 +33,9 @@ class Beyond:
 
 
 def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings, brakes_share: float = 1.0) -> None:
-    steps, gentle_mps2 = settings.smpc.steps, _COMFORT_SHARE * settings.limits.decel_mps2
-    fixed_m = beyond.fixed_limit_m[:, None]
+    steps, gentle_mps2 = settings.smpc.steps, _COMFORT_SHARE * brakes_share * settings.limits.decel_mps2
+    # Weak brakes need longer than we look ahead, so the last limit holds for all later time.
+    fixed_m = np.minimum(beyond.fixed_limit_m, beyond.limit_m[:, -1])[:, None]
     _add_chords(rows, slice(0, _CHORDS), beyond.limit_m, fixed_m, brakes_share * settings.stop_decel_mps2, settings)
     if settings.smpc.weights.comfort_gap > 0:
         later_m = beyond.comfort_limit_m[:, steps:]

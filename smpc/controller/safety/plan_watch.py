@@ -18,7 +18,7 @@ class PlanWatch:
         self._unguarded_s = self._unsolved_s = 0.0
 
     def check(self, status: Status, has_gains: bool, detail: str, stopping: bool = False) -> Findings:
-        """`stopping` is braking in full, or at rest and meaning to stay so. A fallback would do no more."""
+        """`stopping` is braking in full, or waiting at rest for somebody else. A fallback would do no more."""
         safety, smpc = self._settings.safety, self._settings.smpc
         found: Findings = {}
         self._without_gains_s = 0.0 if has_gains or smpc.policy == "open-loop" else self._without_gains_s + TICK_S

@@ -67,27 +67,30 @@ def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route,
     along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
     on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
     leads = on_road & (along > _ALONG_ROAD)
-    # Oncoming traffic need not take our way through a junction, and may turn off.
-    junction_m = min((start_m for start_m, end_m in route.junctions_m if end_m > own_m), default=np.inf)
+    # Oncoming traffic keeps to our road up to a junction. There it need not take our way, and it may turn off anywhere.
+    entry_m, exit_m = min((ends_m for ends_m in route.junctions_m if ends_m[1] > own_m), default=(np.inf, np.inf))
     turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > 3 * _TURNING_RADPS
-    head_on = on_road & (along < -_ALONG_ROAD) & (s_m < junction_m) & ~turns_off
+    oncoming = on_road & (along < -_ALONG_ROAD) & ~turns_off
+    head_on = oncoming & (s_m < entry_m)
     # We soon pass the place where a leader was last seen. That does not make it a follower.
-    behind = s_m + np.where(trailed > 0, 0.0, since_m) < own_m
+    behind = s_m + lengths_m / 2 + np.where(trailed > 0, 0.0, since_m) < own_m
     follows_us = (along > 0.5) & behind & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
 
     # Our box as seen from each line: along it and to its left, and turned against it.
-    facing = np.where(head_on, -1.0, 1.0)
+    facing = np.where(oncoming, -1.0, 1.0)
     ahead_m = facing * (way.s_m - s_m)
     to_come_m, aside_m = np.maximum(ahead_m + vehicle.length_m, 0.0), way.offset_m - offsets_m
-    drift_m = _drift_m(np.sin(turned_rad), speeds_mps, to_come_m, aside_m, head_on)
+    drift_m = _drift_m(np.sin(turned_rad), speeds_mps, to_come_m, aside_m, oncoming)
     apart_m = ahead_m + 1j * facing * (aside_m - drift_m)
     slopes = np.diff(way.offset_m, append=way.offset_m[-1]) / (way.s_m[1] - way.s_m[0])
     turn_rad = slopes - facing * np.sin(turned_rad) * (ahead_m < vehicle.length_m)
     if (free := np.flatnonzero(~(leads | head_on | follows_us))).size:
         places_m, road_rad = curve.pose(way.s_m, way.offset_m)
         seen_m = (places_m - as_complex(table[free, :2])[:, None]) * np.exp(-1j * yaws_rad[free])
-        apart_m[free], swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free])
-        turn_rad[free] = road_rad + slopes - yaws_rad[free] - swung_rad
+        seen_m, swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free])
+        on_exit = oncoming[free] & (s_m[free] > exit_m) & (way.s_m > exit_m)
+        apart_m[free] = np.where(on_exit, apart_m[free], seen_m)
+        turn_rad[free] = np.where(on_exit, turn_rad[free], road_rad + slopes - yaws_rad[free] - swung_rad)
 
     near = (np.abs(apart_m.imag) < (widths_m + vehicle.width_m + vehicle.length_m) / 2).any(axis=1, keepdims=True)
     kept = np.flatnonzero(near & ~follows_us)

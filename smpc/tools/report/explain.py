@@ -23,6 +23,7 @@ _REASONS = {
     "bend": "The reference slows for a bend or a lower speed limit.",
     "gap": "The reference drops back to open a gap in the next lane.",
     "stop line": "The reference stops at the stop line.",
+    "blocked exit": "The reference stops before a junction whose exit has no room for the car.",
     "lane's end": "The reference stops at the lane's end.",
     "route's end": "The reference stops at the route's end.",
 }
