@@ -127,16 +127,17 @@ def test_on_a_bend_others_follow_the_road():
     assert check(12, on_it("leader", 20, 0, 5), route=route).cause == "leader"
 
 
-def test_beyond_a_junction_oncoming_traffic_follows_the_bend_too():
+@pytest.mark.parametrize("junction_m", [0, 37])
+def test_on_either_side_of_a_junction_oncoming_traffic_follows_the_bend_too(junction_m):
     curve = circle(100)
-    route = Route(ROAD.frame, curve, {"junction": 1.0 * (np.abs(curve.s_m - START_M) < 4)})
+    route = Route(ROAD.frame, curve, {"junction": 1.0 * (np.abs(curve.s_m - START_M - junction_m) < 4)})
 
     def oncoming(left_m):
         (x_m, y_m), yaw_rad = curve.position_m(START_M + 45, left_m), curve.heading_rad(START_M + 45)
         return Estimate(car("oncoming", x_m, y_m, 12, yaw_rad + math.pi), 0.0)
 
     assert check(12, oncoming(3.5), route=route) is None
-    assert check(12, oncoming(0.5), route=route).cause == "oncoming"
+    assert junction_m or check(12, oncoming(0.5), route=route).cause == "oncoming"
 
 
 @pytest.mark.parametrize(
@@ -160,9 +161,11 @@ def test_a_crossing_car_may_speed_up_as_it_is_seen_to():
     assert check(10, seen("crossing", 20, -12, 2, NORTH, accel_mps2=3.0))
 
 
-def test_it_never_brakes_us_to_rest_in_a_path_that_we_can_just_clear():
+@pytest.mark.parametrize("accel_mps2", [0.0, -5.0])
+def test_it_never_brakes_us_to_rest_in_a_path_that_we_can_just_clear(accel_mps2):
     """Too near to stop short. The margin is gone, but holding the speed still clears."""
-    results = [check(4, seen("crossing", 1, -aside_m, 10, NORTH)) for aside_m in np.arange(13.5, 18, 0.1)]
+    asides_m = np.arange(13.5, 18, 0.1)
+    results = [check(4, seen("crossing", 1, -aside_m, 10, NORTH, accel_mps2=accel_mps2)) for aside_m in asides_m]
     assert results == [None] * len(results)
     assert not check(4, seen("crossing", 1, -13, 10, NORTH)).avoidable
 
@@ -204,3 +207,27 @@ def test_it_keeps_a_stop_line_that_no_plan_can():
     assert check(14, stop=line, overrides=[EMERGENCY]).cause == "the light main"
     assert check(10, stop=line, overrides=[EMERGENCY]) is None
     assert check(0, stop=StopLine(START_M + 2, "main"), asked=-0.5) is None
+
+
+def test_a_turn_ends_along_the_road_that_we_came_by():
+    assert check(10, seen("turning", 24, 3.2, 7, math.pi - 0.25, turn_rate_radps=0.85)) is None
+    assert check(10, seen("turning", 24, 0.5, 7, math.pi - 0.25, turn_rate_radps=0.85)).cause == "turning"
+
+
+def merging(away_m, speed_mps, angle_rad=0.5, **motion):
+    """From behind on the right, towards the place 4 m ahead of us."""
+    return seen(
+        "merging", 4 - away_m * math.cos(angle_rad), -away_m * math.sin(angle_rad), speed_mps, angle_rad, **motion
+    )
+
+
+def test_it_does_not_stop_us_in_a_lane_that_we_can_join_ahead_of_another():
+    assert check(6, merging(20, 15)) is None
+    assert not check(6, merging(6, 15)).avoidable  # it would arrive as we do
+
+
+def test_where_no_braking_meets_the_worst_case_it_goes_by_what_is_seen():
+    crossing = "crossing", 1, -12, 10, NORTH
+    assert not check(4, seen(*crossing)).avoidable
+    assert check(4, seen(*crossing, accel_mps2=-3.5)) is None
+    assert check(4, seen(*crossing, accel_mps2=-3.5), stop=StopLine(START_M + 3, "main"))

@@ -26,11 +26,30 @@ from smpc.controller.settings import Settings
 LIKELY_CONTACT = 0.2
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 
+Solve = Callable[[Problem, Slack], Solution]
+
 
 def least_violation(
-    problem: Problem, solve: Callable[[Problem, Slack], Solution], reference_mps2: Floats, settings: Settings
+    problem: Problem, ungated: Callable[[], Problem] | None, solve: Solve, reference_mps2: Floats, settings: Settings
 ) -> tuple[Problem, Solution]:
-    """`reference_mps2` is how we would accelerate on an empty road."""
+    """`reference_mps2` is how we would accelerate on an empty road.
+
+    `ungated` is the problem in which we may give way inside a junction, short of the others' paths, and not before it.
+    """
+    chosen, solution = _in_order(problem, solve, reference_mps2, settings)
+    if ungated and solution.usable and _crowds_a_follower(problem, solution):
+        further = solve(opened := ungated(), Slack.FOLLOWERS)
+        if further.usable:
+            return opened, further
+    return chosen, solution
+
+
+def _crowds_a_follower(problem: Problem, solution: Solution) -> bool:
+    too_close = (problem.pushing & (problem.margins(solution.trajectory) < 0)).any(axis=(1, 2))
+    return bool(problem.tree.probability @ too_close >= LIKELY_CONTACT)
+
+
+def _in_order(problem: Problem, solve: Solve, reference_mps2: Floats, settings: Settings) -> tuple[Problem, Solution]:
     if problem.pushing.any():
         solution = solve(problem, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):

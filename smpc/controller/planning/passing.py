@@ -76,6 +76,7 @@ class Passing:
         self._classify(route)
         self._gates_m = self._gates(route)
         self._speeds_mps, self._s_m = speed_profiles(state, reference, settings, (self._open & ~self._same_way).any())
+        self.has_gates = bool(np.isfinite(self._gates_m).any())
         self._overlaps(held)
 
     def _inflated(self, yaw_rad: float) -> tuple[Boxes, Floats]:
@@ -221,14 +222,15 @@ class Passing:
             np.where(moved, np.interp(s_m, path.s_m, path.heading_rad), guess[:, None, :, HEADING]),
         )
 
-    def beyond(self, order: Order, slots: Ints, stop_m: float) -> Beyond:
+    def beyond(self, order: Order, slots: Ints, stop_m: float, gated: bool = True) -> Beyond:
+        """Without `gated` we only prefer to wait before a junction. The others' paths in it stay barred."""
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
         speeds_mps = np.maximum(slopes(taken.s_m, settings.smpc.step_s), 0.0)
         gaps_m = np.where(
             self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
         )
         # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
-        hard_m = np.minimum(taken.deep_low_m, self._gates_m)
+        hard_m = np.minimum(taken.deep_low_m, self._gates_m) if gated else taken.deep_low_m
         comfort_m = np.minimum(taken.low_m - gaps_m, self._gates_m - _PAST_GATE_M)
         after = (order.sides == Side.AFTER)[..., None]
         hard_m, comfort_m = np.array([hard_m, comfort_m])[:, slots].min(axis=2, initial=np.inf, where=after)

@@ -133,12 +133,13 @@ class SmpcPlanner:
         system = build_system(tree, guess, target, route.curve, settings)
         limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.trailing)
 
-        def problem_for(order: Order) -> Problem:
+        def problem_for(order: Order, gated: bool = True) -> Problem:
             rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)
             first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, guess)
             fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
             fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
-            fill_terminal_rows(rows.part(last, None), passing.beyond(order, slots, stop_m), settings, brakes_share)
+            beyond = passing.beyond(order, slots, stop_m, gated)
+            fill_terminal_rows(rows.part(last, None), beyond, settings, brakes_share)
             rows.constant[..., ACCEL_LIMIT_ROW + 1] *= brakes_share
             return Problem(time_s, system, rows, smpc)
 
@@ -172,6 +173,7 @@ class SmpcPlanner:
             gains, source = plan.gains, plan.gain_source
             eased, solution = least_violation(
                 problem,
+                (lambda: problem_for(order, gated=False)) if passing.has_gates else None,
                 lambda given, slack: solve(given, gains, source, slack).solution,
                 reference.accel_mps2,
                 settings,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.safety.sweeps import Line, Way
-from smpc.controller.safety.threats import Seen, Threats, passage
+from smpc.controller.safety.threats import Passage, Seen, Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 MARGIN_M = 0.4
@@ -48,31 +48,35 @@ class LastCheck:
         if not (threats.names or stop):
             return None
 
-        def hit(
-            first_mps2: float,
-            then_mps2: float = 0.0,
-            for_s: float = 0.0,
-            margin_m: float = MARGIN_M,
-            asked: bool = False,
-        ) -> str | None:
-            """Whom we hit with one tick of the first, some time of the second, and then the hardest braking."""
+        def own(first_mps2: float, then_mps2: float = 0.0, for_s: float = 0.0) -> Passage:
+            """One tick of the first, some time of the second, and then the hardest braking."""
             slewing_s = (first_mps2 + brakes_mps2) / limits.hardest_jerk_mps3 / 2
             phases = (ego.accel_mps2, lag_s), (first_mps2, TICK_S + slewing_s), (then_mps2, for_s)
-            own = passage(way, ego.speed_mps, phases, counted_mps2)
-            if (hits := threats.hits(own, margin_m, by_driving=asked)).any():
+            return passage(way, ego.speed_mps, phases, counted_mps2)
+
+        def over_line(driven: Passage) -> bool:
+            return stop is not None and driven.rest_m > max(stop.s_m - half_m, ego.s_m + 1e-3)
+
+        def hit(driven: Passage, margin_m: float = MARGIN_M, asked: bool = False) -> str | None:
+            if (hits := threats.hits(driven, margin_m, by_driving=asked)).any():
                 return threats.names[int(hits.argmax())]
-            over = stop is not None and own.rest_m > max(stop.s_m - half_m, ego.s_m + 1e-3)
-            return f"the light {stop.light}" if stop and over else None
+            return f"the light {stop.light}" if stop and over_line(driven) else None
 
-        def can_clear(then_mps2: float, margin_m: float) -> bool:
-            return any(hit(accel_mps2, then_mps2, for_s, margin_m) is None for for_s in _CLEARS_FOR_S)
-
-        if (cause := hit(accel_mps2, asked=True)) is None or can_clear(max(accel_mps2, 0.0), MARGIN_M):
+        if (cause := hit(own(accel_mps2), asked=True)) is None:
+            return None
+        going_on = [own(accel_mps2, max(accel_mps2, 0.0), for_s) for for_s in _CLEARS_FOR_S]
+        if any(hit(driven) is None for driven in going_on):
             return None
         for share in _HARDER_BY:
-            if hit(harder_mps2 := accel_mps2 - share * (accel_mps2 + brakes_mps2)) is None:
+            if hit(own(harder_mps2 := accel_mps2 - share * (accel_mps2 + brakes_mps2))) is None:
                 return Intervention(harder_mps2, accel_mps2, cause, avoidable=True)
-        avoidable = hit(-brakes_mps2, margin_m=0.0) is None
-        if not avoidable and can_clear(max(accel_mps2, 0.0), 0.0):
-            return None  # braking would leave us in a path that we can still clear
-        return Intervention(-brakes_mps2, accel_mps2, cause, avoidable)
+        if hit(braking := own(-brakes_mps2), 0.0) is None:
+            return Intervention(-brakes_mps2, accel_mps2, cause, avoidable=True)
+
+        # No braking meets the worst case. It must not leave us in a path that we can still clear.
+        if any(hit(driven, 0.0) is None for driven in going_on):
+            return None
+        clears = (not (over_line(driven) or threats.hits_as_seen(driven, joining=True)) for driven in going_on)
+        if threats.hits_as_seen(braking, joining=False) and any(clears):
+            return None
+        return Intervention(-brakes_mps2, accel_mps2, cause, avoidable=False)

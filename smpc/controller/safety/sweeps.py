@@ -20,7 +20,7 @@ TURNS_FOR_S = 3.0
 SIDE_MARGIN_M = 0.1
 _TURNING_RADPS, _TURNING_MPS = 0.06, 1.0  # less may be noise
 _VEERING_MPS, _VEERING_RAD = 0.25, 0.02  # together they are plain to see
-_ALONG_ROAD = 0.9  # cosine
+_ALONG_ROAD, _SAME_WAY = 0.9, 0.7  # cosines
 _BESIDE_ROAD_M = 8.0
 _JOINS_WITHIN_S, _JOINS_WITHIN_M = 2.0, 8.0
 
@@ -52,6 +52,7 @@ class Sweeps(NamedTuple):
     indices: list[int]
     low_m: Floats  # (road users, places): how far it must have come to touch us there; +inf where it never does
     high_m: Floats  # and to be past
+    behind_m: Floats  # until it has come this far we are in its line, ahead of it and heading its way; or -inf
     leads: Bools  # (road users, 1), as is the next
     head_on: Bools
 
@@ -87,17 +88,23 @@ def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route,
     if (free := np.flatnonzero(~(leads | head_on | follows_us))).size:
         places_m, road_rad = curve.pose(way.s_m, way.offset_m)
         seen_m = (places_m - as_complex(table[free, :2])[:, None]) * np.exp(-1j * yaws_rad[free])
-        seen_m, swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free])
-        on_exit = oncoming[free] & (s_m[free] > exit_m) & (way.s_m > exit_m)
-        apart_m[free] = np.where(on_exit, apart_m[free], seen_m)
-        turn_rad[free] = np.where(on_exit, turn_rad[free], road_rad + slopes - yaws_rad[free] - swung_rad)
+        to_road_rad = curve.heading_rad(min(own_m, entry_m)) - yaws_rad[free]
+        seen_m, swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free], to_road_rad)
+        on_exit = (s_m[free] > exit_m) & (way.s_m > exit_m)
+        # On our side of the junction it is back on our road, wherever a long straight line would have taken it.
+        passes = (way.s_m < entry_m) & (np.abs(apart_m[free].imag) > np.abs(seen_m.imag))
+        by_road = oncoming[free] & (on_exit | passes)
+        apart_m[free] = np.where(by_road, apart_m[free], seen_m)
+        turn_rad[free] = np.where(by_road, turn_rad[free], road_rad + slopes - yaws_rad[free] - swung_rad)
 
     near = (np.abs(apart_m.imag) < (widths_m + vehicle.width_m + vehicle.length_m) / 2).any(axis=1, keepdims=True)
     kept = np.flatnonzero(near & ~follows_us)
     low_m, high_m = _overlaps_m(apart_m[kept], turn_rad[kept], lengths_m[kept], widths_m[kept], vehicle)
     meets = np.flatnonzero((np.isfinite(low_m) & (high_m > 0)).any(axis=1))
     kept = kept[meets]
-    return Sweeps(kept.tolist(), low_m[meets], high_m[meets], leads[kept], head_on[kept])
+    in_line = np.isfinite(low_m[meets]) & (np.cos(turn_rad[kept]) > _SAME_WAY) & ~oncoming[kept]
+    behind_m = np.where(in_line, apart_m[kept].real - (lengths_m[kept] + vehicle.length_m) / 2, -np.inf)
+    return Sweeps(kept.tolist(), low_m[meets], high_m[meets], behind_m, leads[kept], head_on[kept])
 
 
 def _box(estimate: Estimate) -> tuple[float, ...]:
@@ -114,11 +121,17 @@ def _drift_m(slopes: Floats, speeds_mps: Floats, to_come_m: Floats, aside_m: Flo
     return np.where(veers, np.minimum(np.maximum(aside_m, -most_m), most_m), drift_m)
 
 
-def _along_turns(seen_m: Complexes, speeds_mps: Floats, turns_radps: Floats) -> tuple[Complexes, Floats]:
-    """From places in each road user's own frame to places along its turn, and how far it has turned by each."""
+def _along_turns(
+    seen_m: Complexes, speeds_mps: Floats, turns_radps: Floats, to_road_rad: Floats
+) -> tuple[Complexes, Floats]:
+    """From places in each road user's own frame to places along its turn, and how far it has turned by each.
+
+    A turn ends once it runs along the road that we came by, either way.
+    """
     turns = (np.abs(turns_radps) > _TURNING_RADPS) & (speeds_mps > _TURNING_MPS)
     radius_m = np.where(turns, speeds_mps, 1.0) / np.where(turns, turns_radps, 1.0)  # positive to the left
-    most_rad = np.minimum(np.abs(turns_radps) * TURNS_FOR_S, np.pi / 2) * turns
+    rest_rad = np.minimum((np.sign(turns_radps) * to_road_rad) % np.pi, np.pi / 2)
+    most_rad = np.minimum(np.abs(turns_radps) * TURNS_FOR_S, rest_rad) * turns
     round_rad = np.arctan2(seen_m.real, np.abs(radius_m) - np.sign(radius_m) * seen_m.imag)
     swung_rad = np.sign(radius_m) * np.minimum(np.maximum(round_rad, 0.0), most_rad)
     back = np.exp(-1j * swung_rad)

@@ -46,11 +46,13 @@ class Threats:
     def __init__(self, way: Way, seen: Seen, time_s: float, route: Route, settings: Settings) -> None:
         estimates, link_lost = seen
         found = sweeps(way, estimates, time_s, route, settings.vehicle)
-        indices, self._low_m, self._high_m, self._leads, self._head_on = found
+        indices, self._low_m, self._high_m, self._behind_m, self._leads, self._head_on = found
         self.names = [estimates[index].track.id for index in indices]
         table = np.array([_motion(estimates[index], time_s) for index in indices]).reshape(-1, 5)
         self._age_s, self._speed_mps, self._top_mps, accel, may_brake = table.T[..., None]
         self._speeds_up_mps2 = np.maximum(accel, 0.0)
+        self._seen_mps2 = np.maximum(np.maximum(may_brake, -accel), 1e-9)
+        self._slows = accel < 0
         set_mps2 = settings.safety.leader_brake_mps2
         if link_lost:
             may_brake = np.maximum(may_brake, UNHEARD_BRAKE_MPS2 * self._leads)
@@ -63,7 +65,7 @@ class Threats:
         """
         count = len(passage.times_s)
         low_m, high_m = self._low_m[:, :count] - margin_m, self._high_m[:, :count] + margin_m
-        not_past = self._least_m(passage.times_s) < high_m
+        not_past = self._least_m(passage.times_s, self._brakes_mps2) < high_m
         moving = (not_past & (self._most_m(passage.times_s) > low_m)).any(axis=1)
         # One who goes our way and comes up later must look out for us.
         waits_s = np.where(self._head_on, passage.rest_s + HEAD_ON_WITHIN_S, max(passage.rest_s, CROSSING_WITHIN_S))
@@ -72,14 +74,29 @@ class Threats:
             at_rest &= self._head_on | ~np.isfinite(low_m[:, :1])
         return np.asarray(moving | at_rest[:, 0])
 
+    def hits_as_seen(self, passage: Passage, joining: bool) -> bool:
+        """Whether anybody is hit who brakes just as it is seen to. A pedestrian may still do anything.
+
+        With `joining`, one whose line we have joined ahead of it is a follower from there on.
+        """
+        count = len(passage.times_s)
+        times_s = np.append(passage.times_s, max(passage.rest_s, CROSSING_WITHIN_S))
+        low_m, high_m = self._low_m[:, :count], self._high_m[:, :count]
+        least_m = self._least_m(times_s, self._seen_mps2)
+        most_m = np.where(self._slows, least_m, self._most_m(times_s))
+        joined = np.logical_or.accumulate(joining & (most_m[:, :-1] < self._behind_m[:, :count]), axis=1)
+        arrived = most_m[:, :-1] > low_m
+        arrived[:, -1] = most_m[:, -1] > low_m[:, -1]  # we stay at the last place
+        return bool((arrived & (least_m[:, :-1] < high_m) & ~joined).any())
+
     def _most_m(self, times_s: Floats) -> Floats:
         since_s = times_s + self._age_s
         rising_s = np.minimum(since_s, SPEEDS_UP_FOR_S)
         return since_s * self._top_mps + self._speeds_up_mps2 * rising_s * (since_s - rising_s / 2)
 
-    def _least_m(self, times_s: Floats) -> Floats:
-        braking_s = np.minimum(times_s + self._age_s, self._speed_mps / self._brakes_mps2)
-        return braking_s * (self._speed_mps - self._brakes_mps2 * braking_s / 2)
+    def _least_m(self, times_s: Floats, brakes_mps2: Floats) -> Floats:
+        braking_s = np.minimum(times_s + self._age_s, self._speed_mps / brakes_mps2)
+        return braking_s * (self._speed_mps - brakes_mps2 * braking_s / 2)
 
 
 def _motion(estimate: Estimate, time_s: float) -> tuple[float, ...]:
