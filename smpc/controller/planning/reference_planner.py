@@ -172,17 +172,14 @@ class ReferencePlanner:
             offset_m += nudged_m(grid_m, self._nudges)
         if self._move is not None:
             offset_m += self._move_offsets_m(grid_m, *self._move)
-        legal_mps = np.minimum(
-            np.minimum(route.value("speed_mps", grid_m), self._top_mps), cruise_along_mps(route, grid_m, self._settings)
-        )
+        legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
         bends = Path.along(grid_m, offset_m, legal_mps, route.curve, vehicle).turn_per_m
         twists = np.abs(
             np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
         )
         steering_mps = self._settings.limits.curvature_rate_per_m_s * _TWIST_M / np.maximum(twists, 1e-6)
-        caps = np.minimum(
-            np.minimum(legal_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6)
-        )
+        most_mps = np.minimum.reduce([legal_mps, steering_mps, cruise_along_mps(route, grid_m, self._settings)])
+        caps = np.minimum(most_mps**2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6))
         squared = self._smooth_speed(grid_m, caps)
         return Path.along(grid_m, offset_m, np.sqrt(squared), route.curve, vehicle)
 
