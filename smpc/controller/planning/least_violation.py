@@ -10,7 +10,7 @@ Weights cannot keep such an order, since enough of a lower good always outweighs
 below takes a lower good out of the problem.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -30,17 +30,17 @@ Solve = Callable[[Problem, Slack], Solution]
 
 
 def least_violation(
-    problem: Problem, ungated: Callable[[], Problem] | None, solve: Solve, reference_mps2: Floats, settings: Settings
+    problem: Problem, ways_on: Iterable[Problem], solve: Solve, reference_mps2: Floats, settings: Settings
 ) -> tuple[Problem, Solution]:
     """`reference_mps2` is how we would accelerate on an empty road.
 
-    `ungated` is the problem in which we may give way inside a junction, short of the others' paths, and not before it.
+    `ways_on` are other problems that keep us out of everybody's path. They may leave a follower more room.
     """
     chosen, solution = _in_order(problem, solve, reference_mps2, settings)
-    if ungated and solution.usable and _crowds_a_follower(problem, solution):
-        further = solve(opened := ungated(), Slack.FOLLOWERS)
-        if further.usable:
-            return opened, further
+    if solution.usable and _crowds_a_follower(problem, solution):
+        for way_on in ways_on:
+            if (further := solve(way_on, Slack.FOLLOWERS)).usable:
+                return way_on, further
     return chosen, solution
 
 

@@ -76,7 +76,6 @@ class Passing:
         self._classify(route)
         self._gates_m = self._gates(route)
         self._speeds_mps, self._s_m = speed_profiles(state, reference, settings, (self._open & ~self._same_way).any())
-        self.has_gates = bool(np.isfinite(self._gates_m).any())
         self._overlaps(held)
 
     def _inflated(self, yaw_rad: float) -> tuple[Boxes, Floats]:

@@ -165,7 +165,8 @@ class SmpcPlanner:
                 if held and not _unsolved(held)
                 else solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
             )
-        if _unsolved(plan) and (other := passing.alternative(order, slots)):
+        other = passing.alternative(order, slots) if _unsolved(plan) else None
+        if other:
             second = solve(problem_for(other), plan.gains, plan.gain_source)
             if second.solution.usable:
                 plan, order = second, other
@@ -173,7 +174,7 @@ class SmpcPlanner:
             gains, source = plan.gains, plan.gain_source
             eased, solution = least_violation(
                 problem,
-                (lambda: problem_for(order, gated=False)) if passing.has_gates else None,
+                (problem_for(each, gated=False) for each in (order, other) if each),
                 lambda given, slack: solve(given, gains, source, slack).solution,
                 reference.accel_mps2,
                 settings,
