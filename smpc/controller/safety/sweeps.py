@@ -57,10 +57,66 @@ class Sweeps(NamedTuple):
     head_on: Bools
 
 
+class _Placed(NamedTuple):
+    """Road users against our road. Each is a column, (road users, 1)."""
+
+    places_m: Complexes
+    yaws_rad: Floats
+    speeds_mps: Floats
+    turns_radps: Floats
+    lengths_m: Floats
+    widths_m: Floats
+    s_m: Floats
+    offsets_m: Floats
+    slopes: Floats  # metres to the left per metre driven
+    leads: Bools
+    oncoming: Bools
+    follows_us: Bools
+
+
 def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route, vehicle: Vehicle) -> Sweeps:
+    own_m, curve, everybody = float(way.s_m[0]), route.curve, _placed(way, estimates, time_s, route)
+    # Oncoming traffic keeps to our road up to a junction. There it need not take our way, and it may turn off anywhere.
+    entry_m, exit_m = min((ends_m for ends_m in route.junctions_m if ends_m[1] > own_m), default=(np.inf, np.inf))
+    head_on = everybody.oncoming & (everybody.s_m < entry_m)
+    own_slopes = np.zeros(len(way.s_m))
+    own_slopes[:-1] = (way.offset_m[1:] - way.offset_m[:-1]) / (way.s_m[1] - way.s_m[0])
+    beside = (everybody.leads | head_on) & _stays_beside(everybody, way, own_slopes, vehicle)
+    kept = (~(beside | everybody.follows_us)).nonzero()[0]
+    others, head_on = _Placed._make([column.take(kept, axis=0) for column in everybody]), head_on[kept]
+
+    # Our box as seen from each line: along it and to its left, and turned against it.
+    facing = np.where(others.oncoming, -1.0, 1.0)
+    ahead_m = facing * (way.s_m - others.s_m)
+    to_come_m, aside_m = np.maximum(ahead_m + vehicle.length_m, 0.0), way.offset_m - others.offsets_m
+    left_m = facing * (aside_m - _drift_m(others, to_come_m, aside_m))
+    turn_rad = own_slopes - facing * others.slopes * (ahead_m < vehicle.length_m)
+    if (free := (~(others.leads | head_on)).nonzero()[0]).size:
+        (places_m, road_rad), yaws_rad = curve.pose(way.s_m, way.offset_m), others.yaws_rad[free]
+        seen_m = (places_m - others.places_m[free]) * np.exp(-1j * yaws_rad)
+        to_road_rad = curve.heading_rad(min(own_m, entry_m)) - yaws_rad
+        seen_m, swung_rad = _along_turns(seen_m, others.speeds_mps[free], others.turns_radps[free], to_road_rad)
+        on_exit = (others.s_m[free] > exit_m) & (way.s_m > exit_m)
+        # On our side of the junction it is back on our road, wherever a long straight line would have taken it.
+        passes = (way.s_m < entry_m) & (np.abs(left_m[free]) > np.abs(seen_m.imag))
+        by_road = others.oncoming[free] & (on_exit | passes)
+        ahead_m[free] = np.where(by_road, ahead_m[free], seen_m.real)
+        left_m[free] = np.where(by_road, left_m[free], seen_m.imag)
+        turn_rad[free] = np.where(by_road, turn_rad[free], road_rad + own_slopes - yaws_rad - swung_rad)
+
+    low_m, high_m = _overlaps_m(ahead_m, left_m, turn_rad, others, vehicle)
+    touches = np.isfinite(low_m)
+    in_line = touches & (np.cos(turn_rad) > _SAME_WAY) & ~others.oncoming
+    behind_m = np.where(in_line, ahead_m - (others.lengths_m + vehicle.length_m) / 2, -np.inf)
+    meets = np.nonzero((touches & (high_m > 0)).any(axis=1))[0]
+    found = [each.take(meets, axis=0) for each in (low_m, high_m, behind_m, others.leads, head_on)]
+    return Sweeps._make([kept[meets].tolist(), *found])
+
+
+def _placed(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route) -> _Placed:
     rows = [(*_box(each), each.turn_rate_radps, time_s - each.seen_s, each.trailed) for each in estimates]
-    table, curve, own_m = np.array(rows).reshape(-1, 9), route.curve, float(way.s_m[0])
-    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps, ages_s, trailed = table.T[2:, :, None]
+    table, curve, own_m = np.array(rows, dtype=float).reshape(-1, 9), route.curve, float(way.s_m[0])
+    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps, ages_s, trailed = table.T[2:, :, None].copy()
     since_m = speeds_mps * np.maximum(ages_s, 0.0)
     window_m = own_m - 60 - since_m.max(initial=0.0), way.s_m[-1] + 120
     s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], window_m, 8.0))
@@ -68,43 +124,21 @@ def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route,
     along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
     on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
     leads = on_road & (along > _ALONG_ROAD)
-    # Oncoming traffic keeps to our road up to a junction. There it need not take our way, and it may turn off anywhere.
-    entry_m, exit_m = min((ends_m for ends_m in route.junctions_m if ends_m[1] > own_m), default=(np.inf, np.inf))
     turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > 3 * _TURNING_RADPS
     oncoming = on_road & (along < -_ALONG_ROAD) & ~turns_off
-    head_on = oncoming & (s_m < entry_m)
     # We soon pass the place where a leader was last seen. That does not make it a follower.
     behind = s_m + lengths_m / 2 + np.where(trailed > 0, 0.0, since_m) < own_m
     follows_us = (along > 0.5) & behind & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
+    boxes = as_complex(table[:, :2])[:, None], yaws_rad, speeds_mps, turns_radps, lengths_m, widths_m
+    return _Placed(*boxes, s_m, offsets_m, np.sin(turned_rad), leads, oncoming, follows_us)
 
-    # Our box as seen from each line: along it and to its left, and turned against it.
-    facing = np.where(oncoming, -1.0, 1.0)
-    ahead_m = facing * (way.s_m - s_m)
-    to_come_m, aside_m = np.maximum(ahead_m + vehicle.length_m, 0.0), way.offset_m - offsets_m
-    drift_m = _drift_m(np.sin(turned_rad), speeds_mps, to_come_m, aside_m, oncoming)
-    apart_m = ahead_m + 1j * facing * (aside_m - drift_m)
-    slopes = np.diff(way.offset_m, append=way.offset_m[-1]) / (way.s_m[1] - way.s_m[0])
-    turn_rad = slopes - facing * np.sin(turned_rad) * (ahead_m < vehicle.length_m)
-    if (free := np.flatnonzero(~(leads | head_on | follows_us))).size:
-        places_m, road_rad = curve.pose(way.s_m, way.offset_m)
-        seen_m = (places_m - as_complex(table[free, :2])[:, None]) * np.exp(-1j * yaws_rad[free])
-        to_road_rad = curve.heading_rad(min(own_m, entry_m)) - yaws_rad[free]
-        seen_m, swung_rad = _along_turns(seen_m, speeds_mps[free], turns_radps[free], to_road_rad)
-        on_exit = (s_m[free] > exit_m) & (way.s_m > exit_m)
-        # On our side of the junction it is back on our road, wherever a long straight line would have taken it.
-        passes = (way.s_m < entry_m) & (np.abs(apart_m[free].imag) > np.abs(seen_m.imag))
-        by_road = oncoming[free] & (on_exit | passes)
-        apart_m[free] = np.where(by_road, apart_m[free], seen_m)
-        turn_rad[free] = np.where(by_road, turn_rad[free], road_rad + slopes - yaws_rad[free] - swung_rad)
 
-    near = (np.abs(apart_m.imag) < (widths_m + vehicle.width_m + vehicle.length_m) / 2).any(axis=1, keepdims=True)
-    kept = np.flatnonzero(near & ~follows_us)
-    low_m, high_m = _overlaps_m(apart_m[kept], turn_rad[kept], lengths_m[kept], widths_m[kept], vehicle)
-    meets = np.flatnonzero((np.isfinite(low_m) & (high_m > 0)).any(axis=1))
-    kept = kept[meets]
-    in_line = np.isfinite(low_m[meets]) & (np.cos(turn_rad[kept]) > _SAME_WAY) & ~oncoming[kept]
-    behind_m = np.where(in_line, apart_m[kept].real - (lengths_m[kept] + vehicle.length_m) / 2, -np.inf)
-    return Sweeps(kept.tolist(), low_m[meets], high_m[meets], behind_m, leads[kept], head_on[kept])
+def _stays_beside(others: _Placed, way: Way, own_slopes: Floats, vehicle: Vehicle) -> Bools:
+    """Of those who follow our road, who cannot touch our way anywhere. It only saves time."""
+    apart_m = np.maximum(others.offsets_m - way.offset_m.max(), way.offset_m.min() - others.offsets_m)
+    slopes = np.abs(others.slopes)
+    turned_m = (slopes + np.abs(own_slopes).max()) * vehicle.length_m
+    return apart_m > (others.widths_m + vehicle.width_m + turned_m) / 2 + slopes * others.speeds_mps * VEERS_FOR_S
 
 
 def _box(estimate: Estimate) -> tuple[float, ...]:
@@ -113,12 +147,15 @@ def _box(estimate: Estimate) -> tuple[float, ...]:
     return track.x_m, track.y_m, track.yaw_rad, track.speed_mps, *sizes_m
 
 
-def _drift_m(slopes: Floats, speeds_mps: Floats, to_come_m: Floats, aside_m: Floats, head_on: Bools) -> Floats:
+def _drift_m(others: _Placed, to_come_m: Floats, aside_m: Floats) -> Floats:
     """How far each has moved to the left by each place, which is `aside_m` to its left now."""
+    slopes, speeds_mps = others.slopes, others.speeds_mps
     drift_m = slopes * np.minimum(to_come_m, speeds_mps * DRIFTS_FOR_S)
-    veers = head_on & (slopes * aside_m > 0) & ((np.abs(slopes) - _VEERING_RAD) * speeds_mps > _VEERING_MPS)
+    veers = others.oncoming & ((np.abs(slopes) - _VEERING_RAD) * speeds_mps > _VEERING_MPS)
+    if not veers.any():
+        return drift_m
     most_m = np.abs(slopes) * np.minimum(to_come_m, speeds_mps * VEERS_FOR_S)
-    return np.where(veers, np.minimum(np.maximum(aside_m, -most_m), most_m), drift_m)
+    return np.where(veers & (slopes * aside_m > 0), np.minimum(np.maximum(aside_m, -most_m), most_m), drift_m)
 
 
 def _along_turns(
@@ -139,18 +176,19 @@ def _along_turns(
 
 
 def _overlaps_m(
-    apart_m: Complexes, turn_rad: Floats, length_m: Floats, width_m: Floats, vehicle: Vehicle
+    ahead_m: Floats, left_m: Floats, turn_rad: Floats, others: _Placed, vehicle: Vehicle
 ) -> tuple[Floats, Floats]:
     """Two boxes overlap if they do along each of their four axes. Each axis allows that on one stretch of the line."""
     own_long_m, own_wide_m = vehicle.length_m / 2, vehicle.width_m / 2
+    long_m, wide_m = others.lengths_m / 2, others.widths_m / 2
     cos, sin = np.cos(turn_rad) + 1e-9, np.sin(turn_rad) + 1e-9
-    along, across, ahead_m, left_m = np.abs(cos), np.abs(sin), apart_m.real, apart_m.imag
-    reach_m = length_m / 2 + own_long_m * along + own_wide_m * across
+    along, across = np.abs(cos), np.abs(sin)
+    reach_m = long_m + own_long_m * along + own_wide_m * across
     low_m, high_m = ahead_m - reach_m, ahead_m + reach_m
     for middle_m, reach_m in (
-        (ahead_m + left_m * sin / cos, (own_long_m + length_m / 2 * along + width_m / 2 * across) / along),
-        (ahead_m - left_m * cos / sin, (own_wide_m + length_m / 2 * across + width_m / 2 * along) / across),
+        (ahead_m + left_m * sin / cos, (own_long_m + long_m * along + wide_m * across) / along),
+        (ahead_m - left_m * cos / sin, (own_wide_m + long_m * across + wide_m * along) / across),
     ):
         low_m, high_m = np.maximum(low_m, middle_m - reach_m), np.minimum(high_m, middle_m + reach_m)
-    beside = np.abs(left_m) > width_m / 2 + own_long_m * across + own_wide_m * along
+    beside = np.abs(left_m) > wide_m + own_long_m * across + own_wide_m * along
     return np.where(beside | (low_m > high_m), np.inf, low_m), high_m
