@@ -225,9 +225,7 @@ class Passing:
         """Without `gated` we only prefer to wait before a junction. The others' paths in it stay barred."""
         later, settings, taken = slice(self._steps, None), self._settings, self._taken
         speeds_mps = np.maximum(slopes(taken.s_m, settings.smpc.step_s), 0.0)
-        gaps_m = np.where(
-            self._same_way[:, None], _COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, _WAITING_GAP_M
-        )
+        gaps_m = np.where(self._same_way[:, None], _following_gap_m(speeds_mps, settings), _WAITING_GAP_M)
         # The allowance for our own error is left out of the hard limit: the rows are tightened by it themselves.
         hard_m = np.minimum(taken.deep_low_m, self._gates_m) if gated else taken.deep_low_m
         comfort_m = np.minimum(taken.low_m - gaps_m, self._gates_m - _PAST_GATE_M)
@@ -251,3 +249,9 @@ class Passing:
             clear_after_s=after_s,
             clear_m=high_m[modes, tightest] - gained_m,
         )
+
+
+def _following_gap_m(speeds_mps: Floats, settings: Settings) -> Floats:
+    """A time gap covers our reaction. A leader with better brakes than ours also stops shorter than we do."""
+    per_mps2 = 1 / settings.limits.hardest_decel_mps2 - 1 / settings.reference.headway_brake_mps2
+    return np.maximum(speeds_mps**2 / 2 * per_mps2, _COMFORT_GAP_M) + settings.reference.headway_s * speeds_mps
