@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from command import smpc
 
 from smpc.hil_tests.suites.hazards import FAMILIES
@@ -12,3 +13,16 @@ def test_the_first_seeds_break_no_rule(tmp_path):
     result = json.loads(done.stdout)
     assert result["violations"] == []
     assert result["passed"], result["missed"] + result["failures"]
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(100542, id="nose-in-the-path-of-one-who-pulls-out"),
+        pytest.param(100830, id="cuts-in-and-brakes-hard"),
+        pytest.param(101101, id="weak-brakes-at-a-red-light"),
+    ],
+)
+def test_a_seed_that_once_broke_a_rule(seed, tmp_path):
+    done = smpc("bench", "safety", "--runs", 1, "--seed", seed, "--no-shrink", "--out", tmp_path, "--json")
+    assert json.loads(done.stdout)["violations"] == []

@@ -209,6 +209,20 @@ def test_it_keeps_a_stop_line_that_no_plan_can():
     assert check(0, stop=StopLine(START_M + 2, "main"), asked=-0.5) is None
 
 
+def test_it_keeps_its_margin_from_a_crossing_path_and_from_a_stop_line():
+    front_m = stopping_m(3) - 0.4 - 2.25
+    assert check(3, seen("crossing", front_m + 1.0 + 0.3, -8, 3, NORTH))
+    assert check(3, seen("crossing", front_m + 1.0 + 0.8, -8, 3, NORTH)) is None
+    assert check(3, stop=StopLine(START_M + front_m + 0.05, "main"))
+    assert check(3, stop=StopLine(START_M + front_m + 0.15, "main")) is None
+
+
+def test_half_of_the_emergency_reserve_is_spent_on_a_harder_leader():
+    edge_m = stopping_m(14, 7) - 10**2 / (2 * 5)
+    assert check(14, seen("leader", edge_m - 0.5, 0, 10), overrides=[EMERGENCY])
+    assert check(14, seen("leader", edge_m + 1.0, 0, 10), overrides=[EMERGENCY]) is None
+
+
 def test_a_turn_ends_along_the_road_that_we_came_by():
     assert check(10, seen("turning", 24, 3.2, 7, math.pi - 0.25, turn_rate_radps=0.85)) is None
     assert check(10, seen("turning", 24, 0.5, 7, math.pi - 0.25, turn_rate_radps=0.85)).cause == "turning"

@@ -23,6 +23,7 @@ CROSSING_WITHIN_S = 6.0  # we may not come to rest where crossing traffic arrive
 HEAD_ON_WITHIN_S = 1.0  # an oncoming driver has had time to stop, once we have stood for longer
 SPEEDS_UP_FOR_S = 2.0
 _HARDER = 1.25  # than a driver is seen to brake
+_RESERVE_SPENT = 0.5  # on a harder leader, of what the emergency limit adds to the planning limit
 _NOISE_MPS, _NOISE_MPS2 = 0.2, 0.6
 _SHARES = np.linspace(0.0, 1.0, 80)  # of the time to rest
 
@@ -47,29 +48,34 @@ class Threats:
         estimates, link_lost = seen
         found = sweeps(way, estimates, time_s, route, settings.vehicle)
         indices, self._low_m, self._high_m, self._behind_m, self._leads, self._head_on = found
-        self.names = [estimates[index].track.id for index in indices]
+        self._places_m, self.names = way.s_m, [estimates[index].track.id for index in indices]
         table = np.array([_motion(estimates[index], time_s) for index in indices]).reshape(-1, 5)
         self._age_s, self._speed_mps, self._top_mps, accel, may_brake = table.T[..., None]
         self._speeds_up_mps2 = np.maximum(accel, 0.0)
         self._seen_mps2 = np.maximum(np.maximum(may_brake, -accel), 1e-9)
         self._slows = accel < 0
-        set_mps2 = settings.safety.leader_brake_mps2
+        # Else better brakes would only buy shorter gaps.
+        reserve_mps2 = settings.limits.hardest_decel_mps2 - settings.limits.decel_mps2
+        set_mps2 = settings.safety.leader_brake_mps2 + _RESERVE_SPENT * reserve_mps2 * self._leads
         if link_lost:
             may_brake = np.maximum(may_brake, UNHEARD_BRAKE_MPS2 * self._leads)
         self._brakes_mps2 = np.maximum(np.maximum(set_mps2, may_brake), -_HARDER * accel)
 
     def hits(self, passage: Passage, margin_m: float, by_driving: bool = False) -> Bools:
-        """Per road user. `margin_m` lengthens each of them at both ends.
+        """Per road user. `margin_m` lengthens each of them at both ends, and is kept from its path at rest.
 
         `by_driving` leaves out being hit at rest in a crossing path that we are in already. No braking mends that.
         """
         count = len(passage.times_s)
         low_m, high_m = self._low_m[:, :count] - margin_m, self._high_m[:, :count] + margin_m
-        not_past = self._least_m(passage.times_s, self._brakes_mps2) < high_m
-        moving = (not_past & (self._most_m(passage.times_s) > low_m)).any(axis=1)
+        least_m = self._least_m(passage.times_s, self._brakes_mps2)
+        moving = ((least_m < high_m) & (self._most_m(passage.times_s) > low_m)).any(axis=1)
         # One who goes our way and comes up later must look out for us.
         waits_s = np.where(self._head_on, passage.rest_s + HEAD_ON_WITHIN_S, max(passage.rest_s, CROSSING_WITHIN_S))
-        at_rest = not_past[:, -1:] & (self._most_m(waits_s) > low_m[:, -1:]) & ~self._leads
+        near = slice(count - 1, int(self._places_m.searchsorted(passage.rest_m + margin_m)) + 1)
+        reaches = self._most_m(waits_s) > self._low_m[:, near] - margin_m
+        at_rest = (reaches & (least_m[:, -1:] < self._high_m[:, near] + margin_m)).any(axis=1, keepdims=True)
+        at_rest &= ~self._leads
         if by_driving:
             at_rest &= self._head_on | ~np.isfinite(low_m[:, :1])
         return np.asarray(moving | at_rest[:, 0])
