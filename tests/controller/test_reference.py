@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import rig_of, settings_with, straight_route
 
+from smpc.controller.planning import reference_planner
 from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, YAW_RATE, advance
 
@@ -26,6 +27,18 @@ def test_the_reference_slows_for_a_bend():
     points = ReferencePlanner(settings, route).plan(30.0, 8.5, math.inf).trajectory(settings)
     assert np.abs(points[:, SPEED] * points[:, YAW_RATE]).max() == pytest.approx(2.0, abs=0.3)
     assert np.abs(np.diff(points[:, SPEED])).max() / 0.2 < 1.8
+
+
+def test_a_cruising_speed_that_is_never_reached_does_not_slow_a_bend(monkeypatch):
+    settings, route = settings_with("smpc.steps=15", "limits.speed_mps=30"), rig_of("left-turn").world.route
+    route.values["speed_mps"][:] = 30
+
+    def speeds_mps(cruise_mps):
+        monkeypatch.setattr(reference_planner, "cruise_along_mps", lambda route, s_m, settings: cruise_mps(s_m))
+        return ReferencePlanner(settings, route).plan(60.0, 6.0, math.inf).speed_mps
+
+    in_steps = speeds_mps(lambda s_m: np.where(s_m // 3 % 2, 20.0, 30.0))
+    assert in_steps == pytest.approx(speeds_mps(lambda s_m: np.full(len(s_m), 30.0)), abs=0.05)
 
 
 @pytest.mark.parametrize("speed_mps", [0.0, 6.0])
