@@ -176,7 +176,9 @@ class Safety(Strict):
     )
     fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
     leader_brake_mps2: float = _number(3.0, 1, 10, "That the last check allows for in others, unless it sees more.")
-    yellow_s: float = _number(3.0, 0, 10, "How long a light stays yellow. Rather than cross later, we brake hard.")
+    yellow_s: float = _number(
+        2.0, 0, 10, "The least that a light stays yellow. Rather than cross later, we brake hard."
+    )
     hold_decel_mps2: float = _number(1.0, 0.1, 5, "Braking commanded at rest.")
 
 

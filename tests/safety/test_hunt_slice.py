@@ -21,6 +21,8 @@ def test_the_first_seeds_break_no_rule(tmp_path):
         pytest.param(100542, id="nose-in-the-path-of-one-who-pulls-out"),
         pytest.param(100830, id="cuts-in-and-brakes-hard"),
         pytest.param(101101, id="weak-brakes-at-a-red-light"),
+        pytest.param(200638, id="late-brakes-and-a-follower-at-a-red-light"),
+        pytest.param(200977, id="short-yellow"),
     ],
 )
 def test_a_seed_that_once_broke_a_rule(seed, tmp_path):

@@ -213,8 +213,14 @@ def test_it_keeps_its_margin_from_a_crossing_path_and_from_a_stop_line():
     front_m = stopping_m(3) - 0.4 - 2.25
     assert check(3, seen("crossing", front_m + 1.0 + 0.3, -8, 3, NORTH))
     assert check(3, seen("crossing", front_m + 1.0 + 0.8, -8, 3, NORTH)) is None
+    front_m += 3**2 / (2 * 3) * (1 / 0.85 - 1 / 0.95)  # for a line it counts on the brakes as a plan does
     assert check(3, stop=StopLine(START_M + front_m + 0.05, "main"))
     assert check(3, stop=StopLine(START_M + front_m + 0.15, "main")) is None
+
+
+def test_an_oncoming_swerve_is_not_taken_for_a_turn_that_ends_far_ahead():
+    swerving = seen("oncoming", 60, 3.1, 9.6, math.pi + 0.1, turn_rate_radps=0.3)
+    assert check(15, swerving, overrides=[EMERGENCY]).cause == "oncoming"
 
 
 def test_half_of_the_emergency_reserve_is_spent_on_a_harder_leader():

@@ -12,7 +12,7 @@ from smpc.controller.safety.threats import Passage, Seen, Threats, passage
 from smpc.controller.settings import TICK_S, Settings
 
 MARGIN_M = 0.4
-_AT_LINES = 0.25  # of the margin; it is what a plan keeps from a stop line
+_LINE_MARGIN_M = 0.1
 BRAKES_COUNTED = 0.95  # of what the emergency limit gives
 _CLEARS_FOR_S = (0.6, 1.2, 2.0, 3.0, 4.5)
 _HARDER_BY = (1 / 3, 2 / 3, 1.0)  # of the way from the command to the limit
@@ -55,13 +55,16 @@ class LastCheck:
             phases = (ego.accel_mps2, lag_s), (first_mps2, TICK_S + slewing_s), (then_mps2, for_s)
             return passage(way, ego.speed_mps, phases, counted_mps2)
 
-        def over_line(driven: Passage, margin_m: float = 0.0) -> bool:
+        def over_line(driven: Passage, with_margin: bool = False) -> bool:
+            """With the margin, part of the brakes is held back for a car that is weaker or later than we know."""
+            longer = max(BRAKES_COUNTED / self._settings.smpc.stop_decel_fraction - 1, 0.0)
+            margin_m = _LINE_MARGIN_M + longer * driven.braking_m if with_margin else 0.0
             return stop is not None and driven.rest_m > max(stop.s_m - half_m - margin_m, ego.s_m + 1e-3)
 
         def hit(driven: Passage, margin_m: float = MARGIN_M, asked: bool = False) -> str | None:
             if (hits := threats.hits(driven, margin_m, by_driving=asked)).any():
                 return threats.names[int(hits.argmax())]
-            return f"the light {stop.light}" if stop and over_line(driven, _AT_LINES * margin_m) else None
+            return f"the light {stop.light}" if stop and over_line(driven, margin_m > 0) else None
 
         if (cause := hit(own(accel_mps2), asked=True)) is None:
             return None

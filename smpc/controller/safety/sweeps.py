@@ -21,6 +21,7 @@ SIDE_MARGIN_M = 0.1
 _TURNING_RADPS, _TURNING_MPS = 0.06, 1.0  # less may be noise
 _VEERING_MPS, _VEERING_RAD = 0.25, 0.02  # together they are plain to see
 _ALONG_ROAD, _SAME_WAY = 0.9, 0.7  # cosines
+_TURN_OFF_RADIUS_M = 20.0  # a wider turn may be a swerve that stays on our road
 _BESIDE_ROAD_M = 8.0
 _JOINS_WITHIN_S, _JOINS_WITHIN_M = 2.0, 8.0
 
@@ -124,7 +125,8 @@ def _placed(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route
     along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
     on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
     leads = on_road & (along > _ALONG_ROAD)
-    turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > 3 * _TURNING_RADPS
+    swerves_radps = np.maximum(speeds_mps / _TURN_OFF_RADIUS_M, 3 * _TURNING_RADPS)
+    turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > swerves_radps
     oncoming = on_road & (along < -_ALONG_ROAD) & ~turns_off
     # We soon pass the place where a leader was last seen. That does not make it a follower.
     behind = s_m + lengths_m / 2 + np.where(trailed > 0, 0.0, since_m) < own_m

@@ -39,6 +39,7 @@ class Passage(NamedTuple):
     times_s: Floats  # at each place that we reach. The last is the place of rest, or just beyond it
     rest_s: float
     rest_m: float
+    braking_m: float  # of the last phase
 
 
 class Threats:
@@ -128,4 +129,5 @@ def passage(way: Way, speed_mps: float, phases: Sequence[tuple[float, float]], d
     speeds_mps = np.interp(times_s, [*knots_s, rest_s], [*knots_mps, 0.0])
     driven_m = way.s_m[0] + times_s[1] * (speeds_mps.cumsum() - (speeds_mps + speeds_mps[0]) / 2)
     reached = int(way.s_m.searchsorted(driven_m[-1])) + 1
-    return Passage(np.interp(way.s_m[:reached], driven_m, times_s), rest_s, float(driven_m[-1]))
+    braking_m = knots_mps[-1] ** 2 / (2 * decel_mps2)
+    return Passage(np.interp(way.s_m[:reached], driven_m, times_s), rest_s, float(driven_m[-1]), braking_m)
