@@ -23,6 +23,7 @@ def test_the_first_seeds_break_no_rule(tmp_path):
         pytest.param(101101, id="weak-brakes-at-a-red-light"),
         pytest.param(200638, id="late-brakes-and-a-follower-at-a-red-light"),
         pytest.param(200977, id="short-yellow"),
+        pytest.param(300657, id="weak-brakes-and-a-late-yellow"),
     ],
 )
 def test_a_seed_that_once_broke_a_rule(seed, tmp_path):

@@ -205,7 +205,8 @@ def test_a_noisy_track_is_given_more_room():
 def test_it_keeps_a_stop_line_that_no_plan_can():
     line = StopLine(START_M + 2.25 + 22, "main")
     assert check(14, stop=line, overrides=[EMERGENCY]).cause == "the light main"
-    assert check(10, stop=line, overrides=[EMERGENCY]) is None
+    assert check(11, stop=line, overrides=[EMERGENCY]).accel_mps2 == -7  # the reserve is spent first, not last
+    assert check(9, stop=line, overrides=[EMERGENCY]) is None
     assert check(0, stop=StopLine(START_M + 2, "main"), asked=-0.5) is None
 
 

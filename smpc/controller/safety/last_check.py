@@ -56,8 +56,9 @@ class LastCheck:
             return passage(way, ego.speed_mps, phases, counted_mps2)
 
         def over_line(driven: Passage, with_margin: bool = False) -> bool:
-            """With the margin, part of the brakes is held back for a car that is weaker or later than we know."""
-            longer = max(BRAKES_COUNTED / self._settings.smpc.stop_decel_fraction - 1, 0.0)
+            """With the margin, the stop must end on a plan's braking. The car may be weaker or later than we know."""
+            planned_mps2 = min(self._settings.smpc.stop_decel_fraction * brakes_mps2, limits.decel_mps2)
+            longer = max(counted_mps2 / planned_mps2 - 1, 0.0)
             margin_m = _LINE_MARGIN_M + longer * driven.braking_m if with_margin else 0.0
             return stop is not None and driven.rest_m > max(stop.s_m - half_m - margin_m, ego.s_m + 1e-3)
 
