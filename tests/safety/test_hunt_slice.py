@@ -24,6 +24,8 @@ def test_the_first_seeds_break_no_rule(tmp_path):
         pytest.param(200638, id="late-brakes-and-a-follower-at-a-red-light"),
         pytest.param(200977, id="short-yellow"),
         pytest.param(300657, id="weak-brakes-and-a-late-yellow"),
+        pytest.param(400390, id="position-freezes-at-walking-pace"),
+        pytest.param(400898, id="position-freezes-before-a-junction"),
     ],
 )
 def test_a_seed_that_once_broke_a_rule(seed, tmp_path):

@@ -19,7 +19,7 @@ _SUBSTEP_S = 0.02
 _AVERAGED_S = 0.035  # the gyro carries engine vibration
 _JUMP_M = 0.5
 _JUMP_RAD = 0.1
-_SURPRISE_KEPT = 0.7
+_SURPRISE_OVER_M, _SURPRISE_KEPT = 2.5, (0.7, 0.97)  # and the least and most that a tick keeps of it
 _DRIFT = 0.03  # of dead reckoning, per metre
 _CALIBRATION_S = 5.0
 _TRACKING_WINDOW_M = 30.0
@@ -127,14 +127,16 @@ class EgoEstimator:
         if expected is None or not driving:
             self.jump_m, self._surprise_m = None, 0j
             return True
-        # Summed over a few ticks, so that a position that freezes at walking pace shows too.
-        self._surprise_m = _SURPRISE_KEPT * self._surprise_m + complex(
-            observed.x_m - expected.x_m, observed.y_m - expected.y_m
-        )
+        # Summed over the last few metres, so that a position that freezes at walking pace shows too.
+        kept = clamp(1 - abs(observed.speed_mps) * TICK_S / _SURPRISE_OVER_M, *_SURPRISE_KEPT)
+        believed_m = self._surprise_m
+        self._surprise_m = kept * believed_m + complex(observed.x_m - expected.x_m, observed.y_m - expected.y_m)
         allowed_m = _JUMP_M + _DRIFT * (self._reckoned_m + abs(observed.speed_mps) / 2)
         turned = abs(wrap_angle(observed.yaw_rad - expected.yaw_rad)) > _JUMP_RAD + _DRIFT * self._reckoned_m / 10
         if self.jump_m is None and (turned or abs(self._surprise_m) > allowed_m):
             self.jump_m = abs(self._surprise_m)
+            if last := self.measured:  # the smaller steps that led up to it were wrong too
+                self.measured = replace(last, x_m=last.x_m - believed_m.real, y_m=last.y_m - believed_m.imag)
         if self._reckoned_m > 1:
             self._surprise_m = 0j  # that was our own drift
         return self.jump_m is None
