@@ -252,3 +252,9 @@ def test_where_no_braking_meets_the_worst_case_it_goes_by_what_is_seen():
     assert not check(4, seen(*crossing)).avoidable
     assert check(4, seen(*crossing, accel_mps2=-3.5)) is None
     assert check(4, seen(*crossing, accel_mps2=-3.5), stop=StopLine(START_M + 3, "main"))
+
+
+def test_a_fast_car_does_not_slip_through_us_while_we_creep():
+    oncoming = seen("oncoming", 22, 0, 17, math.pi)
+    for speed_mps in np.arange(3.0, 5.0, 0.1):
+        assert check(speed_mps, oncoming, asked=-3.0, accel_mps2=-7.0, overrides=[EMERGENCY])

@@ -70,7 +70,7 @@ class Threats:
         count = len(passage.times_s)
         low_m, high_m = self._low_m[:, :count] - margin_m, self._high_m[:, :count] + margin_m
         least_m = self._least_m(passage.times_s, self._brakes_mps2)
-        moving = ((least_m < high_m) & (self._most_m(passage.times_s) > low_m)).any(axis=1)
+        moving = _meets(self._most_m(passage.times_s) > low_m, (least_m < high_m) & np.isfinite(low_m)).any(axis=1)
         # One who goes our way and comes up later must look out for us.
         waits_s = np.where(self._head_on, passage.rest_s + HEAD_ON_WITHIN_S, max(passage.rest_s, CROSSING_WITHIN_S))
         near = slice(count - 1, int(self._places_m.searchsorted(passage.rest_m + margin_m)) + 1)
@@ -94,7 +94,7 @@ class Threats:
         joined = np.logical_or.accumulate(joining & (most_m[:, :-1] < self._behind_m[:, :count]), axis=1)
         arrived = most_m[:, :-1] > low_m
         arrived[:, -1] = most_m[:, -1] > low_m[:, -1]  # we stay at the last place
-        return bool((arrived & (least_m[:, :-1] < high_m) & ~joined).any())
+        return bool((_meets(arrived, (least_m[:, :-1] < high_m) & np.isfinite(low_m)) & ~joined).any())
 
     def _most_m(self, times_s: Floats) -> Floats:
         since_s = times_s + self._age_s
@@ -104,6 +104,13 @@ class Threats:
     def _least_m(self, times_s: Floats, brakes_mps2: Floats) -> Floats:
         braking_s = np.minimum(times_s + self._age_s, self._speed_mps / brakes_mps2)
         return braking_s * (self._speed_mps - brakes_mps2 * braking_s / 2)
+
+
+def _meets(arrived: Bools, not_past: Bools) -> Bools:
+    """At each place, or since the one before: while we creep from one to the next, a fast car may pass right through."""
+    meets = arrived & not_past
+    meets[:, 1:] |= arrived[:, 1:] & not_past[:, :-1]
+    return meets
 
 
 def _motion(estimate: Estimate, time_s: float) -> tuple[float, ...]:
