@@ -252,6 +252,7 @@ class Passing:
 
 
 def _following_gap_m(speeds_mps: Floats, settings: Settings) -> Floats:
-    """A time gap covers our reaction. A leader with better brakes than ours also stops shorter than we do."""
+    """The time gap, or what it takes to stop behind a leader with better brakes than ours."""
     per_mps2 = 1 / settings.limits.hardest_decel_mps2 - 1 / settings.reference.headway_brake_mps2
-    return np.maximum(speeds_mps**2 / 2 * per_mps2, _COMFORT_GAP_M) + settings.reference.headway_s * speeds_mps
+    to_stop_m = speeds_mps**2 / 2 * per_mps2 + settings.vehicle.accel_lag_s * speeds_mps
+    return np.maximum(_COMFORT_GAP_M + settings.reference.headway_s * speeds_mps, to_stop_m)
