@@ -11,7 +11,7 @@ from smpc.controller.road.route import OVERRUN_M, Route, StopLine
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import LightPhase, Track
 
-_MARGIN_M = 0.1
+_MARGIN_M = 0.25  # more than the last check keeps, or it would cut the end of every tight stop short
 _EARLY_S = 0.2  # to spare at the end of yellow
 _FOLLOWS_WITHIN_M = 40.0
 _DILEMMA_WITHIN_M = 150.0
