@@ -25,6 +25,7 @@ def test_the_first_seeds_break_no_rule(tmp_path):
         pytest.param(200977, id="short-yellow"),
         pytest.param(300657, id="weak-brakes-and-a-late-yellow"),
         pytest.param(400390, id="position-freezes-at-walking-pace"),
+        pytest.param(400606, id="head-on-just-before-rest"),
         pytest.param(400898, id="position-freezes-before-a-junction"),
     ],
 )

@@ -107,7 +107,7 @@ class Threats:
 
 
 def _meets(arrived: Bools, not_past: Bools) -> Bools:
-    """At each place, or since the one before: while we creep from one to the next, a fast car may pass right through."""
+    """At each place, or since the last: while we creep from one to the next, a fast car may pass right through."""
     meets = arrived & not_past
     meets[:, 1:] |= arrived[:, 1:] & not_past[:, :-1]
     return meets
