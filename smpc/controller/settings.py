@@ -125,7 +125,7 @@ class Reference(Strict):
     gap_s: float = _number(0.5, 0, 5, "Time gap to each side that a lane change waits for.")
     crossing_gap_s: float = _number(1.0, 0, 5, "Time to spare, before we decide to go ahead of crossing traffic.")
     headway_s: float = _number(0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance.")
-    headway_brake_mps2: float = _number(4.0, 1, 10, "If we cannot brake so hard, the gap grows by what we lack.")
+    headway_brake_mps2: float = _number(4.0, 1, 10, "The gap also lets us stop behind a leader that brakes so hard.")
 
 
 Probability = Annotated[float, Field(ge=0, le=1)]
