@@ -55,6 +55,13 @@ def unit_vectors(angle_rad: Floats) -> Floats:
     return vectors
 
 
+def quick_unit_vectors(angle_rad: Floats) -> Floats:
+    """Good to a millionth. In single precision numpy takes several angles at once."""
+    single, vectors = angle_rad.astype(np.float32), np.empty((*angle_rad.shape, 2))
+    vectors[..., 0], vectors[..., 1] = np.cos(single), np.sin(single)
+    return vectors
+
+
 def slopes(values: Floats, spacing: float) -> Floats:
     """Along the last axis: np.gradient for an even grid, without its overhead."""
     result = np.empty_like(values)

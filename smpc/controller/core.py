@@ -19,6 +19,7 @@ from smpc.controller.planning.smpc_planner import Course, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
 from smpc.controller.policy.problem import Problem, Status
+from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.safety.fallback import Fallback
@@ -54,6 +55,11 @@ class Tick:
     intervention: Intervention | None = None  # of the last check
 
     @property
+    def unfamiliar(self) -> dict[str, str]:
+        """By id, why the learned predictor has widened its forecast."""
+        return {f.id: f.unfamiliar for f in (self.intent.forecasts if self.intent else ()) if f.unfamiliar}
+
+    @property
     def snapshot(self) -> Problem | None:
         """For the gain worker."""
         plan = self.intent.plan if self.intent else None
@@ -62,13 +68,19 @@ class Tick:
 
 class Core:
     def __init__(
-        self, settings: Settings, route: Route, lanes: LaneMap, wiring: Wiring, supervisor: Supervisor | None = None
+        self,
+        settings: Settings,
+        route: Route,
+        lanes: LaneMap,
+        wiring: Wiring,
+        supervisor: Supervisor | None = None,
+        weights: Weights | None = None,
     ) -> None:
         """Only playback brings a `supervisor` of its own, to join a drive that is under way."""
         self._settings, self._route, self._wiring = settings, route, wiring
         self._estimator = EgoEstimator(settings, route)
         self._health = Health(settings, route, wiring)
-        self._driver = Driver(settings, route, lanes, wiring.shadow)
+        self._driver = Driver(settings, route, lanes, wiring.shadow, weights)
         self._watch = PlanWatch(settings)
         self._supervisor = supervisor or Supervisor(settings.safety.fallback_latches, wiring.shadow)
         self._fallback = Fallback(settings, route)

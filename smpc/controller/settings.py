@@ -1,8 +1,10 @@
 """Everything that shapes a command. The same settings and inputs give the same commands."""
 
+import os
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from smpc.controller.files.yaml_file import Strict
 
@@ -139,22 +141,60 @@ class Dilemma(Strict):
     red_probability: float = _number(0.5, 0.01, 1, "That the light turns red before we cross, if it brakes.")
 
 
+_OF_LANES = (
+    "along_noise",
+    "across_noise",
+    "junction_noise",
+    "brake_mps2",
+    "lane_change_s",
+    "lateral_accel_mps2",
+    "change_odds",
+    "switch_per_s",
+)
+
+
 class Prediction(Strict):
-    along_noise: float = _number(0.4, 0, 5, "Growth of a vehicle's speed error: m/s per root second.")
-    across_noise: float = _number(0.25, 0, 5, "The same across its lane, where it also steers back.")
-    junction_noise: float = _number(1.0, 0.2, 5, "Factor on both within 40 m of a junction, and off the map.")
+    predictor: Literal["auto", "learned", "lanes"] = Field(
+        default="auto", description="auto is learned, unless a key marked *lanes* is changed."
+    )
+    weights: str | None = Field(
+        default=None, min_length=1, description="A file from `train-predictor`. By default the shipped weights."
+    )
+    along_noise: float = _number(0.4, 0, 5, "*Lanes.* Growth of a vehicle's speed error: m/s per root second.")
+    across_noise: float = _number(0.25, 0, 5, "*Lanes.* The same across its lane, where it also steers back.")
+    junction_noise: float = _number(1.0, 0.2, 5, "*Lanes.* Factor on both within 40 m of a junction, and off the map.")
     position_noise_m: float = _number(0.05, 0, 2, "Standard deviation of a reported position.")
     speed_noise_mps: float = _number(0.1, 0.01, 2, "Standard deviation of a reported velocity.")
-    brake_mps2: float = _number(2.0, 0.5, 9, "Least braking in the brake mode.")
-    lane_change_s: float = _number(4.5, 2, 12, "Duration of another driver's lane change.")
-    follower_brake_mps2: float = _number(3.0, 0, 9, "Hardest braking expected of a driver behind us; 0 for none.")
-    lateral_accel_mps2: float = _number(2.7, 1, 10, "That other drivers accept in a bend.")
-    change_odds: float = _number(0.15, 1e-4, 1, "Of changing to each neighbouring lane, against keeping its own.")
-    switch_per_s: float = _number(0.2, 0.001, 5, "How often a driver chooses a manoeuvre anew.")
+    brake_mps2: float = _number(2.0, 0.5, 9, "*Lanes.* Least braking in the brake mode.")
+    lane_change_s: float = _number(4.5, 2, 12, "*Lanes.* Duration of another driver's lane change.")
+    follower_brake_mps2: float = _number(
+        3.0, 0, 9, "Hardest braking for us that `lanes` expects. With 0, either predictor expects none."
+    )
+    lateral_accel_mps2: float = _number(2.7, 1, 10, "*Lanes.* That other drivers accept in a bend.")
+    change_odds: float = _number(
+        0.15, 1e-4, 1, "*Lanes.* Of changing to each neighbouring lane, against keeping its own."
+    )
+    switch_per_s: float = _number(0.2, 0.001, 5, "*Lanes.* How often a driver chooses a manoeuvre anew.")
     keep_probability: dict[str, Probability] = Field(
         default={}, description="By vehicle id, a fixed probability of keeping its lane; the rest is for changing it."
     )
     dilemma: Dilemma | None = Field(default=None, description="The paper's model of a follower at a yellow light.")
+
+    @field_validator("weights")
+    @classmethod
+    def _absolute(cls, path: str | None, info: ValidationInfo) -> str | None:
+        """It is looked for beside the file that names it, and then in the working folder."""
+        if path is None:
+            return None
+        beside = (info.context or Path()) / path
+        return str((Path(path) if os.path.lexists(path) and not os.path.lexists(beside) else beside).absolute())
+
+    @property
+    def is_learned(self) -> bool:
+        """One who has fitted the lane predictor goes on driving with it."""
+        if self.predictor == "auto" and self.weights is None:
+            return all(getattr(self, name) == Prediction.model_fields[name].default for name in _OF_LANES)
+        return self.predictor != "lanes"
 
 
 class Safety(Strict):

@@ -13,6 +13,7 @@ from smpc.tools.commands import (
     drive,
     logs,
     measurements,
+    predictor,
     recordings,
     regulation,
     safety,
@@ -29,10 +30,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app):
+for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app, predictor.app):
     app.add_typer(commands)
 bench = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
-for commands in (campaigns.app, safety.app, regulation.app, traffic.bench_app, measurements.app):
+for commands in (campaigns.app, safety.app, regulation.app, traffic.bench_app, predictor.bench_app, measurements.app):
     bench.add_typer(commands)
 app.add_typer(bench, name="bench")
 

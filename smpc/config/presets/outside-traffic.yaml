@@ -12,7 +12,14 @@ controller:
     lateral_jerk_mps3: 10.0
     curvature_per_m: 0.3
   reference: {accel_mps2: 3.2, decel_mps2: 2.5, lateral_accel_mps2: 4.2, lane_change_s: 3.0, gap_s: 0.3, crossing_gap_s: 0, headway_s: 0.3}
-  prediction: {along_noise: 0.75, across_noise: 0.28, speed_noise_mps: 0.24, change_odds: 0.05, lateral_accel_mps2: 6}
+  prediction:
+    predictor: learned
+    # For `predictor: lanes`.
+    along_noise: 0.75
+    across_noise: 0.28
+    speed_noise_mps: 0.24
+    change_odds: 0.05
+    lateral_accel_mps2: 6
   smpc:
     clearance_m: 0.3
     max_vehicles: 100

@@ -61,6 +61,10 @@ class Tracking:
         self._scene = Scene(time_s, tuple(tracks), reported.lights, tuple(estimates))
         return self._scene
 
+    def names(self) -> dict[str, str]:
+        """Ours, by the id under which each road user was last reported."""
+        return {known.sender_id: known.name for known in sorted(self._filters.values(), key=lambda known: known.seen_s)}
+
     def _pairs(
         self, reports: tuple[Track, ...], unseen: dict[str, TrackFilter], time_s: float
     ) -> list[tuple[Track, TrackFilter | None]]:

@@ -103,7 +103,7 @@ def _validate(
         values["version"] = int(values["version"])
     overridden = {_override(model, values, text): text for text in overrides}
     try:
-        return model.model_validate(values)
+        return model.model_validate(values, context=Path(source).parent)
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, and a newer version explains every other error.
         errors = sorted(failure.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden"))

@@ -8,6 +8,7 @@ import numpy as np
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
+from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.planning.junctions import blocked_entry_m
 from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
 from smpc.controller.planning.lights import Lights
@@ -18,8 +19,9 @@ from smpc.controller.planning.screening import within_reach, worth_predicting
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Status
+from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast
-from smpc.controller.prediction.lane_predictor import LanePredictor
+from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, with_route_lanes
 from smpc.controller.road.route import Route, StopLine
@@ -42,9 +44,11 @@ class Intent:
 
 
 class Driver:
-    def __init__(self, settings: Settings, route: Route, lanes: LaneMap, shadow: bool) -> None:
+    def __init__(
+        self, settings: Settings, route: Route, lanes: LaneMap, shadow: bool, weights: Weights | None = None
+    ) -> None:
         self._settings, self._route, self._shadow = settings, route, shadow
-        self._predictor = LanePredictor(settings, with_route_lanes(route, lanes))
+        self._predictor = chosen_predictor(settings, with_route_lanes(route, lanes), weights)
         self._selector = LaneSelector(settings, route)
         self._references = ReferencePlanner(settings, route)
         self._lights = Lights(settings, route)
@@ -94,8 +98,8 @@ class Driver:
             ego, scene.tracks, furthest_m(state, reference, self._settings), self._route, self._settings
         )
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
-        forecasts = self._predictor.predict(scene.observed_s, tracks, own, ego.time_s, ego.accel_mps2)
-        forecasts = _as_sure_as_seen(forecasts, scene)
+        us = Estimate(own, ego.time_s, ego.accel_mps2, ego.yaw_rate_radps)
+        forecasts = self._predictor.forecasts(scene, tracks, us, ego.time_s)
         forecasts = with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, self._settings)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
@@ -139,15 +143,3 @@ class Driver:
         accel_mps2 = max(ego.accel_mps2, -speed_mps / max(self._settings.vehicle.accel_lag_s, 0.1))
         pose = ego.s_m, ego.offset_m, ego.heading_error_rad
         return np.array([0.0, 0.0, *pose, speed_mps, accel_mps2, ego.yaw_rate_radps])
-
-
-def _as_sure_as_seen(forecasts: list[Forecast], scene: Scene) -> list[Forecast]:
-    """Where a track's own filter is less sure of its place than the settings are, the filter counts."""
-    stds_m = {estimate.track.id: estimate.position_std_m for estimate in scene.estimates}
-    widened = []
-    for forecast in forecasts:
-        given, std_m = forecast.measurement_std, stds_m.get(forecast.id, 0.0)
-        if given is not None and std_m > given[0]:
-            forecast = replace(forecast, measurement_std=np.concatenate([[std_m, std_m], given[2:]]))
-        widened.append(forecast)
-    return widened

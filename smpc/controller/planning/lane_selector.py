@@ -7,6 +7,7 @@ import numpy as np
 
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
+from smpc.controller.estimation.stand_ins import stand_ins
 from smpc.controller.planning.gaps import WAITS_S, Around, Gaps
 from smpc.controller.planning.reference_planner import SPEED_MARGIN_MPS
 from smpc.controller.road.route import Route
@@ -45,9 +46,9 @@ class LaneSelector:
         top_mps = min(float(route.value("speed_mps", ego.s_m)), self._settings.limits.speed_mps - SPEED_MARGIN_MPS)
 
         def gaps(lane: int, strictness: float) -> Gaps:
-            return Around(ego, scene.coasted(ego.time_s), route, self._settings).gaps(
-                present, lane, top_mps, strictness
-            )
+            foreseen = (each for track in scene.tracks for each in stand_ins(track, ego.s_m, route.curve))
+            tracks = Scene(scene.observed_s, (*scene.tracks, *foreseen)).coasted(ego.time_s)
+            return Around(ego, tracks, route, self._settings).gaps(present, lane, top_mps, strictness)
 
         cap_mps, side = math.inf, 1 if wanted > present else -1
         if self._lane != present:

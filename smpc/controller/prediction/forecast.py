@@ -42,6 +42,7 @@ class Forecast:
     modes: tuple[Mode, ...]
     measurement_std: Floats | None = None  # (d,): noise on what we observe of the state
     branches: Ints | None = None  # (modes, N + 1): modes with equal labels look alike up to that step
+    unfamiliar: str | None = None  # why the learned predictor has widened it
 
     @property
     def dimension(self) -> int:

@@ -1,9 +1,12 @@
 """Tracks in, forecasts out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from smpc.controller.estimation.others import Scene
+from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.prediction.manoeuvres import BRAKE, Manoeuvre, Us, manoeuvres
 from smpc.controller.prediction.mode_filter import ModeFilter
@@ -24,6 +27,17 @@ class LanePredictor:
         self._times_s = np.arange(settings.lookahead_steps + 1) * settings.smpc.step_s
         self._filters: dict[str, ModeFilter] = {}
         self._spread = Spread(settings.prediction, settings.smpc.steps, settings.smpc.step_s)
+
+    def forecasts(self, scene: Scene, wanted: Sequence[Track], us: Estimate, start_s: float) -> list[Forecast]:
+        """Where a track's own filter is less sure of its place than the settings are, the filter counts."""
+        stds_m = {estimate.track.id: estimate.position_std_m for estimate in scene.estimates}
+        widened = []
+        for forecast in self.predict(scene.observed_s, wanted, us.track, start_s, us.accel_mps2):
+            given, std_m = forecast.measurement_std, stds_m.get(forecast.id, 0.0)
+            if given is not None and std_m > given[0]:
+                forecast = replace(forecast, measurement_std=np.concatenate([[std_m, std_m], given[2:]]))
+            widened.append(forecast)
+        return widened
 
     def predict(
         self, observed_s: float, tracks: Sequence[Track], ego: Track, start_s: float, ego_accel_mps2: float = 0.0

@@ -12,6 +12,11 @@ _NOISE_AT_REST = 0.3
 _TURNS = np.array([np.eye(4), np.kron(np.eye(2), [[0, -1], [1, 0]])])
 
 
+def turned(matrices: Floats) -> Floats:
+    """A turn is cos I + sin Q, so a turned 4 x 4 matrix is a sum of four fixed ones. These are they, flattened."""
+    return (_TURNS[:, None] @ matrices[..., None, None, :, :] @ _TURNS.mT).reshape(*matrices.shape[:-2], 4, 16)
+
+
 class Spread:
     """The state is (along, across, their rates)."""
 
@@ -27,10 +32,6 @@ class Spread:
         noises[1:, 1] = [part @ part.T for part in (transition[:, :2], transition[:, 2:])]  # it shows a step later
         for k in range(steps):
             self._covariances[:, k + 1] = transition @ self._covariances[:, k] @ transition.T + noises[:, k + 1]
-
-        # A turn is cos I + sin Q, so a turned matrix is a sum of four fixed ones.
-        def turned(matrices: Floats) -> Floats:
-            return (_TURNS[:, None] @ matrices[..., None, None, :, :] @ _TURNS.mT).reshape(*matrices.shape[:-2], 4, 16)
 
         self._transitions = turned(transition)
         self._spreads = np.concatenate([turned(noises), turned(self._covariances)], axis=-1)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 from smpc.controller.files.yaml_file import Strict
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.route import Route
+from smpc.controller.road.route import Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M
 from smpc.controller.road.smoothing import resample
 
@@ -24,6 +24,7 @@ class Lane:
     curve: Curve
     width_m: float
     yield_at_m: tuple[float, ...] = ()  # where a driver who gives way stops the front bumper
+    stop_lines: tuple[StopLine, ...] = ()
 
 
 LaneMap = dict[str, Lane]
@@ -38,7 +39,9 @@ def lanes_of_route(route: Route) -> LaneMap:
         points_m = route.curve.position_m(
             route.curve.s_m, route.values["shift_m"] + index * route.values["lane_width_m"]
         )
-        lanes[f"route:{index}"] = Lane(f"route:{index}", Curve(points_m), width_m)
+        curve = Curve(points_m)
+        lines = tuple(StopLine(float(np.interp(s_m, route.curve.s_m, curve.s_m)), n) for s_m, n in route.stop_lines)
+        lanes[f"route:{index}"] = Lane(f"route:{index}", curve, width_m, stop_lines=lines)
     return lanes
 
 
@@ -55,6 +58,7 @@ class LaneSpec(Strict):
     points_m: tuple[tuple[float, float], ...] = Field(min_length=2)
     width_m: float = Field(default=3.5, ge=2, le=10)
     yield_at_m: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_listed)] = Field(default=(), max_length=100)
+    lights: dict[str, NonNegativeFloat] = Field(default={}, max_length=100)  # by name, the place of its stop line
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -76,5 +80,6 @@ class LaneFile(Strict):
         lanes = {}
         for name, spec in self.lanes.items():
             points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
-            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m)
+            lines = tuple(StopLine(s_m, light) for light, s_m in spec.lights.items())
+            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m, lines)
         return lanes

@@ -1,7 +1,7 @@
 """A map as a graph of lanelets, whichever simulator it came from, and the lanes that others may follow on it."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -25,6 +25,8 @@ _CONFLICT_M = 3.7  # between centrelines; drivers run wide in a turn
 _JOINT_M = 30.0
 _CORRIDOR_M = 150.0
 _WAY_M = 400.0
+BEND_RAD = 0.6
+ROOM_TO_WAIT_M = 10.0  # conflicts closer than this are one zone
 
 Turn = Literal["left", "straight", "right"]
 
@@ -126,6 +128,18 @@ class Network:
             length_m -= self[chain[-1]].curve.length_m
         return chain[:0:-1] if backwards else chain[1:]
 
+    def light_at_end(self, name: str, onward: Sequence[str]) -> str | None:
+        """The light at the end of this lanelet, for one who goes on along those."""
+        if not self[name].lights:
+            return None
+        turn_rad = beyond_m = 0.0  # a turn may begin with a stub that nothing crosses
+        for later in onward:
+            if beyond_m > ROOM_TO_WAIT_M and later not in self.junctions:
+                break
+            turn_rad, beyond_m = turn_rad + self[later].turn_rad, beyond_m + self[later].curve.length_m
+        turn: Turn = "straight" if abs(turn_rad) < BEND_RAD else "left" if turn_rad > 0 else "right"
+        return dict(self[name].lights).get(turn)
+
     def lane_file(self, frame: LocalFrame, route: Curve | None = None) -> LaneFile:
         """Ways through the map that between them take every link, or every link near the route."""
         near = self._near(route.points_m[::20], _CORRIDOR_M) if route else list(self.lanelets)
@@ -154,10 +168,16 @@ class Network:
         lengths_m = [self[name].curve.length_m for name in way]
         inside = [name in self.junctions for name in way]
         entries = [i for i in range(1, len(way)) if inside[i] and not inside[i - 1]]
+        lights = {}
+        for i, lanelet in enumerate(self[name] for name in way):
+            if (light := self.light_at_end(lanelet.id, way[i + 1 :])) is not None:
+                line_m = lanelet.curve.project(*lanelet.stop_point_m)[0] if lanelet.stop_point_m else lengths_m[i]
+                lights[light] = round(max(math.fsum(lengths_m[:i]) + line_m, 0.0), 2)
         return LaneSpec(
             points_m=tuple((x_m, y_m) for x_m, y_m in points_m.round(4).tolist()),
             width_m=float(np.clip(np.average([self[name].width_m for name in way], weights=lengths_m), 2, 10)),
             yield_at_m=tuple(round(math.fsum(lengths_m[:i]), 2) for i in entries),
+            lights=lights,
         )
 
     def _near(self, points_m: Floats, range_m: float) -> list[str]:

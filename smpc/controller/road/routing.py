@@ -11,7 +11,7 @@ from smpc.controller.arrays import Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.network import SMOOTHING_M, Network, Turn
+from smpc.controller.road.network import BEND_RAD, ROOM_TO_WAIT_M, SMOOTHING_M, Network
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
 from smpc.controller.road.smoothing import SPACING_M, fill_dips, resample, running_mean, smooth
@@ -21,11 +21,9 @@ _CHANGE_IN_JUNCTION_M = 100.0
 _LATE_CHANGE = 0.2  # per metre driven before it: an early change leaves time to find a gap
 _MISFIT_COST = 10.0
 _BLEND_M = (20.0, 150.0)
-_BEND_RAD = 0.6
 _BEFORE_M, _AFTER_M = 40.0, 200.0
 _SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
 _MOST_LANES = 8
-_ROOM_TO_WAIT_M = 10.0  # conflicts closer than this are one zone
 
 
 class Step(NamedTuple):
@@ -74,7 +72,7 @@ def plan_route(
             )
             values["junction"][here] = crossed & (name in network.junctions)
             values["speed_mps"][here] = network[name].speed_mps or speed_mps
-    values["junction"] = fill_dips(values["junction"], round(_ROOM_TO_WAIT_M / SPACING_M))
+    values["junction"] = fill_dips(values["junction"], round(ROOM_TO_WAIT_M / SPACING_M))
     values["lane_width_m"] = running_mean(values["lane_width_m"], 21)
     values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
     values = {name: np.clip(column, COLUMNS[name].low, COLUMNS[name].high) for name, column in values.items()}
@@ -134,7 +132,7 @@ def _centreline(network: Network, spine: list[Step], run_on_m: float) -> tuple[F
     steps_m[joints] = 0.0
     s_m = np.cumsum(steps_m)
     beside_m = np.zeros(len(s_m))
-    bends = np.array([abs(network[name].turn_rad) > _BEND_RAD for name, _ in spine])[index]
+    bends = np.array([abs(network[name].turn_rad) > BEND_RAD for name, _ in spine])[index]
     normals = np.vstack([_normals(part) for part in parts])
     for joint in joints:
         jump_m = points_m[joint] - points_m[joint - 1]
@@ -180,14 +178,8 @@ def _lanes_beside(network: Network, name: str, points_m: Floats, wanted: tuple[i
 def _stop_lines(network: Network, spine: list[Step], curve: Curve, index: Floats) -> tuple[StopLine, ...]:
     lines = []
     for number, (name, _) in enumerate(spine):
-        lanelet, turn_rad = network[name], 0.0
-        beyond_m = 0.0  # a turn may begin with a stub that nothing crosses
-        for later, _ in spine[number + 1 :]:
-            if beyond_m > _ROOM_TO_WAIT_M and later not in network.junctions:
-                break
-            turn_rad, beyond_m = turn_rad + network[later].turn_rad, beyond_m + network[later].curve.length_m
-        turn: Turn = "straight" if abs(turn_rad) < _BEND_RAD else "left" if turn_rad > 0 else "right"
-        if (light := dict(lanelet.lights).get(turn)) is not None and (places_m := curve.s_m[index == number]).size:
+        lanelet, light = network[name], network.light_at_end(name, [step.lanelet for step in spine[number + 1 :]])
+        if light is not None and (places_m := curve.s_m[index == number]).size:
             x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()
             lines.append(StopLine(curve.project(x_m, y_m, (places_m[0] - 5, places_m[-1] + 5))[0], light))
     return tuple(lines)

@@ -6,6 +6,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
+from smpc.controller.estimation.stand_ins import foreseen
 from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
 from smpc.controller.safety.refuge import pick_lane
@@ -41,13 +42,14 @@ class Fallback:
     def command(self, ego: EgoState, others: Seen, lines_m: list[float], last: Setpoint) -> Setpoint:
         """`lines_m` are the stop lines whose light is not known to be green."""
         settings, limits = self._settings, self._settings.limits
+        expected = foreseen(others.estimates, ego.s_m, self._route.curve)
         if self._stopping is None:
-            self._lane = pick_lane(ego, others.estimates, self._route, settings)
+            self._lane = pick_lane(ego, [*others.estimates, *expected], self._route, settings)
             self._stopping = Stopping(ego, -last.accel_mps2, settings, self._route)
         tracks = [estimate.track for estimate in others.estimates]
         self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._route, settings)
         error_m = ego.offset_m - float(self.line_m(np.array(ego.s_m)))
-        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), others, lines_m)
+        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), others, lines_m, expected)
         self.wants_rest = accel_mps2 < 0
         # Braking beyond the mild one is needed, so it comes as fast as the guard lets it.
         gently_mps2 = 2 * limits.jerk_mps3 * TICK_S

@@ -8,6 +8,7 @@ import numpy as np
 
 from smpc.controller.arrays import clamp
 from smpc.controller.estimation.ego import CREEP_MPS, EgoState
+from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.road.route import OVERRUN_M, Route
 from smpc.controller.safety.sweeps import Line, Way
 from smpc.controller.safety.threats import Seen, Threats, passage
@@ -47,8 +48,19 @@ class Stopping:
         self._needed_mps2 = braking_mps2
         self._line_m = math.inf
 
-    def accel_mps2(self, ego: EgoState, line: Line, astray_m: float, others: Seen, lines_m: Sequence[float]) -> float:
-        """`astray_m` is our distance from the middle of the lane, and `lines_m` are as for the fallback."""
+    def accel_mps2(
+        self,
+        ego: EgoState,
+        line: Line,
+        astray_m: float,
+        others: Seen,
+        lines_m: Sequence[float],
+        expected: Sequence[Estimate] = (),
+    ) -> float:
+        """`astray_m` is our distance from the middle of the lane, and `lines_m` are as for the fallback.
+
+        `expected` stand for an outside predictor's modes. They count next after what is seen.
+        """
         settings, half_m = self._settings, self._settings.vehicle.length_m / 2
         brakes_mps2 = min(ego.brakes_mps2, settings.limits.hardest_decel_mps2)
         lag_s = settings.vehicle.accel_lag_s + ego.late_s + TICK_S
@@ -58,6 +70,7 @@ class Stopping:
         reach_m = top_mps * (lag_s + options[-1].roll_s) + top_mps**2 / (2 * options[0].decel_mps2)
         way = Way.along(line, ego.s_m, reach_m, _PLACES)
         threats = Threats(way, others, ego.time_s, self._route, settings)
+        foreseen = Threats(way, Seen(expected), ego.time_s, self._route, settings) if expected else None
         passages = [passage(way, ego.speed_mps, _phases(ego, lag_s, option), option.decel_mps2) for option in options]
         shortest_m = min(each.rest_m for each in passages)
         furthest_m = max(self._next_line_m(ego, shortest_m + half_m, lines_m) - half_m, ego.s_m)
@@ -82,7 +95,8 @@ class Stopping:
             near_junction = not option.roll_s and self._in_junction(own.rest_m + _SPARE_M)
             barely_out = self._rolls and self._in_junction(own.rest_m - _FALLS_SHORT_M)
             tight = barely_out or (near_junction and not clears)
-            return hits, over_line_m, inside * (1 + own.rest_m - shortest_m), misplaced, tight
+            foreseen_hits = int(foreseen.hits(own, _SPARE_M).sum()) if foreseen else 0
+            return hits, foreseen_hits, over_line_m, inside * (1 + own.rest_m - shortest_m), misplaced, tight
 
         best = options[min(range(len(options)), key=rank)]
         self._rolls = best.roll_s > 0

@@ -14,6 +14,8 @@ from smpc import config
 from smpc.controller.files.text import InputError
 from smpc.controller.files.yaml_file import Strict, find_named, load_model
 from smpc.controller.inputs import Wiring
+from smpc.controller.prediction.choice import weights_for
+from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.road.lanes import LaneFile, LaneMap
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import load_route
@@ -143,6 +145,10 @@ class Setup:
     vehicle: VehicleDecoder | None
     nav_latency_s: float = 0.0
     nav_format: NavFormat = "ncom"
+    weights: Weights | None = None  # of the learned predictor; by default those that the settings name
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weights", self.weights or weights_for(self.settings))
 
 
 def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[ServiceConfig, Setup]:

@@ -191,6 +191,8 @@ class Service:
             self._last_check = {"t": tick.time_s, **acted._asdict()}
             if not (before and before.intervention and before.intervention.cause == acted.cause):
                 self._log.add("warning", "last check", **self._last_check)
+        if new := tick.unfamiliar.keys() - (before.unfamiliar if before else {}).keys():
+            self._log.add("warning", "unfamiliar", t=tick.time_s, reasons={n: tick.unfamiliar[n] for n in sorted(new)})
         if self._log_ticks and self._stack.record:
             self._log.add("info", "tick", **vars(self._stack.record))
         while self._waiting:

@@ -55,7 +55,7 @@ class Stack:
         self.vehicle = setup.vehicle
         self.traffic = TrafficDecoder(setup.settings.safety.traffic_timeout_s)
         self.mabx = MabxCanCodec(load_dbc(config.MABX_DBC))
-        self._core = Core(setup.settings, setup.route, setup.lanes, setup.wiring, supervisor)
+        self._core = Core(setup.settings, setup.route, setup.lanes, setup.wiring, supervisor, setup.weights)
         self._guard = OutputGuard(guard_limits(setup.settings), FRAME_S)
         self._fix_clock = FixClock(setup.nav_latency_s)
         self._fixes: deque[TimedFix] = deque(maxlen=_FIXES_PER_TICK)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from smpc.controller.core import Tick
@@ -41,6 +41,7 @@ class TickRecord:
     faults: list[str]
     tick_ms: float
     last_check: dict[str, Any] | None = None  # where it braked harder than was asked
+    unfamiliar: dict[str, str] = field(default_factory=dict)  # by id, why its forecast was widened
 
     @classmethod
     def of(cls, tick: Tick, sent: Setpoint, tick_s: float) -> "TickRecord":
@@ -64,6 +65,7 @@ class TickRecord:
             faults=[fault.code for fault in tick.findings],
             tick_ms=round(1e3 * tick_s, 3),
             last_check=tick.intervention and tick.intervention._asdict(),
+            unfamiliar=tick.unfamiliar,
         )
 
 

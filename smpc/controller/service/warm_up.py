@@ -25,7 +25,7 @@ from smpc.firmware_bridge.messages import IDLE, Track
 def trial_plans(setup: Setup) -> Iterator[Plan]:
     """Each step plans once at the route's start, between a slower leader and a follower."""
     curve, speed_mps = setup.route.curve, setup.settings.limits.speed_mps / 2
-    driver = Driver(setup.settings, setup.route, setup.lanes, shadow=False)
+    driver = Driver(setup.settings, setup.route, setup.lanes, shadow=False, weights=setup.weights)
 
     def pose(s_m: float) -> tuple[float, float, float]:
         x_m, y_m = curve.position_m(s_m).tolist()

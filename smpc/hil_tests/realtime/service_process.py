@@ -43,7 +43,10 @@ def _lanes_text(lanes: LaneFile, folder: Path) -> str:
     values = lanes.model_dump(mode="json")
     for lane in values["lanes"].values():
         lane["points_m"] = _thinned(lane["points_m"])
-    nodes = sum(3 * len(lane["points_m"]) + len(lane["yield_at_m"]) + 6 for lane in values["lanes"].values())
+    nodes = sum(
+        3 * len(lane["points_m"]) + len(lane["yield_at_m"]) + len(lane["lights"]) + 7
+        for lane in values["lanes"].values()
+    )
     if nodes > MAX_NODES - 5 or len(text := yaml.safe_dump(values, default_flow_style=None)) > MAX_BYTES:
         raise InputError(
             f"{folder / 'lanes.yaml'}: more lanes than the service reads. Shorten the route, or cut the map."

@@ -60,6 +60,7 @@ class CommonRoad:
     lights: dict[str, Cycle]
     recordings: tuple[Recording, ...]
     problem: Problem
+    source: str = ""  # of its traffic, in the file's own words
 
 
 def is_commonroad(name: str) -> bool:
@@ -93,7 +94,9 @@ def read_commonroad(path: Path) -> CommonRoad:
         raise obstacles[-1].error(f"more than {MAX_VEHICLES} obstacles at one time. Cut the scenario.")
     cycles = {name: _cycle(light, step_s) for name, light in lights.items()}
     name = root.attributes.get("benchmarkID", path.name.split(".")[0])
-    return CommonRoad(name, version, step_s, network, outlines_m, cycles, recordings, problem)
+    return CommonRoad(
+        name, version, step_s, network, outlines_m, cycles, recordings, problem, root.attributes.get("source", "")
+    )
 
 
 def _cycle(light: Element, step_s: float) -> Cycle:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from smpc.controller.arrays import Floats, cached, wrap_angle
-from smpc.firmware_bridge.messages import Track
+from smpc.firmware_bridge.messages import RoadUser, Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +15,7 @@ class Recording:
     times_s: Floats
     states: Floats  # (n, 4): x, y, yaw, speed
     parked: bool = False  # there for all time
+    kind: RoadUser | None = None
 
     @cached
     def span_s(self) -> tuple[float, float]:
@@ -32,4 +33,4 @@ class Recording:
             change[2] = wrap_angle(change[2])
             state = state - change * early_s / (self.times_s[after] - self.times_s[after - 1])
         x_m, y_m, yaw_rad, speed_mps = state.tolist()
-        return Track(self.id, x_m, y_m, yaw_rad, speed_mps, self.length_m, self.width_m)
+        return Track(self.id, x_m, y_m, yaw_rad, speed_mps, self.length_m, self.width_m, kind=self.kind)

@@ -111,6 +111,9 @@ class Episode:
         self._road.vehicles[self._road.vehicles.index(self._own)] = driver
         self._env.controlled_vehicles, self._own, self._ids[driver] = [driver], driver, "ego"
 
+    def tow_away_wrecks(self) -> None:
+        self._road.vehicles = [vehicle for vehicle in self._road.vehicles if not vehicle.crashed]
+
     def advance(self, ego: Track | None = None) -> None:
         """One step. Our car is put where `ego` says; the others see it as they see their default one."""
         if ego is not None:

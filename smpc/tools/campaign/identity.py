@@ -9,7 +9,7 @@ from pathlib import Path
 
 import smpc
 
-_SUFFIXES = (".py", ".yaml", ".dbc", ".xml")
+_SUFFIXES = (".py", ".yaml", ".dbc", ".xml", ".npz")
 _NUMERICAL = ("numpy", "scipy", "daqp", "osqp", "piqp", "qdldl", "pymap3d", "clarabel", "ecos")
 _SIMULATORS = ("commonroad-vehicle-models", "highway-env")
 

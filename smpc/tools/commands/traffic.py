@@ -12,6 +12,7 @@ import typer
 from smpc.controller.files.text import InputError, write_text
 from smpc.tools.commands.bench import Campaign, Runs, campaign_command, failure_lines, plain_lines, verdict
 from smpc.tools.commands.common import Json, Overrides, columns, printable, progress, say
+from smpc.tools.commands.predictor import SCENE_WITHIN_S, LanesFile, RouteFile, lanes_of_tracks
 
 if TYPE_CHECKING:
     from smpc.controller.road.lanes import LaneMap
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from smpc.tools.campaign.runner import Runner
 
 app, bench_app = typer.Typer(), typer.Typer()
-
-_FIT_FILE_WITHIN_S = 36_000.0  # a file may hold an hour of dense traffic
 
 
 class Part(StrEnum):
@@ -145,8 +144,8 @@ def _fit(
 @app.command("fit-predictor")
 def fit_predictor(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Tracks as CSV; CommonRoad files or folders.")],
-    route: Annotated[Path | None, typer.Option(metavar="FILE", help="The road of tracks in CSV.")] = None,
-    lanes: Annotated[Path | None, typer.Option(metavar="FILE", help="Its other lanes.")] = None,
+    route: RouteFile = None,
+    lanes: LanesFile = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the settings as YAML.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
@@ -154,20 +153,16 @@ def fit_predictor(
     """Fit the predictor's noise to tracks, and score it on those left out of the fit."""
     import yaml
 
-    from smpc.controller.files.yaml_file import build_model, load_model
-    from smpc.controller.road.lanes import LaneFile, with_route_lanes
-    from smpc.controller.road.route_file import load_route
+    from smpc.controller.files.yaml_file import build_model
     from smpc.controller.settings import Settings
     from smpc.tools.benchmarks.traffic.scene_files import scenario_files
 
     if out is not None and out.exists():
         raise InputError(f"{out}: it exists, and may be your configuration. Choose another --out.")
     files = [file for path in paths for file in (scenario_files([path]) if path.is_dir() else [path])]
-    road, own = None, load_route(route) if route else None
-    if own:
-        road = with_route_lanes(own, load_model(LaneFile, lanes).in_frame(own.frame) if lanes else {})
+    road = lanes_of_tracks(route, lanes)
     start = build_model(Settings, {}, overrides or []).prediction
-    with Campaign(timeout=_FIT_FILE_WITHIN_S).runner("fit") as runner, progress("Fitting", 1.0) as advance:
+    with Campaign(timeout=SCENE_WITHIN_S).runner("fit") as runner, progress("Fitting", 1.0) as advance:
         result = _fit(runner, list(dict.fromkeys(files)), road, start, advance)
     settings = yaml.safe_dump({"controller": {"prediction": result["prediction"]}})
     if out is not None:

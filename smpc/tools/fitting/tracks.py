@@ -19,7 +19,7 @@ from smpc.hil_tests.scenario.roads import ORIGIN
 MAX_SPAN_S = 3600.0
 _STATE = {"x": (-1e7, 1e7), "y": (-1e7, 1e7), "yaw": (-50, 50), "speed": (-20, 100)}
 _COLUMNS = ("t", "id", *_STATE, "length", "width")
-_LONGEST_GAP_S = 0.5
+LONGEST_GAP_S = 0.5
 _PRINT_STEPS = 8
 
 
@@ -53,7 +53,7 @@ def read_tracks(path: Path, lanes: LaneMap | None) -> Tracks:
         steps_s = np.diff(times_s[ordered])
         if (twice := np.flatnonzero(steps_s == 0)).size:
             raise InputError(f"{path}:{table.lines[ordered[twice[0] + 1]]}: a second row for this id and t. Keep one.")
-        for number, part in enumerate(np.split(ordered, np.flatnonzero(steps_s > _LONGEST_GAP_S) + 1)):
+        for number, part in enumerate(np.split(ordered, np.flatnonzero(steps_s > LONGEST_GAP_S) + 1)):
             sizes_m = float(lengths_m[part].mean()), float(widths_m[part].mean())
             recordings.append(Recording(f"{name}/{number}", *sizes_m, times_s[part] - times_s.min(), states[part]))
     return Tracks(str(path), tuple(recordings), lanes)

@@ -89,6 +89,7 @@ def _config(header: dict[str, Any], harness: Harness, folder: Path) -> dict[str,
         name: LaneSpec(
             points_m=lane.curve.points_m.tolist(),
             **{k: getattr(lane, k) for k in ("width_m", "yield_at_m")},
+            lights={line.light: line.s_m for line in lane.stop_lines},
         )
         for name, lane in setup.lanes.items()
     }
@@ -98,4 +99,8 @@ def _config(header: dict[str, Any], harness: Harness, folder: Path) -> dict[str,
         write_text(folder / "vehicle.yaml", yaml.safe_dump({**vehicle["profile"], "dbc": "vehicle.dbc"}))
     links["can"] = vehicle and {**links["can"], "vehicle": "vehicle.yaml"}
     links["traffic"] = links["traffic"] if setup.wiring.traffic else None
-    return road_config(setup.route, lanes, setup.settings, folder) | links
+    config = road_config(setup.route, lanes, setup.settings, folder) | links
+    if setup.weights:
+        (folder / "weights.npz").write_bytes(setup.weights.content)
+        config["controller"].setdefault("prediction", {})["weights"] = "weights.npz"
+    return config

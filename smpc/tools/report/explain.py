@@ -11,6 +11,9 @@ from smpc.tools.last_check_text import last_check_text
 _DOING = {
     "keep": "carries on",
     "brake": "brakes",
+    "stand": "stays where it is",
+    "speed-up": "speeds up",
+    "leave-lane": "follows no lane",
     "change-left": "changes lane to the left",
     "change-right": "changes lane to the right",
     "turn-left": "turns left",
@@ -34,7 +37,8 @@ _MOST_SENTENCES = 3
 
 def explain(tick: Mapping[str, Any], step_s: float) -> list[str]:
     acted = tick.get("last_check")
-    return ([last_check_text(acted)] if acted else []) + _as_asked(tick, step_s)
+    unfamiliar = [f"“{name}” is new to the predictor: {why}." for name, why in tick.get("unfamiliar", {}).items()]
+    return ([last_check_text(acted)] if acted else []) + _as_asked(tick, step_s) + unfamiliar[:_MOST_SENTENCES]
 
 
 def _as_asked(tick: Mapping[str, Any], step_s: float) -> list[str]:

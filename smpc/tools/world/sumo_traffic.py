@@ -3,6 +3,7 @@
 import math
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,8 +26,10 @@ TWIN = "smpc-twin"
 _EXACT_POSE = 2  # moveToXY's keepRoute
 _NO_SPEED_CHECKS = 32
 # Green with and without priority, and a light that is switched off. Whatever else is not yellow holds us.
-_PHASES = dict.fromkeys("GgOo", LightPhase.GREEN) | dict.fromkeys("yY", LightPhase.YELLOW)
-_OPTIONS = {
+PHASES = defaultdict(
+    lambda: LightPhase.RED, dict.fromkeys("GgOo", LightPhase.GREEN) | dict.fromkeys("yY", LightPhase.YELLOW)
+)
+OPTIONS = {
     "step-length": STEP_S,
     "lateral-resolution": 0.8,  # lane changes take time, and a car across a line blocks both lanes
     "collision.action": "none",  # the mirror judges, on true rectangles
@@ -51,7 +54,7 @@ class Sumo(Strict):
 class SumoTraffic:
     def __init__(self, given: Sumo, folder: Path, route: Route, vehicle: Vehicle, seed: int) -> None:
         self._net, self._route = folder / given.net, route
-        options = _OPTIONS | {"net-file": self._net, "seed": seed % 2**31}
+        options = OPTIONS | {"net-file": self._net, "seed": seed % 2**31}
         for key, names in (("route-files", given.routes), ("additional-files", given.additional)):
             if names:
                 options[key] = ",".join(_checked(folder / name) for name in names)
@@ -86,7 +89,7 @@ class SumoTraffic:
         sumo, route = self._sumo, self._route
         with self._reporting():
             for name in sumo.vehicle.getIDList():
-                if crowds(twin, _track(sumo.vehicle, name)):
+                if crowds(twin, sumo_track(sumo.vehicle, name)):
                     sumo.vehicle.remove(name)
             # Drivers at a junction give way by the twin's route.
             end_m = route.curve.position_m(route.curve.length_m, route.lane_offset_m(route.curve.length_m, 0)).tolist()
@@ -111,15 +114,13 @@ class SumoTraffic:
             sumo.vehicle.moveToXY(TWIN, "", -1, *bumper_m, (90 - math.degrees(twin.yaw_rad)) % 360, _EXACT_POSE)
             sumo.vehicle.setSpeed(TWIN, max(twin.speed_mps, 0.0))
             sumo.simulationStep()
-            vehicles = [_track(sumo.vehicle, name) for name in sumo.vehicle.getIDList() if name != TWIN]
+            vehicles = [sumo_track(sumo.vehicle, name) for name in sumo.vehicle.getIDList() if name != TWIN]
             walking = (name for name in sumo.person.getIDList() if not sumo.person.getVehicle(name))
-            return vehicles + [_track(sumo.person, name, "person:") for name in walking]
+            return vehicles + [sumo_track(sumo.person, name, "person:") for name in walking]
 
     def lights(self) -> dict[str, LightPhase]:
         states = self._sumo.trafficlight.getRedYellowGreenState
-        return {
-            name: _PHASES.get(states(signal)[index], LightPhase.RED) for name, (signal, index) in self._signals.items()
-        }
+        return {name: PHASES[states(signal)[index]] for name, (signal, index) in self._signals.items()}
 
     def close(self) -> None:
         self._sumo.close()
@@ -133,7 +134,7 @@ class SumoTraffic:
             raise InputError(f"{self._net}: SUMO says: {said} Mend the network or its routes.") from None
 
 
-def _track(domain: Any, name: str, prefix: str = "") -> Track:
+def sumo_track(domain: Any, name: str, prefix: str = "") -> Track:
     """SUMO gives the middle of the front bumper, and degrees clockwise from north."""
     (x_m, y_m), length_m = domain.getPosition(name), domain.getLength(name)
     yaw_rad = math.radians(90 - domain.getAngle(name))

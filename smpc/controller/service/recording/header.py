@@ -1,5 +1,6 @@
 """What opens every segment: all that the stack was built from, and what it ran on."""
 
+import base64
 import copy
 import platform
 import re
@@ -15,6 +16,7 @@ from typing import Any
 from smpc import __version__
 from smpc.controller.files.yaml_file import build_model
 from smpc.controller.inputs import Wiring
+from smpc.controller.prediction.learned.weights import Weights, parse_weights
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.lanes import Lane, LaneMap
@@ -54,6 +56,7 @@ def describe_setup(setup: Setup, configuration: Mapping[str, Any] | None) -> dic
         "platform": platform_of_this_run(),
         "configuration": configuration,
         "controller": setup.settings.model_dump(mode="json"),
+        "weights": setup.weights and {"sha256": setup.weights.digest, "content": setup.weights.content},
         "wiring": asdict(setup.wiring),
         "nav": {"format": setup.nav_format, "latency_s": setup.nav_latency_s},
         "vehicle": vehicle and {"profile": vehicle.profile.model_dump(mode="json"), "dbc": vehicle.dbc_text()},
@@ -75,19 +78,37 @@ def rebuild_road(stored: Mapping[str, Any]) -> tuple[Route, LaneMap]:
         {name: read_array(column) for name, column in given["values"].items()},
         tuple(StopLine(*line) for line in given["stop_lines"]),
     )
-    return route, {lane["id"]: Lane(**{**lane, "curve": Curve(read_array(lane["curve"]))}) for lane in stored["lanes"]}
+    return route, {lane["id"]: _rebuild_lane(lane) for lane in stored["lanes"]}
+
+
+def _rebuild_lane(stored: Mapping[str, Any]) -> Lane:
+    lines = tuple(StopLine(*line) for line in stored.get("stop_lines", ()))
+    return Lane(**{**stored, "curve": Curve(read_array(stored["curve"])), "stop_lines": lines})
+
+
+def _logged_weights(stored: Mapping[str, Any], settings: Settings) -> Weights | None:
+    """None where the log has none, or an override asks for others."""
+    named = stored["controller"].get("prediction", {}).get("weights")
+    if not (stored.get("weights") and settings.prediction.is_learned and settings.prediction.weights == named):
+        return None
+    return parse_weights(base64.b64decode(stored["weights"]["content"]), "the log's weights")
 
 
 def rebuild_setup(stored: Mapping[str, Any], overrides: Sequence[str] = ()) -> Setup:
     (route, lanes), vehicle = rebuild_road(stored), stored["vehicle"]
+    values = copy.deepcopy(stored["controller"])
+    if "weights" not in stored:  # of a release that had no other predictor
+        values.setdefault("prediction", {}).setdefault("predictor", "lanes")
+    settings = build_model(Settings, values, overrides)
     return Setup(
-        build_model(Settings, copy.deepcopy(stored["controller"]), overrides),
+        settings,
         route,
         lanes,
         Wiring(**stored["wiring"]),
         vehicle and VehicleDecoder(VehicleProfile(**vehicle["profile"]), parse_dbc(vehicle["dbc"], "the log's DBC")),
         stored["nav"]["latency_s"],
         stored["nav"]["format"],
+        _logged_weights(stored, settings),
     )
 
 

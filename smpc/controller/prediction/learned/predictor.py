@@ -1,0 +1,115 @@
+"""Filtered tracks in, forecasts out."""
+
+import cmath
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from smpc.controller.arrays import Floats, Ints
+from smpc.controller.estimation.others import Scene
+from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.prediction.forecast import Forecast, Mode
+from smpc.controller.prediction.learned import familiarity
+from smpc.controller.prediction.learned.anchors import BRAKE, Anchors, mode_names
+from smpc.controller.prediction.learned.features import Describer
+from smpc.controller.prediction.learned.history import History
+from smpc.controller.prediction.learned.network import evaluate
+from smpc.controller.prediction.learned.noise import spreads
+from smpc.controller.prediction.learned.outputs import LOGIT, motions, noises
+from smpc.controller.prediction.learned.paths import mean_paths
+from smpc.controller.prediction.learned.road_users import RoadUsers
+from smpc.controller.prediction.learned.ways import LEFT, RIGHT
+from smpc.controller.prediction.learned.weights import Weights
+from smpc.controller.road.lanes import LaneMap
+from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import Track
+
+_NEGLIGIBLE = 1e-3  # of eps. Such modes are left out, and all of a road user's come to less than 1 % of eps
+
+
+class LearnedPredictor:
+    NOT_STATE = ("_describer", "_weights", "_times_s")  # left out of a checkpoint
+
+    def __init__(self, settings: Settings, lanes: LaneMap, weights: Weights) -> None:
+        self._settings, self._weights = settings, weights
+        self._describer = Describer(lanes)
+        self._times_s = np.arange(settings.lookahead_steps + 1) * settings.smpc.step_s
+        self._history = History()
+
+    def forecasts(self, scene: Scene, wanted: Sequence[Track], us: Estimate, start_s: float) -> list[Forecast]:
+        """Of the `wanted` tracks of the scene, from `start_s` on. The same scene may be given again."""
+        noticed = [_seen_at(us, scene.observed_s)] if self._settings.prediction.follower_brake_mps2 else []
+        users = RoadUsers.of(scene, noticed)
+        if scene.tracks:
+            self._history.observe(scene.observed_s, users)
+        if not wanted:
+            return []
+        row_of = {name: row for row, name in enumerate(users.ids[: len(scene.tracks)])}
+        rows = np.array([row_of[track.id] for track in wanted])
+        _, ways, features = self._describer.describe(users, self._history, scene.lights, rows)
+        anchors = Anchors.of(users, ways)
+        given = evaluate(self._weights, features, ways.first)[anchors.way, anchors.profile].astype(float)
+
+        temperature, spread = self._weights.arrays["calibration"].tolist()
+        excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
+        doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
+        probability = _softmax(given[:, LOGIT] / (temperature * doubt[owner]), owner)
+        self._fix_lane_keeping(probability, anchors, owner, wanted)
+        likely = probability >= _NEGLIGIBLE * self._settings.smpc.epsilon
+        kept = (likely | (anchors.profile == BRAKE)).nonzero()[0]  # a leader may always brake
+        anchors, given, owner, probability = anchors.only(kept), given[kept], owner[kept], probability[kept]
+        probability /= np.bincount(owner, probability)[owner]
+
+        smpc, age_s = self._settings.smpc, max(start_s - scene.observed_s, 0.0)
+        motion = motions(anchors, given)
+        means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
+        sources = noises(given) * ((spread * doubt[owner]) ** 2)[:, None, None]
+        transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
+        columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
+        modes = list(map(Mode, *columns, [None] * len(kept), covariances))
+
+        ends, stds = np.bincount(owner).cumsum().tolist(), self._measurement_stds(users, rows, age_s)
+        forecasts = [
+            Forecast(track.id, track.length_m, track.width_m, tuple(modes[start:end]), std)
+            for track, start, end, std in zip(wanted, [0, *ends], ends, stds, strict=False)
+        ]
+        for index in (users.unseen_s[rows] > 0).nonzero()[0].tolist():  # its modes cannot be told apart unseen
+            alike = np.zeros((len(forecasts[index].modes), smpc.steps + 1), dtype=np.intp)
+            forecasts[index] = replace(forecasts[index], branches=alike)
+        for index in (doubt > 1).nonzero()[0].tolist():
+            reason = familiarity.reason(users, rows[index], excess[index], self._weights.arrays["familiar"])
+            forecasts[index] = replace(forecasts[index], unfamiliar=f"{reason}. Its spread is {doubt[index]:.1f}-fold")
+        return forecasts
+
+    def _fix_lane_keeping(self, probability: Floats, anchors: Anchors, owner: Ints, wanted: Sequence[Track]) -> None:
+        """Within each of the two groups, the modes keep their odds."""
+        fixed = self._settings.prediction.keep_probability
+        for index, keep in ((index, fixed[track.id]) for index, track in enumerate(wanted) if track.id in fixed):
+            changes = (owner == index) & np.isin(anchors.role, (LEFT, RIGHT))
+            if changes.any():
+                for group, total in ((changes, 1 - keep), ((owner == index) & ~changes, keep)):
+                    probability[group] *= total / probability[group].sum()
+
+    def _measurement_stds(self, users: RoadUsers, rows: Ints, age_s: float) -> Floats:
+        """(rows, 4): what the settings declare, or more where a track's filter is less sure."""
+        declared = self._settings.prediction
+        position_m = np.maximum(
+            users.position_std_m[rows], declared.position_noise_m + age_s * declared.speed_noise_mps
+        )
+        speed_mps = np.maximum(users.speed_std_mps[rows], declared.speed_noise_mps)
+        return np.array([position_m, position_m, speed_mps, speed_mps]).T
+
+
+def _seen_at(us: Estimate, time_s: float) -> Estimate:
+    """Our own state is later than the observation of the others."""
+    back_m = cmath.rect(us.track.speed_mps * (us.seen_s - time_s), us.track.yaw_rad)
+    track = replace(us.track, x_m=us.track.x_m - back_m.real, y_m=us.track.y_m - back_m.imag)
+    return Estimate(track, time_s, us.accel_mps2, us.turn_rate_radps)
+
+
+def _softmax(logits: Floats, owner: Ints) -> Floats:
+    """Over each owner's modes. None is quite zero."""
+    highest = np.maximum.reduceat(logits, np.diff(owner, prepend=-1).nonzero()[0])
+    odds = np.exp(np.maximum(logits - highest[owner], -30.0))
+    return odds / np.bincount(owner, odds)[owner]

@@ -1,0 +1,1 @@
+"""`bench predictor`: the predictors as shipped, against what then happened."""
