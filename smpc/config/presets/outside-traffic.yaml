@@ -14,11 +14,12 @@ controller:
   reference: {accel_mps2: 3.2, decel_mps2: 2.5, lateral_accel_mps2: 4.2, lane_change_s: 3.0, gap_s: 0.3, crossing_gap_s: 0, headway_s: 0.3}
   prediction:
     predictor: learned
-    # For `predictor: lanes`.
-    along_noise: 0.75
-    across_noise: 0.28
+    # For `predictor: lanes`, from `fit-predictor` on recorded traffic.
+    along_noise: 0.95
+    across_noise: 0.37
+    junction_noise: 1.6
     speed_noise_mps: 0.24
-    change_odds: 0.05
+    change_odds: 0.074
     lateral_accel_mps2: 6
   smpc:
     clearance_m: 0.3
