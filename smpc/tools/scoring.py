@@ -7,7 +7,10 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from smpc.controller.arrays import Bools, Complexes, Floats
+from smpc.controller.prediction.learned.calibration import Calibration
 
+EPSILON_TOLERANCE = 1.25  # windows overlap, so a few events make many violations
+LEAST_EXPECTED = 20  # violations, for an eps to be judged
 _WORST_NLL = 18.4  # 1e-8 per square metre
 _DRAWS = 192
 _DRAWN_WIDER = 2.5  # in variance, so that the draws reach the 99.9 % contour
@@ -40,8 +43,9 @@ class Mixtures(NamedTuple):
     def only(self, rows: Bools | slice) -> "Mixtures":
         return Mixtures._make([column[rows] for column in self])
 
-    def calibrated(self, temperature: float, spread: float) -> "Mixtures":
-        odds = self.probability ** (1 / temperature)
+    def calibrated(self, calibration: Calibration) -> "Mixtures":
+        odds = self.probability ** (1 / calibration.temperature)
+        spread = calibration.widening(self.first_std_m**2 + self.second_std_m**2)
         stds_m = spread * self.first_std_m, spread * self.second_std_m
         return Mixtures(odds / odds.sum(axis=1, keepdims=True), self.errors_m, self.axes, *stds_m)
 

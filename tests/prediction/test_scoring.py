@@ -38,4 +38,9 @@ def test_one_gaussian_agrees_with_scipy():
 def test_calibration_finds_how_much_too_sure_the_mixtures_are():
     mixtures = drawn(3000, wider=1.6)
     assert (mixtures.mass_outside() >= 0.05).mean() < 0.8
-    assert calibration(mixtures)[1] == pytest.approx(1.6, rel=0.12)
+    assert calibration([mixtures]).spread == pytest.approx(1.6, rel=0.12)
+
+
+def test_plenty_of_one_origin_does_not_outvote_a_little_of_another():
+    scarce = drawn(1000, wider=1.6)
+    assert (scarce.calibrated(calibration([drawn(4000), scarce])).mass_outside() >= 0.05).mean() >= 0.95

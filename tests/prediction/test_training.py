@@ -10,6 +10,7 @@ from watching import NOBODY, ROAD, along
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.files.text import InputError
 from smpc.controller.prediction.learned.anchors import KNOTS_S
+from smpc.controller.prediction.learned.calibration import Calibration
 from smpc.controller.prediction.learned.predictor import LearnedPredictor
 from smpc.controller.prediction.learned.weights import load_weights
 from smpc.controller.road.route_file import save_route
@@ -64,10 +65,17 @@ def test_the_same_seed_gives_the_same_weights(tiny):
 @pytest.mark.parametrize(("seed", "name"), [(CROSSROADS, None), (INTERSECTION, "tiny.npz")])
 def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     weights = load_weights(name and tiny[0] / name)
-    arrays = weights.arrays | {"familiar": np.tile([[-1e3], [1e3]], (6, 1, 7)), "calibration": np.ones(2)}
+    arrays = weights.arrays | {
+        "familiar": np.tile([[-1e3], [1e3]], (6, 1, 7)),
+        "calibration": np.array([1.3, 1.1, 1.2]),
+    }
     traffic, rng = sources.Source("", "", seed=seed).load(), np.random.default_rng(0)
     samples = copy_samples(traffic, Flaws(), 50, rng, varied=False)
     theirs = descent.mixtures(arrays, Batches(samples), np.arange(samples.size), 4.0)
+    soon = descent.mixtures(arrays, Batches(samples), np.flatnonzero(samples.examples.known[:, 7]), 2.0)
+    calibration = Calibration(*arrays["calibration"])
+    widening = calibration.widening(soon.first_std_m**2 + soon.second_std_m**2)
+    theirs = theirs.calibrated(Calibration(calibration.temperature))
     settings = settings_with("smpc.steps=20", "smpc.epsilon=1e-5")
     predictor, ours = LearnedPredictor(settings, traffic.lanes, type(weights)(b"", arrays)), []
     for _, scene, known in moments(traffic, Flaws(), rng):
@@ -84,7 +92,7 @@ def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     probability, error_m, std_m = np.array(ours).T
     np.testing.assert_allclose(probability, theirs.probability[best], atol=0.01)
     np.testing.assert_allclose(error_m, theirs.likeliest_error_m(), atol=0.08)  # training holds features in 16 bits
-    np.testing.assert_allclose(std_m, np.hypot(theirs.first_std_m, theirs.second_std_m)[best], rtol=0.02)
+    np.testing.assert_allclose(std_m, (widening * np.hypot(theirs.first_std_m, theirs.second_std_m))[best], rtol=0.02)
 
 
 def test_fine_tuning_on_logs_of_unusual_drivers_improves_the_score_on_other_logs_of_them(tmp_path):
@@ -102,7 +110,9 @@ def test_fine_tuning_on_logs_of_unusual_drivers_improves_the_score_on_other_logs
     smpc_json("train-predictor", tmp_path / "0", tmp_path / "1", "--out", tmp_path / "tuned.npz")
 
     before = learned_row(tmp_path / "2")
-    after = learned_row(tmp_path / "2", "--set", f"prediction.weights={tmp_path / 'tuned.npz'}", "--out", tmp_path / "b")
+    after = learned_row(
+        tmp_path / "2", "--set", f"prediction.weights={tmp_path / 'tuned.npz'}", "--out", tmp_path / "b"
+    )
     assert after["likeliest_error_m"] < 0.7 * before["likeliest_error_m"]
     assert after["nll"] < before["nll"]
     assert (tmp_path / "b" / "reliability.png").stat().st_size > 10_000

@@ -53,8 +53,8 @@ def test_the_shipped_weights_are_small_plain_arrays_that_pack_to_the_same_bytes(
         (changed(features=["speed"]), "other features"),
         (changed(**{"write.bias": None}), "write.bias must be"),
         (changed(familiar=np.zeros(3)), "familiar must be"),
-        (changed(calibration=np.array([np.nan, 1.0])), "calibration holds"),
-        (changed(calibration=np.array([1.0, 0.0])), "calibration holds"),
+        (changed(calibration=np.array([np.nan, 1.0, 1.0])), "calibration holds"),
+        (changed(calibration=np.array([1.0, 0.0, 1.0])), "calibration holds"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -10,7 +10,7 @@ from smpc.controller.arrays import Floats, Ints, cached
 _APART_SIGMAS = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # not frozen, which would make each four times as slow to build; nobody changes one
 class Mode:
     """The state o has d >= 2 entries and begins with x and y. The offsets c follow from the means."""
 

@@ -44,7 +44,11 @@ def _smoothed(values: Floats, width_s: float) -> Floats:
 def _wander_m(progress_s: Floats, rng: np.random.Generator) -> Floats:
     """A few slow waves, of a size that is the driver's own."""
     size_m, periods_s = math.exp(rng.uniform(math.log(0.015), math.log(0.3))), np.exp(rng.uniform(1.3, 2.9, (4, 1)))
-    waves = np.sin(math.tau * (progress_s / periods_s + rng.random((4, 1)))) * 1.5 * np.sqrt(rng.dirichlet([0.5] * 4))[:, None]
+    waves = (
+        np.sin(math.tau * (progress_s / periods_s + rng.random((4, 1))))
+        * 1.5
+        * np.sqrt(rng.dirichlet([0.5] * 4))[:, None]
+    )
     wander_m = rng.normal(0.0, 0.03 + size_m) + size_m * waves.sum(axis=0)
     if rng.random() < _SWERVES:
         since = (progress_s - rng.uniform(0, progress_s[-1])) / rng.uniform(1.2, 4.0)

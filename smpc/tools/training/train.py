@@ -9,10 +9,11 @@ import numpy as np
 from smpc.controller.arrays import Ints
 from smpc.controller.files.text import InputError
 from smpc.controller.prediction.learned.anchors import KNOTS_S
+from smpc.controller.prediction.learned.calibration import HORIZON_S
 from smpc.controller.prediction.learned.weights import Weights, pack_weights
 from smpc.tools.scoring import Mixtures
 from smpc.tools.training.batches import Batches
-from smpc.tools.training.calibration import HORIZON_S, calibration
+from smpc.tools.training.calibration import calibration
 from smpc.tools.training.descent import BATCH, descend, mixtures
 from smpc.tools.training.samples import ORIGINS, Samples, joined
 from smpc.tools.training.start import starting_arrays
@@ -20,7 +21,7 @@ from smpc.tools.training.start import starting_arrays
 LEAST_EXAMPLES = 50
 _FIRST_RATE, _FURTHER_RATE = 3e-3, 3e-4  # going on gently keeps more of what was learnt
 _CHECKED_SHARE = 0.25  # of a scene's time, where no whole scene can be spared
-_MOST_CHECKED = 30_000
+_MOST_CHECKED = 15_000  # of each origin
 
 
 def train(
@@ -39,7 +40,9 @@ def train(
     examples = batches.samples.examples
     learns, checks = _parts(scenes, spared)
     checks = checks[~examples.varied[checks] & examples.known[checks, KNOTS_S.tolist().index(HORIZON_S) - 1]]
-    checks = np.sort(rng.permutation(checks)[:_MOST_CHECKED])
+    by_origin = [rng.permutation(checks[examples.origin[checks] == origin]) for origin in range(len(ORIGINS))]
+    by_origin = [np.sort(own[:_MOST_CHECKED]) for own in by_origin if len(own) >= LEAST_EXAMPLES] or [checks]
+    checks = np.concatenate(by_origin)
     if min(len(learns), len(checks)) < LEAST_EXAMPLES:
         raise InputError(
             f"the tracks give {len(learns)} examples to train on and {len(checks)} to check on. "
@@ -48,19 +51,17 @@ def train(
     arrays = starting_arrays(joined(scenes) if spared else batches.samples, earlier.arrays if earlier else None, rng)
     steps, rate = math.ceil(passes * len(learns) / BATCH), _FURTHER_RATE if earlier else _FIRST_RATE
     arrays = descend(arrays, batches, learns, steps, rate, rng, advance)
-    arrays["calibration"] = calibration(mixtures(arrays, batches, checks, HORIZON_S))
+    arrays["calibration"] = np.array(calibration([mixtures(arrays, batches, own, HORIZON_S) for own in by_origin]))
 
     weights, counts = pack_weights(arrays), np.bincount(examples.origin[learns], minlength=len(ORIGINS)).tolist()
     result: dict[str, Any] = {
         "scenes": {"trained": len(scenes), "checked": len(spared)},
         "examples": {**dict(zip(ORIGINS, counts, strict=True)), "checked": len(checks)},
-        "calibration": dict(zip(("temperature", "spread"), arrays["calibration"].round(3).tolist(), strict=True)),
+        "calibration": {name: round(value, 3) for name, value in weights.calibration._asdict().items()},
     }
     for name, own in (("before", earlier), ("after", weights)):
         if own:
-            result[name] = _score(
-                mixtures(own.arrays, batches, checks, HORIZON_S).calibrated(*own.arrays["calibration"])
-            )
+            result[name] = _score(mixtures(own.arrays, batches, checks, HORIZON_S).calibrated(own.calibration))
     return weights, result
 
 

@@ -51,10 +51,10 @@ class LearnedPredictor:
         anchors = Anchors.of(users, ways)
         given = evaluate(self._weights, features, ways.first)[anchors.way, anchors.profile].astype(float)
 
-        temperature, spread = self._weights.arrays["calibration"].tolist()
+        calibration = self._weights.calibration
         excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
         doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
-        probability = _softmax(given[:, LOGIT] / (temperature * doubt[owner]), owner)
+        probability = _softmax(given[:, LOGIT] / (calibration.temperature * doubt[owner]), owner)
         self._fix_lane_keeping(probability, anchors, owner, wanted)
         likely = probability >= _NEGLIGIBLE * self._settings.smpc.epsilon
         kept = (likely | (anchors.profile == BRAKE)).nonzero()[0]  # a leader may always brake
@@ -64,7 +64,8 @@ class LearnedPredictor:
         smpc, age_s = self._settings.smpc, max(start_s - scene.observed_s, 0.0)
         motion = motions(anchors, given)
         means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
-        sources = noises(given) * ((spread * doubt[owner]) ** 2)[:, None, None]
+        sources = noises(given)
+        sources *= ((calibration.widening_of_sources(sources) * doubt[owner]) ** 2)[:, None, None]
         transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
         columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))

@@ -15,6 +15,7 @@ from smpc import config
 from smpc.controller.arrays import Floats
 from smpc.controller.files.text import InputError, read_bytes
 from smpc.controller.prediction.learned.anchors import PROFILES
+from smpc.controller.prediction.learned.calibration import Calibration
 from smpc.controller.prediction.learned.familiarity import TRAITS
 from smpc.controller.prediction.learned.features import FEATURES
 from smpc.controller.prediction.learned.outputs import OUTPUTS
@@ -25,7 +26,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000
 LAYERS = ("read", "refine", "share", "compare", "decide", "write")
 _LARGEST = 1e4
-_POSITIVE = ("features.scale", "calibration")
+_RANGES = {"features.scale": (1 / _LARGEST, _LARGEST), "calibration": (0.1, 10.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Weights:
     def digest(self) -> str:
         return hashlib.sha256(self.content).hexdigest()[:12]
 
+    @property
+    def calibration(self) -> Calibration:
+        return Calibration(*self.arrays["calibration"].tolist())
+
 
 def shapes(width: int) -> dict[str, tuple[int, ...]]:
     """Of every array of numbers, for layers of this width."""
@@ -47,7 +52,7 @@ def shapes(width: int) -> dict[str, tuple[int, ...]]:
         **{f"{name}.bias": shape[1:] for name, shape in layers.items()},
         **{f"features.{name}": (len(FEATURES),) for name in ("mean", "scale", "low", "high")},
         "familiar": (len(KINDS), 2, len(TRAITS)),
-        "calibration": (2,),  # the temperature of the probabilities, and a factor on the standard deviations
+        "calibration": (len(Calibration._fields),),
     }
 
 
@@ -86,7 +91,8 @@ def parse_weights(content: bytes, source: str) -> Weights:
         array = entries.get(name)
         if array is None or array.shape != shape or array.dtype.kind != "f":
             raise refusal(f"{name} must be an array of numbers with the shape {shape}")
-        if not (np.abs(array) <= _LARGEST).all() or (name in _POSITIVE and array.min() < 1 / _LARGEST):
+        low, high = _RANGES.get(name, (-_LARGEST, _LARGEST))
+        if not ((low <= array) & (array <= high)).all():
             raise refusal(f"{name} holds a number that is out of range")
         arrays[name] = array.astype(np.float32)  # twice as quick, and still far finer than any error
     return Weights(content, arrays)

@@ -8,14 +8,13 @@ import numpy as np
 from smpc.controller.arrays import Bools
 from smpc.controller.files.text import InputError
 from smpc.tools.benchmarks.predictor.scene import HORIZONS_S, LANES, LEARNED, PREDICTORS, SETTINGS, SceneScores, Scores
+from smpc.tools.scoring import EPSILON_TOLERANCE, LEAST_EXPECTED
 from smpc.tools.training.samples import ORIGINS
 from smpc.tools.training.traffic import RECORDED, SIMULATED
 
 ALL = "all"
 JUDGED_AT_S = 2
 EPSILONS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
-EPSILON_TOLERANCE = 1.25
-_LEAST_EXPECTED = 20  # violations, for an eps to be judged
 _LEAST_WINDOWS = 200  # for an aim to be judged
 _HELD_PCT = (93.0, 97.0)
 _GAINS_PCT = {(SIMULATED, "towns"): 25.0, (RECORDED, ALL): 10.0}
@@ -56,7 +55,7 @@ def violation_rate(scores: Scores, epsilon: float) -> float:
 
 
 def _risk_row(scores: Scores) -> dict[str, Any]:
-    rates = {eps: violation_rate(scores, eps) for eps in EPSILONS if eps * len(scores.nll) >= _LEAST_EXPECTED}
+    rates = {eps: violation_rate(scores, eps) for eps in EPSILONS if eps * len(scores.nll) >= LEAST_EXPECTED}
     holds = np.logical_and.accumulate([rate <= EPSILON_TOLERANCE * eps for eps, rate in rates.items()])
     least = min((eps for eps, fine in zip(rates, holds, strict=True) if fine), default=None)
     return {"least_epsilon": least, "violation_rates": {str(eps): round(rate, 5) for eps, rate in rates.items()}}
