@@ -45,9 +45,11 @@ class Mixtures(NamedTuple):
 
     def calibrated(self, calibration: Calibration) -> "Mixtures":
         odds = self.probability ** (1 / calibration.temperature)
-        spread = calibration.widening(self.first_std_m**2 + self.second_std_m**2)
+        probability = odds / odds.sum(axis=1, keepdims=True)
+        log_variances = np.log(self.first_std_m**2 + self.second_std_m**2)
+        spread = calibration.widening((probability * log_variances).sum(axis=1, keepdims=True))
         stds_m = spread * self.first_std_m, spread * self.second_std_m
-        return Mixtures(odds / odds.sum(axis=1, keepdims=True), self.errors_m, self.axes, *stds_m)
+        return Mixtures(probability, self.errors_m, self.axes, *stds_m)
 
     def likeliest_error_m(self) -> Floats:
         return np.abs(self.errors_m[np.arange(len(self.errors_m)), self.probability.argmax(axis=1)])

@@ -67,14 +67,14 @@ def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     weights = load_weights(name and tiny[0] / name)
     arrays = weights.arrays | {
         "familiar": np.tile([[-1e3], [1e3]], (6, 1, 7)),
-        "calibration": np.array([1.3, 1.1, 1.2]),
+        "calibration": np.array([[1.3, 1.1, 1.2]] * 2),
     }
     traffic, rng = sources.Source("", "", seed=seed).load(), np.random.default_rng(0)
     samples = copy_samples(traffic, Flaws(), 50, rng, varied=False)
     theirs = descent.mixtures(arrays, Batches(samples), np.arange(samples.size), 4.0)
     soon = descent.mixtures(arrays, Batches(samples), np.flatnonzero(samples.examples.known[:, 7]), 2.0)
-    calibration = Calibration(*arrays["calibration"])
-    widening = calibration.widening(soon.first_std_m**2 + soon.second_std_m**2)
+    calibration = Calibration(*arrays["calibration"][0])
+    widening = soon.calibrated(calibration).first_std_m / soon.first_std_m
     theirs = theirs.calibrated(Calibration(calibration.temperature))
     settings = settings_with("smpc.steps=20", "smpc.epsilon=1e-5")
     predictor, ours = LearnedPredictor(settings, traffic.lanes, type(weights)(b"", arrays)), []

@@ -53,8 +53,8 @@ def test_the_shipped_weights_are_small_plain_arrays_that_pack_to_the_same_bytes(
         (changed(features=["speed"]), "other features"),
         (changed(**{"write.bias": None}), "write.bias must be"),
         (changed(familiar=np.zeros(3)), "familiar must be"),
-        (changed(calibration=np.array([np.nan, 1.0, 1.0])), "calibration holds"),
-        (changed(calibration=np.array([1.0, 0.0, 1.0])), "calibration holds"),
+        (changed(calibration=np.full((2, 3), np.nan)), "calibration holds"),
+        (changed(calibration=np.eye(2, 3)), "calibration holds"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -83,5 +83,6 @@ def test_a_log_names_its_weights_and_replays_with_them_once_their_file_is_gone(t
 
 
 def test_driving_imports_no_pytorch():
-    code = "import sys, smpc.tools.cli, smpc.controller.service.main, smpc.deploy.self_test as test; assert test.finds_a_plan()"
-    subprocess.run([sys.executable, "-c", f"{code}; assert 'torch' not in sys.modules"], check=True)
+    imports = "import sys, smpc.tools.cli, smpc.controller.service.main, smpc.deploy.self_test as test"
+    code = f"{imports}; assert test.finds_a_plan(); assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -10,6 +10,7 @@ from smpc.controller.planning.reference import Reference
 from smpc.controller.policy.collision_rows import Anchors
 from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.risk import expected_sigmas
 from smpc.controller.policy.terminal_rows import Beyond
 from smpc.controller.road.occupancy import Boxes, Occupancy, occupancy
 from smpc.controller.road.route import Route
@@ -79,7 +80,7 @@ class Passing:
         self._overlaps(held)
 
     def _inflated(self, yaw_rad: float) -> tuple[Boxes, Floats]:
-        """By the clearance and two sigmas at the end of the horizon, so that the QP can hold what is chosen.
+        """By the clearance and its sigmas at the end of the horizon, so that the QP can hold what is chosen.
 
         Sideways the sigmas count only across our path: a car in the next lane is passed by steering, not by waiting.
         """
@@ -89,7 +90,8 @@ class Passing:
         grown = np.minimum(self._times_s / self._times_s[self._steps], 1.0)
         # Crossing traffic keeps most of its berth, or we would creep up to it as its uncertainty shrinks.
         grown = np.where(np.cos(boxes.yaw_rad[:, :1] - yaw_rad) > _SAME_WAY, grown, _CROSSING_BERTH)
-        along_m, across_m = 4 * np.sqrt(round_m2 + longer_m2) * grown, 4 * np.sqrt(round_m2 - longer_m2) * grown
+        grown *= 2 * expected_sigmas(obstacles.probability, self._settings.smpc)[:, None]  # on both sides
+        along_m, across_m = np.sqrt(round_m2 + longer_m2) * grown, np.sqrt(round_m2 - longer_m2) * grown
         clear_m = 2 * self._settings.smpc.clearance_m
         length_m, width_m = boxes.length_m + clear_m + along_m, boxes.width_m + clear_m
         return Boxes(boxes.position_m, boxes.yaw_rad, length_m, width_m), across_m

@@ -11,7 +11,7 @@ import numpy as np
 from smpc.controller.arrays import Complexes, Floats, Ints, as_points
 from smpc.controller.policy.model import INPUTS, OFFSET, S
 from smpc.controller.policy.obstacles import Obstacles
-from smpc.controller.policy.risk import sigmas_for
+from smpc.controller.policy.risk import expected_sigmas, sigmas_for
 from smpc.controller.policy.rows import Group, Kind, Rows
 from smpc.controller.policy.tree import Tree
 from smpc.controller.road.curve import Curve
@@ -40,6 +40,7 @@ class _Pairs(NamedTuple):
     other_halves_m: Complexes  # of its length and width
     round_m2: Floats
     oval_m2: Complexes
+    sigmas: Floats
 
     def room(self, normal: Complexes, vehicle: Vehicle) -> tuple[Floats, Floats]:
         """The room along each normal, and the other's variance along it."""
@@ -77,6 +78,7 @@ def fill_collision_rows(
         halves_m[slots].repeat(s_m.shape[-1], axis=-1),
         obstacles.round_m2[slots],
         obstacles.oval_m2[slots],
+        expected_sigmas(obstacles.probability, settings.smpc)[slots, None].repeat(s_m.shape[-1], axis=-1),
     )
     normal, margin_m, variance_m2 = _best_normals(pairs, settings)
     on_road = normal * road_back
@@ -94,7 +96,7 @@ def fill_collision_rows(
 def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats, Floats]:
     """The normal, the room along it, and the other's variance along it.
 
-    Far apart, the line between the centres serves. Close by, it is the one of a fan with the most room at two sigmas.
+    Far apart, the line between the centres serves. Close by, it is the one of a fan with the most room at its level.
     """
     normal = pairs.apart_m + 1e-30  # any direction will do where the centres meet
     normal /= np.abs(normal)
@@ -104,7 +106,8 @@ def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats,
         near = _Pairs(*[values.take(close)[:, None] for values in pairs])
         normals = np.concatenate([near.other_back.conj() * _FAN, near.own_back.conj() * _OWN_AXES], axis=1)
         margins_m, variances_m2 = near.room(normals, settings.vehicle)
-        best = np.arange(len(close)), (margins_m - 2 * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)).argmax(axis=-1)
+        spare_m = margins_m - near.sigmas * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)
+        best = np.arange(len(close)), spare_m.argmax(axis=-1)
         for chosen, tried in ((normal, normals), (margin_m, margins_m), (variance_m2, variances_m2)):
             chosen.put(close, tried[best])
     return normal, margin_m, variance_m2

@@ -9,12 +9,23 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from smpc.controller.arrays import Entries, Floats, Ints
+from smpc.controller.settings import Smpc
 
 DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
+_USUAL_SIGMAS = 2.0
+_USUAL_SHARE = 0.25  # of eps, for one unlikely mode
 
 
 def sigmas_for(risks: Sequence[float]) -> list[float]:
     return (0.0 - ndtri(np.minimum(risks, 0.5))).tolist() if risks else []
+
+
+def expected_sigmas(probability: Floats, settings: Smpc) -> Floats:
+    """A guess at the level that each mode will be given, for the choices that come before the QP."""
+    if settings.policy != "proposed":
+        return np.full(probability.shape, _USUAL_SIGMAS)
+    risks = np.minimum(_USUAL_SHARE * settings.epsilon / (probability + 1e-12), 0.5)
+    return np.minimum(0.0 - ndtri(risks), _USUAL_SIGMAS)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from smpc.firmware_bridge.messages import RoadUser
 from smpc.hil_tests.scenario.recording import Recording
 
 _WANDERS_FROM_MPS = 4.0  # slower than this, the wander is by distance
+_WEAVES = 0.1  # the share who swing from side to side of their lane
 _SWERVES = 0.03  # the share who once leave their line by a metre or more
 _MOVES_MPS = 0.15
 
@@ -50,6 +51,9 @@ def _wander_m(progress_s: Floats, rng: np.random.Generator) -> Floats:
         * np.sqrt(rng.dirichlet([0.5] * 4))[:, None]
     )
     wander_m = rng.normal(0.0, 0.03 + size_m) + size_m * waves.sum(axis=0)
+    if rng.random() < _WEAVES:
+        wander_m /= 2
+        wander_m += rng.uniform(0.1, 0.6) * np.sin(math.tau * (progress_s / rng.uniform(2.5, 9.0) + rng.random()))
     if rng.random() < _SWERVES:
         since = (progress_s - rng.uniform(0, progress_s[-1])) / rng.uniform(1.2, 4.0)
         wander_m += rng.choice([-1, 1]) * rng.uniform(1.0, 3.5) * np.exp(-(since**2))

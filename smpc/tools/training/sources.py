@@ -69,7 +69,7 @@ def simulated_sources(count: int, part: str) -> list[Source]:
 
 
 def split_by_file(sources: Sequence[Source], path: Path) -> dict[str, list[Source]]:
-    """Each row has a pattern for the end of a path, and a part. The first that fits counts. With none, a file trains."""
+    """Each row has a pattern for the end of a path, and a part. The first that fits counts; by default, train."""
     table = read_table(path, ("files", "part"))
     rules = [
         (pattern.replace("\\", "/").lower(), part.lower())

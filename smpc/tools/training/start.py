@@ -3,7 +3,7 @@
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.prediction.learned.calibration import Calibration
+from smpc.controller.prediction.learned.calibration import STATES, Calibration
 from smpc.controller.prediction.learned.familiarity import OF_THE_TRACKER
 from smpc.controller.prediction.learned.road_users import KINDS
 from smpc.controller.prediction.learned.weights import LAYERS, shapes
@@ -36,7 +36,7 @@ def starting_arrays(samples: Samples, earlier: dict[str, Floats] | None, rng: np
         arrays[f"{layer}.weight"] = rng.normal(0.0, gain / np.sqrt(shape[0]), shape)
     scaling = {"mean": features.mean(axis=0, dtype=float), "scale": np.maximum(features.std(axis=0, dtype=float), 0.3)}
     arrays |= {f"features.{name}": values for name, values in (scaling | {"low": low, "high": high}).items()}
-    return arrays | {"familiar": familiar, "calibration": np.array(Calibration())}
+    return arrays | {"familiar": familiar, "calibration": np.array([Calibration()] * len(STATES))}
 
 
 def _range(traits: Floats) -> Floats:

@@ -1,25 +1,37 @@
 """Three numbers that correct the network's uncertainty. Training fits them on tracks that it did not learn from."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, Ints
 from smpc.controller.prediction.learned.noise import unit_covariances
+from smpc.controller.prediction.learned.road_users import STANDING_MPS
 
+STATES = ("moving", "standing")  # when to start is another kind of choice, so each has a calibration
 HORIZON_S = 2.0  # the default horizon of the risk bound
 _USUAL_VARIANCE_M2 = 0.25
 _UNIT_VARIANCES_M2 = unit_covariances(np.array([HORIZON_S]))[..., 0, 0, 0].ravel()
 
 
 class Calibration(NamedTuple):
-    temperature: float = 1.0  # of the probabilities
-    spread: float = 1.0  # on the standard deviations of a usual mode
-    power: float = 1.0  # above 1, wide modes grow more than narrow ones
+    """Each is a number, or an array with one for each road user."""
 
-    def widening(self, variance_m2: Floats) -> Floats:
-        """The factor on a mode's standard deviations, from its variance along plus across at `HORIZON_S`."""
-        return self.spread * (variance_m2 / _USUAL_VARIANCE_M2) ** ((self.power - 1) / 2)
+    temperature: Any = 1.0  # of the probabilities
+    spread: Any = 1.0  # on the standard deviations of a usual road user
+    power: Any = 1.0  # above 1, one who is hard to predict is widened more than a steady one
 
-    def widening_of_sources(self, sources: Floats) -> Floats:
-        return self.widening(sources.reshape(len(sources), -1) @ _UNIT_VARIANCES_M2)
+    def widening(self, log_variance: Floats) -> Floats:
+        """The factor on all of a road user's standard deviations, from the mean of `log_variances` over its modes."""
+        factor: Floats = self.spread * np.exp((log_variance - math.log(_USUAL_VARIANCE_M2)) * (self.power - 1) / 2)
+        return factor
+
+
+def states_of(speeds_mps: Floats) -> Ints:
+    return (speeds_mps < STANDING_MPS).astype(np.intp)
+
+
+def log_variances(sources: Floats) -> Floats:
+    """Per mode: of the variance along plus across, in square metres, at `HORIZON_S`."""
+    return np.log(sources.reshape(len(sources), -1) @ _UNIT_VARIANCES_M2)

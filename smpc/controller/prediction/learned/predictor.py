@@ -12,6 +12,7 @@ from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.prediction.learned import familiarity
 from smpc.controller.prediction.learned.anchors import BRAKE, Anchors, mode_names
+from smpc.controller.prediction.learned.calibration import log_variances, states_of
 from smpc.controller.prediction.learned.features import Describer
 from smpc.controller.prediction.learned.history import History
 from smpc.controller.prediction.learned.network import evaluate
@@ -51,10 +52,10 @@ class LearnedPredictor:
         anchors = Anchors.of(users, ways)
         given = evaluate(self._weights, features, ways.first)[anchors.way, anchors.profile].astype(float)
 
-        calibration = self._weights.calibration
+        calibration = self._weights.calibration(states_of(users.speed_mps[rows]))
         excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
         doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
-        probability = _softmax(given[:, LOGIT] / (calibration.temperature * doubt[owner]), owner)
+        probability = _softmax(given[:, LOGIT] / (calibration.temperature * doubt)[owner], owner)
         self._fix_lane_keeping(probability, anchors, owner, wanted)
         likely = probability >= _NEGLIGIBLE * self._settings.smpc.epsilon
         kept = (likely | (anchors.profile == BRAKE)).nonzero()[0]  # a leader may always brake
@@ -65,7 +66,9 @@ class LearnedPredictor:
         motion = motions(anchors, given)
         means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
         sources = noises(given)
-        sources *= ((calibration.widening_of_sources(sources) * doubt[owner]) ** 2)[:, None, None]
+        log_variance = np.bincount(owner, probability * log_variances(sources)).astype(float)
+        widening = doubt * calibration.widening(log_variance)
+        sources *= widening[owner, None, None] ** 2
         transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
         columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))

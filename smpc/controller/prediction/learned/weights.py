@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from smpc import config
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, Ints
 from smpc.controller.files.text import InputError, read_bytes
 from smpc.controller.prediction.learned.anchors import PROFILES
-from smpc.controller.prediction.learned.calibration import Calibration
+from smpc.controller.prediction.learned.calibration import STATES, Calibration
 from smpc.controller.prediction.learned.familiarity import TRAITS
 from smpc.controller.prediction.learned.features import FEATURES
 from smpc.controller.prediction.learned.outputs import OUTPUTS
@@ -38,9 +38,8 @@ class Weights:
     def digest(self) -> str:
         return hashlib.sha256(self.content).hexdigest()[:12]
 
-    @property
-    def calibration(self) -> Calibration:
-        return Calibration(*self.arrays["calibration"].tolist())
+    def calibration(self, states: Ints) -> Calibration:
+        return Calibration(*self.arrays["calibration"].T.astype(float)[:, states])
 
 
 def shapes(width: int) -> dict[str, tuple[int, ...]]:
@@ -52,7 +51,7 @@ def shapes(width: int) -> dict[str, tuple[int, ...]]:
         **{f"{name}.bias": shape[1:] for name, shape in layers.items()},
         **{f"features.{name}": (len(FEATURES),) for name in ("mean", "scale", "low", "high")},
         "familiar": (len(KINDS), 2, len(TRAITS)),
-        "calibration": (len(Calibration._fields),),
+        "calibration": (len(STATES), len(Calibration._fields)),
     }
 
 
