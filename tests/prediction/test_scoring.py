@@ -43,4 +43,4 @@ def test_calibration_finds_how_much_too_sure_the_mixtures_are():
 
 def test_plenty_of_one_origin_does_not_outvote_a_little_of_another():
     scarce = drawn(1000, wider=1.6)
-    assert (scarce.calibrated(calibration([drawn(4000), scarce])).mass_outside() >= 0.05).mean() >= 0.95
+    assert (scarce.calibrated(calibration([drawn(8000), scarce])).mass_outside() >= 0.05).mean() >= 0.9

@@ -52,14 +52,14 @@ class _Pairs(NamedTuple):
 
 
 def collision_kinds(tree: Tree, followers: list[str], trailing: set[str]) -> list[Kind]:
-    def kind(name: str, label: str, eta: float | None) -> Kind:
+    def kind(name: str, label: str, eta: float | None, probability: float = 1.0) -> Kind:
         group = Group.FOLLOWER if name in followers else Group.COLLISION
-        return Kind(label, group, fixed_eta=eta, trails_us=name in trailing)
+        return Kind(label, group, fixed_eta=eta, trails_us=name in trailing, probability=probability)
 
     kinds = [kind(forecast.id, f"vehicle {forecast.id}", None) for forecast in tree.branched]
     for other, eta in zip(tree.bystanders, sigmas_for([other.risk for other in tree.bystanders]), strict=True):
-        name = other.forecast.id
-        kinds.append(kind(name, f"vehicle {name} ({other.forecast.modes[other.mode].name})", eta))
+        name, mode = other.forecast.id, other.forecast.modes[other.mode]
+        kinds.append(kind(name, f"vehicle {name} ({mode.name})", eta, mode.probability))
     return kinds
 
 

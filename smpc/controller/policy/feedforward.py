@@ -86,7 +86,8 @@ def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, 
         weights = Group.FOLLOWER.value * problem.pushing + weights * problem.rows.in_group(Group.SPEED)
     elif slack is Slack.KEEP_ACTUATORS:  # what is left of a follower's rows keeps us from steering into it
         weights = np.where(problem.rows.in_group(Group.FOLLOWER), Group.COLLISION.value, weights)
-    penalties = problem.comfort_weights + np.sqrt(problem.tree.probability)[:, None, None] * weights
+    chances = problem.tree.probability[:, None, None] * [kind.probability for kind in problem.rows.kinds]
+    penalties = problem.comfort_weights + np.sqrt(chances) * weights
     actuators = problem.rows.in_group(Group.ACTUATOR)
     if slack is Slack.KEEP_ACTUATORS:
         sigmas = sigmas * ~actuators

@@ -33,6 +33,7 @@ class Kind(NamedTuple):
     chance: bool = True  # otherwise it holds for the mean only
     fixed_eta: float | None = None  # otherwise the mode's share of the risk sets eta
     trails_us: bool = False  # of a vehicle's row: it goes our way, and its front is behind our middle
+    probability: float = 1.0  # of a bystander's row: that of its mode
 
 
 @dataclass(frozen=True)

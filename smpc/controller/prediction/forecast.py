@@ -59,18 +59,22 @@ class Forecast:
 
     @cached
     def tree(self) -> Ints:
-        """The given branches; otherwise two modes part once their means are three sigmas apart."""
+        """The given branches; otherwise two modes part once they overlap no more than equal ones three sigmas apart.
+
+        That is by Bhattacharyya's distance, in which a narrow mode also differs from a wide one about the same mean.
+        """
         if self.branches is not None:
             return self.branches
         count, steps = len(self.modes), np.arange(len(self.modes[0].covariance))
         if count == 1:
             return np.zeros((1, len(steps)), dtype=np.intp)
         first, second = _pairs(count)
-        covariances = np.array([mode.covariance for mode in self.modes])
         floor = 1e-6 + (0.0 if self.measurement_std is None else self.measurement_std**2)
-        spread = (covariances[first] + covariances[second]) / 2 + np.identity(self.dimension) * floor
+        covariances = np.array([mode.covariance for mode in self.modes]) + np.identity(self.dimension) * floor
+        spread, sizes = (covariances[first] + covariances[second]) / 2, np.linalg.slogdet(covariances).logabsdet
         apart = (self.means[first] - self.means[second])[..., None]
         squared = (apart.mT @ np.linalg.solve(spread, apart))[..., 0, 0]
+        squared += 4 * np.linalg.slogdet(spread).logabsdet - 2 * (sizes[first] + sizes[second])
         alike = np.empty((count, count), dtype=np.intp)  # for how many steps
         alike[:] = len(steps)
         alike[first, second] = alike[second, first] = np.logical_and.accumulate(squared < _APART_SIGMAS**2, 1).sum(1)

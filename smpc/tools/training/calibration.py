@@ -3,50 +3,57 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from itertools import product
+from statistics import fmean
 
 import numpy as np
 
 from smpc.controller.prediction.learned.calibration import Calibration
 from smpc.tools.scoring import EPSILON_TOLERANCE, LEAST_EXPECTED, Mixtures
 
-_TEMPERATURES = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5)  # none below 1: rare manoeuvres must not be calibrated away
+_TEMPERATURES = (1.2, 1.3, 1.4, 1.5)  # on held-out tracks a rare manoeuvre is commoner than the network says
 _POWERS = (1.0, 1.1, 1.2)  # no higher, or simulated drivers on rails would make narrow modes ever narrower
 _SPREADS = (1.03 ** np.arange(-3, 40)).tolist()
 _EPSILONS = (0.05, 0.02, 0.01)
-_HELD = 0.95
-_Test = Callable[[Mixtures], bool]
+_OUTSIDE = 0.05
 
 
 def calibration(origins: Sequence[Mixtures]) -> Calibration:
-    """One entry for each origin of traffic, so that plentiful simulation cannot outvote scarce recordings.
+    """One entry for each origin of traffic. They weigh alike, so that simulation cannot outvote scarce recordings.
 
-    The power is the likeliest, and the spread the least with which the regions hold for every origin. A half-plane that
-    is still crossed too often means that some manoeuvre is thought too rare, so the temperature rises until none is.
-    Such crossings come in a few long runs, so all origins are pooled for that.
+    It takes the likeliest power, and the least spread with which the regions hold. A half-plane that is
+    still crossed too often means that some manoeuvre is thought too rare, so the temperature rises until none is.
     """
-    pooled = Mixtures.joined(origins)
 
-    def with_least_spread(candidate: Calibration, judged: Sequence[Mixtures], holds: _Test) -> Calibration:
+    def mean(figure: Callable[[Mixtures], float], candidate: Calibration) -> float:
+        return fmean(figure(mixtures.calibrated(candidate)) for mixtures in origins)
+
+    def with_least_spread(candidate: Calibration, excess: Callable[[Mixtures], float]) -> Calibration:
         def is_enough(spread: float) -> bool:
-            return all(holds(mixtures.calibrated(candidate._replace(spread=spread))) for mixtures in judged)
+            return mean(excess, candidate._replace(spread=spread)) <= 1
 
         least = bisect_left(_SPREADS, True, _SPREADS.index(candidate.spread), len(_SPREADS) - 1, key=is_enough)
         return candidate._replace(spread=_SPREADS[least])
 
-    candidates = (Calibration(1.0, spread, power) for spread, power in product(_SPREADS[::6], _POWERS))
-    power = min(candidates, key=lambda candidate: pooled.calibrated(candidate).capped_nll().mean()).power
+    candidates = map(Calibration._make, product(_TEMPERATURES[:1], _SPREADS[::6], _POWERS))
+    power = min(candidates, key=lambda candidate: mean(_nll, candidate)).power
     for temperature in _TEMPERATURES:
-        found = with_least_spread(Calibration(temperature, _SPREADS[0], power), origins, _regions_hold)
-        if _planes_hold(pooled.calibrated(found)):
+        found = with_least_spread(Calibration(temperature, _SPREADS[0], power), _outside_regions)
+        if mean(_beyond_planes, found) <= 1:
             return found
-    return with_least_spread(found, [pooled], _planes_hold)
+    return with_least_spread(found, _beyond_planes)
 
 
-def _regions_hold(mixtures: Mixtures) -> bool:
-    return bool((mixtures.mass_outside() >= 1 - _HELD).mean() >= _HELD)
+def _nll(mixtures: Mixtures) -> float:
+    return float(mixtures.capped_nll().mean())
 
 
-def _planes_hold(mixtures: Mixtures) -> bool:
+def _outside_regions(mixtures: Mixtures) -> float:
+    """How often, over how often it may be."""
+    return float((mixtures.mass_outside() < _OUTSIDE).mean() / _OUTSIDE)
+
+
+def _beyond_planes(mixtures: Mixtures) -> float:
+    """The same, on the worst side and at the worst eps."""
     beyond = mixtures.mass_beyond(mixtures.axes[:, 0])
     judged = (eps for eps in _EPSILONS if eps * beyond.shape[1] >= LEAST_EXPECTED)
-    return all((beyond < eps).mean(axis=1).max() <= EPSILON_TOLERANCE * eps for eps in judged)
+    return max((float((beyond < eps).mean(axis=1).max()) / (EPSILON_TOLERANCE * eps) for eps in judged), default=0.0)

@@ -24,7 +24,7 @@ from smpc.tools.training.variations import at_another_pace, maybe_off_rails, may
 ORIGINS = (RECORDED, SIMULATED, OWN)
 LEAST_FUTURE_S = 1.0
 _EVERY_TICKS = {RECORDED: 2, SIMULATED: 3, OWN: 1}  # the scarcer, the closer
-_EVERY_TICKS_OF_OUR_SIMULATION = 7
+_EVERY_TICKS_OF_OUR_SIMULATION = 11
 _REACH_M = 330.0
 
 

@@ -32,7 +32,7 @@ _VEHICLES = {
 _WHIMS_PER_S = (0.012, 0.09)  # of a calm driver, and of a restless one
 _ANY_BRAKING, _IGNORES_LEADER = 27, 26  # SUMO's speed modes
 _AVOIDS_ONLY_CRASHES, _LEAVES_GAPS = 256, 512  # its lane change modes
-_RECKLESS_SHARE = 0.25  # of the lane changes on a whim
+_RECKLESS_SHARE = 0.1  # of the lane changes on a whim
 _LATE_SHARE, _LATE_MPS2 = 0.4, (1.5, 5.5)  # of drivers who do not brake for a leader until they must do so this hard
 
 
