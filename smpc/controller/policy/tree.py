@@ -113,24 +113,27 @@ def build_tree(candidates: Sequence[Forecast], others: Sequence[Forecast], setti
     for forecast in candidates:
         if len(branched) < MAX_BRANCHED and len(joint) * len(forecast.modes) <= _MAX_PRODUCT:
             wider = [probability * mode.probability for probability in joint for mode in forecast.modes]
-            if len(wider) - _unlikely(wider, allowance) <= settings.max_joint_modes:
+            if len(wider) - _unlikely(wider, allowance - forecast.omitted) <= settings.max_joint_modes:
                 branched.append(forecast)
-                joint = wider
+                joint, allowance = wider, allowance - forecast.omitted
                 continue
         unbranched.append(forecast)
     rising, unlikely = sorted(range(len(joint)), key=joint.__getitem__), _unlikely(joint, allowance)
     kept, dropped = sorted(rising[unlikely:]), math.fsum(joint[index] for index in rising[:unlikely])
+    known = math.prod(1 - forecast.omitted for forecast in branched)
+    dropped = dropped * known + (1 - known)
     shape = [len(forecast.modes) for forecast in branched]
     choices = np.array(np.unravel_index(kept, shape)).T if branched else np.zeros((1, 0), dtype=np.intp)
 
     bystanders = [b for forecast in unbranched for b in _bystanders(forecast, dropped, settings)]
     nodes = _nodes(branched, choices, settings)
-    return Tree(tuple(branched), choices, np.array(joint)[kept], dropped, nodes, tuple(bystanders))
+    return Tree(tuple(branched), choices, known * np.array(joint)[kept], dropped, nodes, tuple(bystanders))
 
 
 def _bystanders(forecast: Forecast, dropped: float, settings: Smpc) -> list[Bystander]:
     """Its likely modes, with risks such that sum(p * risk) and all that is dropped come to eps."""
     modes = sorted((mode.probability, index) for index, mode in enumerate(forecast.modes))
+    dropped += forecast.omitted
     while len(modes) > 1 and dropped + modes[0][0] <= DROPPED_SHARE * settings.epsilon:
         dropped += modes.pop(0)[0]
     left, found = settings.epsilon - dropped, []

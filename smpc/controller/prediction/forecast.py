@@ -43,6 +43,7 @@ class Forecast:
     measurement_std: Floats | None = None  # (d,): noise on what we observe of the state
     branches: Ints | None = None  # (modes, N + 1): modes with equal labels look alike up to that step
     unfamiliar: str | None = None  # why the learned predictor has widened it
+    omitted: float = 0.0  # the probability of modes too rare to be worked out; the others' sum to 1 all the same
 
     @property
     def dimension(self) -> int:

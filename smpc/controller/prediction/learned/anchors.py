@@ -19,6 +19,8 @@ _SLOW_MPS = 3.0  # below it, a sideways move takes a distance rather than a time
 _RETURNS = 0.3  # of its offset, to the middle of its own lane
 _SIDEWAYS_PER_S = KNOTS_S**2 * np.exp(-1.3 * KNOTS_S) * 1.3**3 / 2  # a smooth move of unit size
 _TURN_RAD = 0.5
+_WAY_NAMES = np.array(["keep", "change-left", "change-right", "leave-lane", "turn-left", "turn-right"], dtype=object)
+_PROFILE_NAMES = np.array(["", "brake", "speed-up"], dtype=object)
 
 
 class Anchors(NamedTuple):
@@ -75,22 +77,14 @@ class Anchors(NamedTuple):
 
 def mode_names(ways: Ways, anchors: Anchors) -> list[str]:
     """Unique within each road user."""
-    own_ways = np.bincount(ways.user, ways.role == OWN)[ways.user].tolist()
-    way_names: list[str] = []
-    taken: list[str] = []
-    for first, role, turn_rad, count in zip(
-        ways.first.tolist(), ways.role.tolist(), ways.turn_rad.tolist(), own_ways, strict=True
-    ):
-        name = "keep" if first else ("keep", "change-left", "change-right", "leave-lane")[role]
-        if role == OWN and count > 1 and abs(turn_rad) >= _TURN_RAD:
-            name = "turn-left" if turn_rad > 0 else "turn-right"
-        taken = [] if first else taken
-        way_names.append(f"{name}-{len(taken)}" if name in taken else name)
-        taken.append(name)
-    by_profile = ("", "brake", "speed-up")
-    return [
-        "stand" if stands else by_profile[profile] or way_names[way]
-        for way, profile, stands in zip(
-            anchors.way.tolist(), anchors.profile.tolist(), anchors.stands.tolist(), strict=True
-        )
-    ]
+    own = ways.role == OWN
+    turns = own & (np.bincount(ways.user, own)[ways.user] > 1) & (np.abs(ways.turn_rad) >= _TURN_RAD)
+    numbers = np.where(turns, FREE + 1 + (ways.turn_rad < 0), ways.role * ~ways.first)
+    names = _WAY_NAMES[numbers]
+    for way in (own & ~ways.first).nonzero()[0].tolist():  # only the ways of a fork can be alike
+        earlier = numbers[:way][ways.user[:way] == ways.user[way]].tolist()
+        if numbers[way] in earlier:
+            names[way] += f"-{len(earlier)}"
+    names = np.where(anchors.profile == CARRY_ON, names[anchors.way], _PROFILE_NAMES[anchors.profile])
+    names[anchors.stands] = "stand"
+    return list(names)

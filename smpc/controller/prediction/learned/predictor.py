@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, Ints
+from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
@@ -26,7 +26,7 @@ from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
-_NEGLIGIBLE = 1e-3  # of eps. Such modes are left out, and all of a road user's come to less than 1 % of eps
+_NEGLIGIBLE = 0.04  # of eps: the most that one road user's omitted modes come to. The planner takes it off eps
 
 
 class LearnedPredictor:
@@ -57,10 +57,10 @@ class LearnedPredictor:
         doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
         probability = _softmax(given[:, LOGIT] / (calibration.temperature * doubt)[owner], owner)
         self._fix_lane_keeping(probability, anchors, owner, wanted)
-        likely = probability >= _NEGLIGIBLE * self._settings.smpc.epsilon
-        kept = (likely | (anchors.profile == BRAKE)).nonzero()[0]  # a leader may always brake
+        kept = _worth_keeping(probability, owner, anchors.profile == BRAKE, _NEGLIGIBLE * self._settings.smpc.epsilon)
         anchors, given, owner, probability = anchors.only(kept), given[kept], owner[kept], probability[kept]
-        probability /= np.bincount(owner, probability)[owner]
+        known = np.bincount(owner, probability)
+        probability /= known[owner]
 
         smpc, age_s = self._settings.smpc, max(start_s - scene.observed_s, 0.0)
         motion = motions(anchors, given)
@@ -74,9 +74,10 @@ class LearnedPredictor:
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))
 
         ends, stds = np.bincount(owner).cumsum().tolist(), self._measurement_stds(users, rows, age_s)
+        omitted = np.maximum(1 - known, 0.0).tolist()
         forecasts = [
-            Forecast(track.id, track.length_m, track.width_m, tuple(modes[start:end]), std)
-            for track, start, end, std in zip(wanted, [0, *ends], ends, stds, strict=False)
+            Forecast(track.id, track.length_m, track.width_m, tuple(modes[start:end]), std, omitted=rest)
+            for track, start, end, std, rest in zip(wanted, [0, *ends], ends, stds, omitted, strict=False)
         ]
         for index in (users.unseen_s[rows] > 0).nonzero()[0].tolist():  # its modes cannot be told apart unseen
             alike = np.zeros((len(forecasts[index].modes), smpc.steps + 1), dtype=np.intp)
@@ -110,6 +111,13 @@ def _seen_at(us: Estimate, time_s: float) -> Estimate:
     back_m = cmath.rect(us.track.speed_mps * (us.seen_s - time_s), us.track.yaw_rad)
     track = replace(us.track, x_m=us.track.x_m - back_m.real, y_m=us.track.y_m - back_m.imag)
     return Estimate(track, time_s, us.accel_mps2, us.turn_rate_radps)
+
+
+def _worth_keeping(probability: Floats, owner: Ints, brakes: Bools, allowance: float) -> Ints:
+    """An owner's rare modes go if together they fit the allowance. A leader may always brake."""
+    rare = (probability < allowance) & ~brakes
+    rare &= probability * np.bincount(owner, rare)[owner] < allowance
+    return (~rare).nonzero()[0]
 
 
 def _softmax(logits: Floats, owner: Ints) -> Floats:
