@@ -170,6 +170,9 @@ class Prediction(Strict):
     follower_brake_mps2: float = _number(
         3.0, 0, 9, "Hardest braking for us that `lanes` expects. With 0, either predictor expects none."
     )
+    start_into_us_odds: float = _number(
+        0.02, 1e-4, 1, "Factor on the learned odds that one who stands near us starts across our way, or pulls out."
+    )
     lateral_accel_mps2: float = _number(2.7, 1, 10, "*Lanes.* That other drivers accept in a bend.")
     change_odds: float = _number(
         0.15, 1e-4, 1, "*Lanes.* Of changing to each neighbouring lane, against keeping its own."

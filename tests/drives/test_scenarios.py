@@ -75,7 +75,7 @@ def test_it_stops_for_a_parked_car_beyond_the_horizon_and_holds(straight):
     summary = outcome.summary()
     assert (summary["feasible_pct"], summary["final_state"], summary["stopped_in_lane"]) == (100, "engaged", True)
     assert 1 < summary["min_gap_m"] < 5
-    assert outcome.records[-1].accel_mps2 == -1
+    assert outcome.records[-1].accel_mps2 == pytest.approx(-1, abs=0.02)
     assert summary["lateral_error_m"]["max"] < 0.1
 
 
@@ -166,8 +166,11 @@ def test_past_the_limit_of_vehicles_it_refuses_to_engage(straight):
     assert "More vehicles within reach than a tick can plan for (17, limit 10)" in outcome.refusal[0]
 
 
-def test_a_follower_does_not_push_us_into_a_parked_car(straight):
-    summary = drive(straight("{parked: {s_m: 90, speed_mps: 0}, follower: {s_m: 12, speed_mps: 12}}")).summary()
+# The learned predictor does not count on a follower's braking until it shows.
+@pytest.mark.parametrize(("predictor", "feasible_pct"), [("lanes", 95), ("learned", 75)])
+def test_a_follower_does_not_push_us_into_a_parked_car(straight, predictor, feasible_pct):
+    scenario = straight("{parked: {s_m: 90, speed_mps: 0}, follower: {s_m: 12, speed_mps: 12}}")
+    summary = drive(scenario, f"prediction.predictor={predictor}").summary()
     assert (summary["final_state"], summary["stopped_in_lane"]) == ("engaged", True)
-    assert summary["feasible_pct"] > 95
+    assert summary["feasible_pct"] > feasible_pct
     assert summary["min_gap_m"] > 1

@@ -90,9 +90,12 @@ def segment(folder, number):
 
 @pytest.fixture(scope="module")
 def own_log(tmp_path_factory):
-    """Following a van. The second segment begins engaged, and the third in a fallback with no fix."""
+    """Following a van. The second segment begins engaged, and the third in a fallback with no fix.
+
+    The learned predictor's memory is longer than such a segment.
+    """
     folder = tmp_path_factory.mktemp("own")
-    rig = rig_of(RELEASED / "given/scenarios/logged.yaml", fault="serial-silence")
+    rig = rig_of(RELEASED / "given/scenarios/logged.yaml", "prediction.predictor=lanes", fault="serial-silence")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lockstep, "KEEP_EVERYTHING", Logging(segment_s=4, min_free_gb=0))
         lockstep.run_lockstep(rig, log=folder)

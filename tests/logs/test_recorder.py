@@ -39,7 +39,7 @@ def test_a_bad_disk_never_holds_up_the_drive_and_every_lost_record_is_counted(tm
 
     monkeypatch.setattr(recording, "MAX_PENDING_BYTES", 85_000)
     monkeypatch.setattr(lockstep, "Recorder", Watched)
-    rig = rig_of("fault-course")
+    rig = rig_of("fault-course", "prediction.predictor=lanes")  # weights alone would overfill so small a buffer
     run = lockstep.Lockstep(rig, tmp_path)
     while rig.world.time_s < 11:  # a recorder that waited for the disk would never get past 4 s
         (trouble.set if 0.5 < rig.world.time_s < 4 else trouble.clear)()

@@ -65,17 +65,37 @@ def test_inputs_part_one_step_after_the_modes_and_k_is_zero_while_means_differ_i
     assert tree.feedback_mask[:, :, 0, -1].astype(int).tolist() == [[1, 1, 0, 1, 1, 1], *[[1, 1, 0, 1, 0, 1]] * 2]
 
 
-def test_dropped_modes_are_charged_and_no_vehicle_is_lost():
-    forecasts = [replace(to_forecast(neighbour(0.004), 10), id=name) for name in "abcdef"]
+@pytest.mark.parametrize("omitted", [0.0, 0.0002])
+def test_dropped_modes_are_charged_and_no_vehicle_is_lost(omitted):
+    forecasts = [replace(to_forecast(neighbour(0.004), 10), id=name, omitted=omitted) for name in "abcdef"]
     tree = build_tree(forecasts, [], settings_with().smpc)
     assert len(tree.probability) <= 9
     assert tree.probability.sum() + tree.dropped == pytest.approx(1)
     assert {f.id for f in tree.branched} | {other.forecast.id for other in tree.bystanders} == set("abcdef")
     for forecast in {other.forecast for other in tree.bystanders}:
-        kept = [(forecast.modes[o.mode].probability, o.risk) for o in tree.bystanders if o.forecast is forecast]
+        own = [other for other in tree.bystanders if other.forecast is forecast]
+        kept = [(forecast.modes[other.mode].probability * (1 - omitted), other.risk) for other in own]
         dropped = tree.dropped + 1 - sum(p for p, _ in kept)
-        assert 0 < dropped <= 0.02 / 4 + 1e-12
+        assert 0 < dropped <= 0.02 / 4 + omitted + 1e-12
         assert dropped + sum(p * risk for p, risk in kept) == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize(("chance", "modes", "dropped"), [(0.007, 2, 0.007), (0.009, 3, 0.0)])
+def test_a_rare_mode_that_cuts_into_our_path_is_paid_for_in_full(chance, modes, dropped):
+    forecast, smpc = to_forecast(neighbour(chance), 10), settings_with().smpc
+    intruders = {(forecast.id, min(forecast.modes, key=lambda mode: mode.probability).name)}
+    assert len(build_tree([forecast], [], smpc).probability) == 3
+    tree = build_tree([forecast], [], smpc, intruders)
+    assert (len(tree.probability), tree.dropped) == (modes, pytest.approx(dropped))
+    bystanders = build_tree([], [forecast], smpc, intruders).bystanders
+    assert sum(forecast.modes[b.mode].probability * b.risk for b in bystanders) == pytest.approx(0.02 - dropped)
+
+
+def test_a_wide_mode_parts_from_a_narrow_one_about_the_same_mean_but_not_from_its_like():
+    forecast = to_forecast(neighbour(0.5), 10)
+    modes = tuple(replace(forecast.modes[0], noise=scale * forecast.modes[0].noise) for scale in (1, 2, 400))
+    narrow, alike, wide = replace(forecast, modes=modes, branches=None, measurement_std=None).tree[:, -1]
+    assert narrow == alike != wide
 
 
 def test_a_shared_node_has_one_input_one_linearisation_and_one_gain(plan):

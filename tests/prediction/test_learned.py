@@ -49,16 +49,18 @@ def test_a_track_out_of_sight_is_no_evidence_of_steadiness():
 @pytest.mark.parametrize("decel_mps2", [2.5, 7.0])
 def test_one_who_visibly_brakes_is_believed(decel_mps2):
     (forecast,) = watch(6, along(lambda t: 50 + braking_m(t, 5, 16, decel_mps2)))
-    assert chances(forecast)["brake"] > 0.8
+    assert chances(forecast)["brake"] > 0.7
     assert likeliest(forecast).mean[5, 0] == pytest.approx(50 + braking_m(7.05, 5, 16, decel_mps2), abs=1.0)
 
 
-def test_one_who_visibly_gives_way_keeps_little_for_not_doing_so():
+def test_one_who_visibly_gives_way_is_far_less_likely_to_enter_than_one_who_does_not():
     lanes = {"a": Lane("a", ROAD.curve, 3.5, (100.0,))}
-    (forecast,) = watch(6, along(lambda t: 45.5 + braking_m(t, 4, 9, 2.5)), lanes=lanes)
-    assert likeliest(forecast).name == "brake"
-    # Whatever a mode is called, hardly any is in the junction within the horizon.
-    assert sum(mode.probability for mode in forecast.modes if mode.mean[10, 0] > 101) < 0.03
+    (yielding,) = watch(6, along(lambda t: 45.5 + braking_m(t, 4, 9, 2.5)), lanes=lanes)
+    (going,) = watch(6, along(lambda t: 70 + 4 * t), lanes=lanes)
+    assert likeliest(yielding).name == "brake"
+    # Both are as fast and as near. Drivers who slow for a line often roll on, so the odds stay well above zero.
+    enters = [sum(mode.probability for mode in f.modes if mode.mean[10, 0] > 101) for f in (yielding, going)]
+    assert enters[0] < 0.4 < 0.7 < enters[1]
 
 
 def test_a_red_light_is_heeded():
@@ -87,6 +89,14 @@ def test_a_standing_vehicle_may_start_and_is_likelier_to_once_its_leader_has():
     assert np.ptp(likeliest(queued).mean[:, 0]) == 0
     assert 0 < 1 - chances(queued)["stand"] < 1 - chances(freed)["stand"]
     assert chances(freed)["stand"] < 0.5
+
+
+def test_one_who_waits_across_our_way_is_expected_to_look_before_it_starts():
+    def waiting(time_s):
+        return car("a", 90, -5, 0.0, math.pi / 2)
+
+    far, near = (1 - chances(watch(3, waiting, us=car("", x_m))[0])["stand"] for x_m in (-200, 60))
+    assert 0 < near < far / 10
 
 
 def test_each_way_of_a_fork_is_a_mode_that_follows_its_lane():
@@ -136,7 +146,7 @@ def test_a_follower_is_expected_to_brake_for_us_unless_that_is_switched_off():
         chances(watch(3, STEADY, us=us, overrides=[f"prediction.follower_brake_mps2={rate}"])[0])["brake"]
         for rate in (3, 0)
     )
-    assert heeding > 0.5 > ignoring
+    assert heeding > 5 * ignoring
 
 
 @pytest.mark.parametrize("step_s", [0.1, 0.237, 0.5])

@@ -91,8 +91,12 @@ def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     assert len(theirs.probability) == len(ours) > 20
     probability, error_m, std_m = np.array(ours).T
     np.testing.assert_allclose(probability, theirs.probability[best], atol=0.01)
-    np.testing.assert_allclose(error_m, theirs.likeliest_error_m(), atol=0.08)  # training holds features in 16 bits
-    np.testing.assert_allclose(std_m, (widening * np.hypot(theirs.first_std_m, theirs.second_std_m))[best], rtol=0.02)
+    # Training holds features in 16 bits, so of two modes that are nearly as likely either may come first.
+    clear = np.diff(np.sort(theirs.probability)[:, -2:])[:, 0] > 0.02
+    assert clear.mean() > 0.7
+    np.testing.assert_allclose(error_m[clear], theirs.likeliest_error_m()[clear], atol=0.08)
+    their_std_m = (widening * np.hypot(theirs.first_std_m, theirs.second_std_m))[best]
+    np.testing.assert_allclose(std_m[clear], their_std_m[clear], rtol=0.02)
 
 
 def test_fine_tuning_on_logs_of_unusual_drivers_improves_the_score_on_other_logs_of_them(tmp_path):

@@ -10,9 +10,7 @@ CASES = sorted(Path(__file__).with_name("cases").glob("*.yaml"))
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_case(path, seed, request):
-    if (path.stem, seed) == ("car-merges-beside", 1):
-        request.applymarker(pytest.mark.xfail(strict=True, reason="Plain braking from the first sign is hit too."))
+def test_case(path, seed):
     comments = (line[2:] for line in path.read_text().splitlines() if line.startswith("# "))
     header = dict(line.split(": ", 1) for line in comments if ": " in line)
     outcome = drive(path, seed=seed, fault=header["Run"].removeprefix("--fault ") if "Run" in header else None)

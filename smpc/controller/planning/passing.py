@@ -27,6 +27,8 @@ _COMFORT_GAP_M = 1.5
 _WAITING_GAP_M = 2.5
 _BESIDE_SPARE_M = 0.5
 _LONG_SHOT = 0.1
+_CROSSING_LONG_SHOT = 0.04  # by the time that such a mode shows, we are in the junction
+_ROLLING_MPS = 1.0
 _PAST_GATE_M = 1.0  # this far over it we still wait
 _FROM_GATE_MPS = 6.0
 _MERGED_S = 3.0  # by then a driver whose lane we have joined has reacted
@@ -74,6 +76,8 @@ class Passing:
         boxes, crossing_m = self._inflated(state[HEADING] + route.curve.heading_rad(state[S]))
         self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, crossing_m))
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
+        cuts_in = (self.blocks & np.isinf(self._taken.low_m[:, 0])).nonzero()[0]
+        self.intruders = {obstacles.names[index] for index in cuts_in.tolist()}
         self._classify(route)
         self._gates_m = self._gates(route)
         self._speeds_mps, self._s_m = speed_profiles(state, reference, settings, (self._open & ~self._same_way).any())
@@ -99,7 +103,10 @@ class Passing:
     def _without_long_shots(self, taken: Occupancy) -> Occupancy:
         """An unlikely mode counts within the horizon only. It will have shown before anything later matters."""
         leads = np.isfinite(taken.low_m[:, 0]) & (taken.alignment[:, 0] > _SAME_WAY)  # a leader may always brake
-        ignored = ((self._obstacles.probability < _LONG_SHOT) & ~leads).nonzero()[0], slice(self._steps + 1, None)
+        first_m = np.abs(self._obstacles.places_m[:, 1] - self._obstacles.places_m[:, 0])
+        crosses = (taken.alignment[:, 0] <= _SAME_WAY) & (first_m > _ROLLING_MPS * self._settings.smpc.step_s)
+        unlikely = self._obstacles.probability < np.where(crosses, _CROSSING_LONG_SHOT, _LONG_SHOT)
+        ignored = (unlikely & ~leads).nonzero()[0], slice(self._steps + 1, None)
         taken.low_m[ignored], taken.deep_low_m[ignored], taken.high_m[ignored] = np.inf, np.inf, -np.inf
         return taken
 

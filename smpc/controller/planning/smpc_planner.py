@@ -201,7 +201,7 @@ class SmpcPlanner:
         rank = {f.id: min(by_mode[(first := obstacles.first[f.id]) : first + len(f.modes)]) for f in forecasts}
         ordered = sorted((f for f in forecasts if rank[f.id] < math.inf), key=lambda forecast: rank[forecast.id])
         count = sum(value < _MATTERS_WITHIN_M for value in rank.values())
-        return build_tree(ordered[:count], ordered[count:], self._settings.smpc)
+        return build_tree(ordered[:count], ordered[count:], self._settings.smpc, passing.intruders)
 
     def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
         """The last plan, shifted in time and matched mode by mode; the reference only at the start."""

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -16,8 +16,10 @@ from smpc.controller.settings import Smpc
 
 MAX_BRANCHED = 4
 _MAX_PRODUCT = 4096
+_INTRUDERS_SHARE = 0.4  # of eps, at most, on top of DROPPED_SHARE
 
-ModeKey = tuple[tuple[str, str], ...]  # (vehicle id, mode name) of each branched vehicle
+ModeName = tuple[str, str]  # vehicle id and mode name
+ModeKey = tuple[ModeName, ...]  # of each branched vehicle
 
 
 @dataclass(frozen=True)
@@ -104,38 +106,58 @@ class Tree:
         return closest
 
 
-def build_tree(candidates: Sequence[Forecast], others: Sequence[Forecast], settings: Smpc) -> Tree:
-    """Branches on candidates, in their order, while the budget of joint modes lasts. No vehicle is lost."""
+def build_tree(
+    candidates: Sequence[Forecast], others: Sequence[Forecast], settings: Smpc, intruders: Collection[ModeName] = ()
+) -> Tree:
+    """Branches on candidates, in their order, while the budget of joint modes lasts. No vehicle is lost.
+
+    `intruders` are the modes that cut into our path. No row lets a mean do that, so the rarest are paid for in full.
+    """
+    chances = _without_rarest([*candidates, *others], intruders, _INTRUDERS_SHARE * settings.epsilon)
     allowance = DROPPED_SHARE * settings.epsilon
     branched: list[Forecast] = []
     unbranched = list(others)
     joint = [1.0]
     for forecast in candidates:
         if len(branched) < MAX_BRANCHED and len(joint) * len(forecast.modes) <= _MAX_PRODUCT:
-            wider = [probability * mode.probability for probability in joint for mode in forecast.modes]
-            if len(wider) - _unlikely(wider, allowance - forecast.omitted) <= settings.max_joint_modes:
+            wider = [probability * chance for probability in joint for chance in chances[forecast.id]]
+            left = max(allowance - forecast.omitted, 0.0)
+            if len(wider) - _unlikely(wider, left) <= settings.max_joint_modes:
                 branched.append(forecast)
-                joint, allowance = wider, allowance - forecast.omitted
+                joint, allowance = wider, left
                 continue
         unbranched.append(forecast)
-    rising, unlikely = sorted(range(len(joint)), key=joint.__getitem__), _unlikely(joint, allowance)
-    kept, dropped = sorted(rising[unlikely:]), math.fsum(joint[index] for index in rising[:unlikely])
-    known = math.prod(1 - forecast.omitted for forecast in branched)
-    dropped = dropped * known + (1 - known)
+    rising = sorted(range(len(joint)), key=joint.__getitem__)
+    kept = sorted(rising[_unlikely(joint, allowance) :])
+    dropped = max(1 - math.fsum(joint[index] for index in kept), 0.0)
     shape = [len(forecast.modes) for forecast in branched]
     choices = np.array(np.unravel_index(kept, shape)).T if branched else np.zeros((1, 0), dtype=np.intp)
 
-    bystanders = [b for forecast in unbranched for b in _bystanders(forecast, dropped, settings)]
+    spare = max(allowance - (math.fsum(joint) - (1 - dropped)), 0.0)
+    bystanders = [b for f in unbranched for b in _bystanders(f, chances[f.id], dropped, spare, settings)]
     nodes = _nodes(branched, choices, settings)
-    return Tree(tuple(branched), choices, known * np.array(joint)[kept], dropped, nodes, tuple(bystanders))
+    return Tree(tuple(branched), choices, np.array(joint)[kept], dropped, nodes, tuple(bystanders))
 
 
-def _bystanders(forecast: Forecast, dropped: float, settings: Smpc) -> list[Bystander]:
+def _without_rarest(
+    forecasts: Sequence[Forecast], intruders: Collection[ModeName], allowance: float
+) -> dict[str, list[float]]:
+    """By vehicle, the probability of each mode. What they lack to 1 is given up."""
+    chances = {f.id: [mode.probability * (1 - f.omitted) for mode in f.modes] for f in forecasts}
+    listed = ((f.id, index, mode) for f in forecasts for index, mode in enumerate(f.modes))
+    rare = sorted((mode.probability, name, index) for name, index, mode in listed if (name, mode.name) in intruders)
+    for _, name, index in rare[: _unlikely([probability for probability, _, _ in rare], allowance)]:
+        chances[name][index] = 0.0
+    return chances
+
+
+def _bystanders(
+    forecast: Forecast, chances: list[float], dropped: float, spare: float, settings: Smpc
+) -> list[Bystander]:
     """Its likely modes, with risks such that sum(p * risk) and all that is dropped come to eps."""
-    modes = sorted((mode.probability, index) for index, mode in enumerate(forecast.modes))
-    dropped += forecast.omitted
-    while len(modes) > 1 and dropped + modes[0][0] <= DROPPED_SHARE * settings.epsilon:
-        dropped += modes.pop(0)[0]
+    modes = sorted((chance, index) for index, chance in enumerate(chances))
+    modes = modes[_unlikely(chances, max(spare - forecast.omitted, 0.0)) :]
+    dropped += max(1 - math.fsum(chance for chance, _ in modes), 0.0)
     left, found = settings.epsilon - dropped, []
     if settings.policy != "proposed":
         return [Bystander(forecast, index, left) for index in sorted(index for _, index in modes)]

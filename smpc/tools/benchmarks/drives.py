@@ -15,10 +15,12 @@ from smpc.tools.campaign.job import Job, Result
 
 # In the paper a controller that finds no plan brakes and then carries on, so no baseline is lost to one latch.
 AS_IN_THE_PAPER = ("safety.fallback_latches=false",)
+# The lane predictor gives the paper's few modes, and the same ones at every tick.
+PAPERS_MODES = ("prediction.predictor=lanes",)
 # Of lane-change, where each of the two drivers keeps its lane or changes it.
-FOUR_MODES = ("prediction.keep_probability={leader: 0.5, trailer: 0.5}",)
+FOUR_MODES = (*PAPERS_MODES, "prediction.keep_probability={leader: 0.5, trailer: 0.5}")
 # Drivers who may begin any manoeuvre at any moment, so that no mode becomes unlikely enough to drop.
-NINE_MODES = ("prediction.switch_per_s=5", "prediction.change_odds=0.25")
+NINE_MODES = (*PAPERS_MODES, "prediction.switch_per_s=5", "prediction.change_odds=0.25")
 
 
 def rig_for(scenario: str | Path, seed: int, overrides: Sequence[str]) -> Rig:

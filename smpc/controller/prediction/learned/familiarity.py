@@ -7,8 +7,8 @@ from smpc.controller.prediction.learned.road_users import KINDS, STANDING_MPS, R
 
 TRAITS = ("speed_mps", "accel_mps2", "turn_rate_radps", "length_m", "width_m", "position_std_m", "unseen_s")
 OF_THE_TRACKER = slice(5, None)  # of the traits
-_SLACKS = np.array([2.0, 1.5, 0.3, 2.0, 0.5, 0.1, 1.0])  # so far outside its range, a trait doubles the spread
-_MOST_EXCESS = 3.0
+_SLACKS = np.array([8.0, 3.0, 0.5, 5.0, 1.0, 0.2, 1.0])  # so far outside its range, a trait doubles the spread
+_MOST_EXCESS = 2.0
 
 
 def traits(users: RoadUsers) -> Floats:
@@ -21,7 +21,7 @@ def excesses(users: RoadUsers, ranges: Floats) -> Floats:
     values, own = traits(users), ranges[users.kind]
     outside = np.maximum(own[:, 0] - values, values - own[:, 1])
     moves = (users.speed_mps >= STANDING_MPS)[:, None]  # whatever it is, a thing that stands need not be feared more
-    return np.clip(outside / _SLACKS - 0.25, 0.0, _MOST_EXCESS) * moves
+    return np.clip(outside / _SLACKS - 0.1, 0.0, _MOST_EXCESS) * moves
 
 
 def reason(users: RoadUsers, row: int, excess: Floats, ranges: Floats) -> str:

@@ -1,6 +1,7 @@
 """Filtered tracks in, forecasts out."""
 
 import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,14 +20,16 @@ from smpc.controller.prediction.learned.network import evaluate
 from smpc.controller.prediction.learned.noise import spreads
 from smpc.controller.prediction.learned.outputs import LOGIT, motions, noises
 from smpc.controller.prediction.learned.paths import mean_paths
-from smpc.controller.prediction.learned.road_users import RoadUsers
-from smpc.controller.prediction.learned.ways import LEFT, RIGHT
+from smpc.controller.prediction.learned.road_users import STANDING_MPS, RoadUsers
+from smpc.controller.prediction.learned.ways import LEFT, OWN, RIGHT, Ways
 from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
 _NEGLIGIBLE = 0.04  # of eps: the most that one road user's omitted modes come to. The planner takes it off eps
+_LOOKS_M, _LOOKS_S = 30.0, 6.0  # how far off one who stands heeds us
+_SAME_WAY = 0.9  # cosine
 
 
 class LearnedPredictor:
@@ -40,10 +43,11 @@ class LearnedPredictor:
 
     def forecasts(self, scene: Scene, wanted: Sequence[Track], us: Estimate, start_s: float) -> list[Forecast]:
         """Of the `wanted` tracks of the scene, from `start_s` on. The same scene may be given again."""
+        if not scene.tracks:
+            return []
         noticed = [_seen_at(us, scene.observed_s)] if self._settings.prediction.follower_brake_mps2 else []
         users = RoadUsers.of(scene, noticed)
-        if scene.tracks:
-            self._history.observe(scene.observed_s, users)
+        self._history.observe(scene.observed_s, users)
         if not wanted:
             return []
         row_of = {name: row for row, name in enumerate(users.ids[: len(scene.tracks)])}
@@ -55,7 +59,11 @@ class LearnedPredictor:
         calibration = self._weights.calibration(states_of(users.speed_mps[rows]))
         excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
         doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
-        probability = _softmax(given[:, LOGIT] / (calibration.temperature * doubt)[owner], owner)
+        logits = given[:, LOGIT] / calibration.temperature[owner]
+        if noticed:
+            starts = _starts_into_us(users, ways, anchors)
+            logits += math.log(self._settings.prediction.start_into_us_odds) * starts
+        probability = _softmax(logits, owner)
         self._fix_lane_keeping(probability, anchors, owner, wanted)
         kept = _worth_keeping(probability, owner, anchors.profile == BRAKE, _NEGLIGIBLE * self._settings.smpc.epsilon)
         anchors, given, owner, probability = anchors.only(kept), given[kept], owner[kept], probability[kept]
@@ -111,6 +119,15 @@ def _seen_at(us: Estimate, time_s: float) -> Estimate:
     back_m = cmath.rect(us.track.speed_mps * (us.seen_s - time_s), us.track.yaw_rad)
     track = replace(us.track, x_m=us.track.x_m - back_m.real, y_m=us.track.y_m - back_m.imag)
     return Estimate(track, time_s, us.accel_mps2, us.turn_rate_radps)
+
+
+def _starts_into_us(users: RoadUsers, ways: Ways, anchors: Anchors) -> Bools:
+    """Per mode; we are the last of `users`. One who stands looks before it goes, which training shows too seldom."""
+    user = ways.user[anchors.way]
+    near = np.abs(users.place_m - users.place_m[-1]) < _LOOKS_M + _LOOKS_S * users.speed_mps[-1]
+    across = np.cos(users.yaw_rad - users.yaw_rad[-1]) < _SAME_WAY
+    pulls_out = (anchors.role != OWN) & ~ways.first[anchors.way]
+    return (near & (users.speed_mps < STANDING_MPS))[user] & (across[user] | pulls_out) & ~anchors.stands
 
 
 def _worth_keeping(probability: Floats, owner: Ints, brakes: Bools, allowance: float) -> Ints:

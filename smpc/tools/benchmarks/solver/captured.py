@@ -12,7 +12,7 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Problem
 from smpc.controller.policy.rows import VEHICLE_GROUPS
 from smpc.hil_tests.lockstep import Lockstep
-from smpc.tools.benchmarks.drives import FOUR_MODES, NINE_MODES, rig_for
+from smpc.tools.benchmarks.drives import FOUR_MODES, NINE_MODES, PAPERS_MODES, rig_for
 
 
 class Kind(NamedTuple):
@@ -32,7 +32,7 @@ def kinds(files: Sequence[Path], seeds: range) -> list[Kind]:
     # A constraint seldom binds in the left turn, where the car gives way in comfort, so it gets more seeds.
     more = range(seeds.start, seeds.start + 4 * len(seeds))
     found = [
-        Kind("left turn, 3 modes", range(3, 4), [("left-turn", seed) for seed in more]),
+        Kind("left turn, 3 modes", range(3, 4), [("left-turn", seed) for seed in more], PAPERS_MODES),
         Kind("lane change, 4 modes", range(4, 5), [("lane-change", seed) for seed in seeds], FOUR_MODES),
         Kind("lane change, 9 modes", range(9, 10), [("lane-change", seed) for seed in seeds], NINE_MODES),
     ]
