@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from smpc.controller.arrays import Bools, Complexes, Floats
-from smpc.controller.prediction.learned.calibration import Calibration
+from smpc.controller.prediction.learned.calibration import WIDEST_STDS_M, Calibration
 
 EPSILON_TOLERANCE = 1.25  # windows overlap, so a few events make many violations
 LEAST_EXPECTED = 20  # violations, for an eps to be judged
@@ -44,11 +44,12 @@ class Mixtures(NamedTuple):
         return Mixtures._make([column[rows] for column in self])
 
     def calibrated(self, calibration: Calibration) -> "Mixtures":
+        """Of the network's own mixtures at the calibration's horizon, whose first axis is the heading."""
         odds = self.probability ** (1 / calibration.temperature)
         probability = odds / odds.sum(axis=1, keepdims=True)
         log_variances = np.log(self.first_std_m**2 + self.second_std_m**2)
         spread = calibration.widening((probability * log_variances).sum(axis=1, keepdims=True))
-        stds_m = spread * self.first_std_m, spread * self.second_std_m
+        stds_m = map(np.minimum, (spread * self.first_std_m, spread * self.second_std_m), WIDEST_STDS_M)
         return Mixtures(probability, self.errors_m, self.axes, *stds_m)
 
     def likeliest_error_m(self) -> Floats:

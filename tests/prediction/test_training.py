@@ -74,8 +74,12 @@ def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     theirs = descent.mixtures(arrays, Batches(samples), np.arange(samples.size), 4.0)
     soon = descent.mixtures(arrays, Batches(samples), np.flatnonzero(samples.examples.known[:, 7]), 2.0)
     calibration = Calibration(*arrays["calibration"][0])
-    widening = soon.calibrated(calibration).first_std_m / soon.first_std_m
-    theirs = theirs.calibrated(Calibration(calibration.temperature))
+    after = soon.calibrated(calibration)
+    theirs = theirs._replace(
+        probability=after.probability,
+        first_std_m=theirs.first_std_m * after.first_std_m / soon.first_std_m,
+        second_std_m=theirs.second_std_m * after.second_std_m / soon.second_std_m,
+    )
     settings = settings_with("smpc.steps=20", "smpc.epsilon=1e-5")
     predictor, ours = LearnedPredictor(settings, traffic.lanes, type(weights)(b"", arrays)), []
     for _, scene, known in moments(traffic, Flaws(), rng):
@@ -95,7 +99,7 @@ def test_numpy_and_pytorch_agree_on_the_whole_forecast(tiny, seed, name):
     clear = np.diff(np.sort(theirs.probability)[:, -2:])[:, 0] > 0.02
     assert clear.mean() > 0.7
     np.testing.assert_allclose(error_m[clear], theirs.likeliest_error_m()[clear], atol=0.08)
-    their_std_m = (widening * np.hypot(theirs.first_std_m, theirs.second_std_m))[best]
+    their_std_m = np.hypot(theirs.first_std_m, theirs.second_std_m)[best]
     np.testing.assert_allclose(std_m[clear], their_std_m[clear], rtol=0.02)
 
 

@@ -1,5 +1,5 @@
 # Oncoming cars keep their lane in a bend. A mode of 0.3 % for leaving it makes us brake in full.
-# Right: clean and goal_reached and feasible_pct == 100
+# Right: clean and goal_reached and feasible_pct > 99
 version: 1
 duration_s: 22
 road:

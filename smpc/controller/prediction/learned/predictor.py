@@ -13,7 +13,7 @@ from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.prediction.learned import familiarity
 from smpc.controller.prediction.learned.anchors import BRAKE, Anchors, mode_names
-from smpc.controller.prediction.learned.calibration import log_variances, states_of
+from smpc.controller.prediction.learned.calibration import WIDEST_STDS_M, states_of, variances_m2
 from smpc.controller.prediction.learned.features import Describer
 from smpc.controller.prediction.learned.history import History
 from smpc.controller.prediction.learned.network import evaluate
@@ -74,9 +74,10 @@ class LearnedPredictor:
         motion = motions(anchors, given)
         means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
         sources = noises(given)
-        log_variance = np.bincount(owner, probability * log_variances(sources)).astype(float)
+        own_m2 = variances_m2(sources)
+        log_variance = np.bincount(owner, probability * np.log(own_m2.sum(axis=1))).astype(float)
         widening = doubt * calibration.widening(log_variance)
-        sources *= widening[owner, None, None] ** 2
+        sources *= np.minimum(widening[owner, None] ** 2, WIDEST_STDS_M**2 / own_m2)[..., None]
         transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
         columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))
