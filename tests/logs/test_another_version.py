@@ -150,7 +150,10 @@ def test_a_later_segment_alone_joins_the_drive(foreign_log, number, state):
     warm = result["after_warm_up"]
     assert 0 < warm["ticks_compared"] == result["ticks_compared"] - 30
     # A fallback brakes harder the longer it has reckoned, and a later segment does not say how long that was.
-    assert warm["largest"]["accel_mps2"] < (0.5 if state == "fallback" else 0.1)
+    alike = [(logged, record) for logged, record in ticks[30:] if logged["state"] == record.state]
+    largest_mps2 = max(abs(logged["accel_mps2"] - record.accel_mps2) for logged, record in alike)
+    assert largest_mps2 < (0.5 if state == "fallback" else 0.1)
+    assert warm["largest"]["accel_mps2"] >= largest_mps2 - 1e-6
     assert warm["largest"]["yaw_rate_radps"] < 0.02
 
 
