@@ -18,12 +18,14 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.policy.feedforward import Slack
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
-from smpc.controller.policy.model import ACCEL, SPEED
+from smpc.controller.policy.model import ACCEL, SPEED, S
 from smpc.controller.policy.problem import Problem, Solution, Status
-from smpc.controller.policy.rows import VEHICLE_GROUPS
+from smpc.controller.policy.rows import VEHICLE_GROUPS, Group
 from smpc.controller.settings import Settings
 
 LIKELY_CONTACT = 0.2
+_OVER_EDGE_M = 0.05
+_FACES_US = 0.5  # cosine
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 
 Solve = Callable[[Problem, Slack], Solution]
@@ -57,11 +59,48 @@ def _in_order(problem: Problem, solve: Solve, reference_mps2: Floats, settings: 
     # From here on no follower counts, and no violation buys more throttle than an empty road would get.
     unpushed = replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
     capped = _capped(unpushed, reference_mps2, settings)
-    solution = solve(capped, Slack.KEEP_ACTUATORS)
-    if not solution.usable or _contact_probability(capped, solution, settings) < LIKELY_CONTACT:
+    solution = _swerves(capped, solve)[0]
+    if not solution.usable or not (_brakes_fully(capped, solution) or _touches(capped, solution.trajectory, settings)):
         return capped, solution
+    # Steering takes grip from the brakes. So we swerve only to miss somebody whom braking alone would hit.
     braking = _capped(unpushed, np.full(len(reference_mps2), -np.inf), settings)
-    return braking, solve(braking, Slack.KEEP_ACTUATORS)
+    straight = _without_those_ahead(braking)
+    in_line = _swerves(straight, solve)[0]
+    if not in_line.usable or _touches(braking, _at_emergency_limit(in_line.trajectory, settings), settings):
+        for swerve in _swerves(braking, solve):
+            if swerve.usable and not _touches(braking, swerve.trajectory, settings):
+                return braking, swerve
+    return straight, in_line
+
+
+def _swerves(problem: Problem, solve: Solve) -> list[Solution]:
+    """One that keeps to the road; then, if the weights alone would leave it, that one."""
+    weighed = solve(problem, Slack.KEEP_ACTUATORS)
+    edges = problem.rows.active & problem.rows.in_group(Group.ROAD)
+    if not weighed.usable or not (edges & (problem.margins(weighed.trajectory) < -_OVER_EDGE_M)).any():
+        return [weighed]
+    held = solve(problem, Slack.KEEP_ROAD)
+    return [held, weighed] if held.usable else [weighed]
+
+
+def _brakes_fully(problem: Problem, solution: Solution) -> bool:
+    return bool(problem.margins(solution.trajectory)[0, 0, ACCEL_LIMIT_ROW + 1] < _LEEWAY_MPS2)
+
+
+def _without_those_ahead(braking: Problem) -> Problem:
+    """With the braking fixed, a slanted half-plane ahead could only pull us sideways. Those beside us stay."""
+    rows = braking.rows
+    ahead = rows.in_group(Group.COLLISION) & (rows.coefficients[..., S] < -_FACES_US)
+    return replace(braking, rows=replace(rows, active=rows.active & ~ahead))
+
+
+def _at_emergency_limit(trajectory: Floats, settings: Settings) -> Floats:
+    """A plan at the planning limit, as the last check would make it."""
+    limits, harder = settings.limits, trajectory.copy()
+    braking_s = np.maximum(np.arange(trajectory.shape[1]) * settings.smpc.step_s - settings.vehicle.accel_lag_s, 0.0)
+    behind_m = trajectory[..., S] - (limits.hardest_decel_mps2 - limits.decel_mps2) * braking_s**2 / 2
+    harder[..., S] = np.maximum.accumulate(behind_m, axis=1)
+    return harder
 
 
 def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
@@ -77,14 +116,14 @@ def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
     return replace(problem, rows=replace(rows, constant=constant))
 
 
-def _contact_probability(problem: Problem, solution: Solution, settings: Settings) -> float:
-    """Of the likeliest vehicle to be touched by the plan's mean, with neither the clearance nor any sigma counted."""
+def _touches(problem: Problem, trajectory: Floats, settings: Settings) -> bool:
+    """Whether the mean is likely to touch some vehicle, with neither the clearance nor any sigma counted."""
     rows, tree = problem.rows, problem.tree
-    overlaps = rows.active & (problem.margins(solution.trajectory) < -settings.smpc.clearance_m)
+    overlaps = rows.active & (problem.margins(trajectory) < -settings.smpc.clearance_m)
     touches = np.asarray(overlaps.any(axis=1))
     by_row = tree.probability @ touches[:, [kind.group in VEHICLE_GROUPS for kind in rows.kinds]]
     by_vehicle = dict(zip((forecast.id for forecast in tree.branched), by_row, strict=False))
     for other, probability in zip(tree.bystanders, by_row[len(tree.branched) :], strict=True):
         share = other.forecast.modes[other.mode].probability
         by_vehicle[other.forecast.id] = by_vehicle.get(other.forecast.id, 0.0) + share * probability
-    return float(max(by_vehicle.values(), default=0.0))
+    return bool(max(by_vehicle.values(), default=0.0) >= LIKELY_CONTACT)
