@@ -16,7 +16,7 @@ from smpc.controller.policy.cruise import lane_keeping_gains
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, zero_gains
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
-from smpc.controller.policy.model import INPUTS, SPEED, S
+from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Group, Kind, Rows
@@ -30,6 +30,7 @@ from smpc.controller.stages import Lap, Stage, untimed
 
 _MATTERS_WITHIN_M = 12.0
 _LAST_PLAN_LIFE_S = 1.0
+_GENTLE_MPS2 = 1.0
 
 
 Solver = Callable[[Problem, Floats, Slack, Bools | None], Solution]
@@ -133,9 +134,9 @@ class SmpcPlanner:
         system = build_system(tree, guess, target, route.curve, settings)
         limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.trailing)
 
-        def problem_for(order: Order, gated: bool = True) -> Problem:
+        def problem_for(order: Order, gated: bool = True, about: Floats = guess) -> Problem:
             rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)
-            first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, guess)
+            first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, about)
             fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
             fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
             beyond = passing.beyond(order, slots, stop_m, gated)
@@ -165,6 +166,12 @@ class SmpcPlanner:
                 if held and not _unsolved(held)
                 else solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
             )
+        if plan.solution.usable and _brakes_suddenly(plan, state, reference):
+            # A half-plane beside us gains next to nothing from braking, so it can ask for a lot. Any other is as safe.
+            behind = problem_for(order, about=_dropped_back(guess, smpc.step_s))
+            second = solve(behind, plan.gains, plan.gain_source)
+            if second.solution.usable and second.solution.mean_cost < plan.solution.mean_cost:
+                plan = second
         other = passing.alternative(order, slots) if _unsolved(plan) else None
         if other:
             second = solve(problem_for(other), plan.gains, plan.gain_source)
@@ -223,3 +230,14 @@ class SmpcPlanner:
 
 def _unsolved(plan: Plan) -> bool:
     return plan.solution.status in (Status.INFEASIBLE, Status.FAILED)
+
+
+def _brakes_suddenly(plan: Plan, state: Floats, reference: Reference) -> bool:
+    return bool(plan.solution.trajectory[0, 0, ACCEL_CMD] < min(reference.accel_mps2[0], state[ACCEL]) - _GENTLE_MPS2)
+
+
+def _dropped_back(guess: Floats, step_s: float) -> Floats:
+    """The guess with gentle braking added. Only its places change."""
+    behind, times_s = guess.copy(), np.arange(guess.shape[1]) * step_s
+    behind[..., S] = np.maximum.accumulate(guess[..., S] - _GENTLE_MPS2 * times_s**2 / 2, axis=1)
+    return behind

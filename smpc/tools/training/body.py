@@ -13,7 +13,7 @@ from smpc.firmware_bridge.messages import RoadUser
 from smpc.hil_tests.scenario.recording import Recording
 
 _WANDERS_FROM_MPS = 4.0  # slower than this, the wander is by distance
-_WEAVES = 0.2  # the share who swing from side to side of their lane
+_WEAVES = 0.3  # the share who swing from side to side of their lane
 _SWERVES = 0.03  # the share who once leave their line by a metre or more
 _MOVES_MPS = 0.15
 

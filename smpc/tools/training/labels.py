@@ -5,8 +5,8 @@ import numpy as np
 from smpc.controller.arrays import Bools, Complexes, Floats
 from smpc.controller.prediction.learned.anchors import BRAKE, CARRY_ON, KNOTS_S, SPEED_UP, Anchors
 from smpc.controller.prediction.learned.paths import interpolation
-from smpc.controller.prediction.learned.road_users import STANDING_MPS
 from smpc.controller.prediction.learned.ways import FREE, LEFT, OWN, RIGHT, Ways
+from smpc.controller.prediction.motion import STANDING_MPS
 from smpc.controller.road.atlas import Atlas
 
 _LATER_S = KNOTS_S[1:]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.prediction.learned.road_users import STANDING_MPS, RoadUsers
+from smpc.controller.prediction.learned.road_users import RoadUsers
 from smpc.controller.prediction.learned.ways import FREE, OWN, Ways
+from smpc.controller.prediction.motion import STANDING_MPS
 
 KNOTS_S = np.array([0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0])
 CARRY_ON, BRAKE, SPEED_UP = range(3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, Ints
 from smpc.controller.prediction.learned.noise import unit_covariances
-from smpc.controller.prediction.learned.road_users import STANDING_MPS
+from smpc.controller.prediction.motion import STANDING_MPS
 
 STATES = ("moving", "standing")  # when to start is another kind of choice, so each has a calibration
 HORIZON_S = 2.0  # the default horizon of the risk bound

@@ -3,7 +3,8 @@
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.prediction.learned.road_users import KINDS, STANDING_MPS, RoadUsers
+from smpc.controller.prediction.learned.road_users import KINDS, RoadUsers
+from smpc.controller.prediction.motion import STANDING_MPS
 
 TRAITS = ("speed_mps", "accel_mps2", "turn_rate_radps", "length_m", "width_m", "position_std_m", "unseen_s")
 OF_THE_TRACKER = slice(5, None)  # of the traits

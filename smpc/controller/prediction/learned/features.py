@@ -20,6 +20,7 @@ _SLOWEST_LOOK_MPS = 6.0
 _BENDS_M = np.array([2.0, 5.0, 9.0, 14.0, 20.0, 27.0, 35.0, 44.0, 54.0, 65.0, 80.0])
 _BEND_MPS2 = 3.0  # only to put a bend in units of speed
 _OFFSET_LAGS = np.array([3, 5, 7, 8, 9, 10, 11])  # far enough back to tell a weave from a move
+_LEAST_SWAY = 0.05  # in m and in m/s
 _LATELY = slice(3, 6)  # of the lags
 _STREAMS = np.array([[[1j]], [[-1j]], [[-1]]])  # headings against ours: from the right, from the left, oncoming
 _LAGS, _LOOKS = int(LAGS_S.searchsorted(3.0, "right")), len(_AHEAD_S)
@@ -55,6 +56,7 @@ _OF_WAY: _Blocks = {
     "heading_error_rad": (1, 0.05),
     "lateral_mps": (1, 0.3),
     "weave_m": (2, 0.2),
+    "swing": (7, (0.1, 0.2, 0.2, 0.2, 1.0, 1.0, 1.0)),
     "past_lateral_mps": (len(_OFFSET_LAGS), 0.3),
     "turn_beyond_lane_radps": (1, 0.05),
     "turn_ahead_rad": (_LOOKS + 1, 0.2),
@@ -112,9 +114,10 @@ class Describer:
         then_m = past.place_m[:, _OFFSET_LAGS][ways.user]
         known = past.known[:, _OFFSET_LAGS][ways.user] * on_map
         back_m = s_m + ((then_m - users.place_m[ways.user, None]) * np.exp(-1j * here_rad)).real * known
-        offsets_m = ((then_m - atlas.place_m(lane, back_m)) * np.exp(-1j * atlas.heading_rad(lane, back_m))).imag
-
-        since_m = (offsets_m - offset_m) * known
+        back_rad = atlas.heading_rad(lane, back_m)
+        since_m = (((then_m - atlas.place_m(lane, back_m)) * np.exp(-1j * back_rad)).imag - offset_m) * known
+        then_rad = past.yaw_rad[:, _OFFSET_LAGS][ways.user] + users.yaw_rad[ways.user, None]
+        lateral_mps = speed_mps[:, 0] * np.sin(ways.heading_error_rad)
 
         bends_per_m = np.abs(atlas.curvature_per_m(lane, s_m + _BENDS_M))
         slowing_mps2 = (speed_mps**2 - _BEND_MPS2 / (bends_per_m + 1e-4)) / (2 * _BENDS_M + 4)
@@ -124,7 +127,8 @@ class Describer:
             "lane_width_m": self._finder.widths_m[lane],
             "offset_m": offset_m.repeat(2, axis=1),
             "heading_error_rad": ways.heading_error_rad,
-            "lateral_mps": speed_mps[:, 0] * np.sin(ways.heading_error_rad),
+            "lateral_mps": lateral_mps,
+            "swing": _swing(lateral_mps, since_m, speed_mps * np.sin(then_rad - back_rad) * known, known),
             "weave_m": np.array([since_m.min(axis=1), since_m.max(axis=1)]).T,
             "past_lateral_mps": -since_m / past.ago_s[_OFFSET_LAGS],
             "turn_beyond_lane_radps": users.turn_rate_radps[ways.user] - speed_mps[:, 0] * bend_per_m,
@@ -146,6 +150,23 @@ class Describer:
                 [3 * light, holds * _to_stop_mps2(speed_mps, line_m - half_m), holds * _last_metres(line_m - half_m)]
             ),
         }
+
+
+def _swing(lateral_mps: Floats, since_m: Floats, then_mps: Floats, known: Floats) -> Floats:
+    """Its usual sway about its usual line, and its present move in units of that. So a weave differs from a move.
+
+    The newest lag is left out of what is usual, since a move may have begun by then.
+    """
+    steady_mps = np.where(known[:, 0] > 0, (lateral_mps - since_m[:, 0] / LAGS_S[_OFFSET_LAGS[0]]) / 2, lateral_mps)
+    shares = known[:, 1:] / np.maximum(known[:, 1:].sum(axis=1, keepdims=True), 1.0)
+    line_m = (shares * since_m[:, 1:]).sum(axis=1)
+    sway_m = np.sqrt((shares * (since_m[:, 1:] - line_m[:, None]) ** 2).sum(axis=1))
+    drift_mps = (shares * then_mps[:, 1:]).sum(axis=1)
+    sway_mps = np.sqrt((shares * (then_mps[:, 1:] - drift_mps[:, None]) ** 2).sum(axis=1))
+    aside, moving = -line_m / (sway_m + _LEAST_SWAY), steady_mps / (sway_mps + _LEAST_SWAY)
+    # A weave goes round a circle in these two, and a move leaves it.
+    outwards = np.hypot(aside, moving) * np.sign(aside + moving)
+    return np.array([sway_m, sway_mps, line_m, steady_mps, aside, moving, outwards]).T
 
 
 def _own_motion(users: RoadUsers, history: History, past: Past) -> dict[str, Floats]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Complexes, Floats, wrap_angle
-from smpc.controller.prediction.learned.road_users import STANDING_MPS, RoadUsers
+from smpc.controller.prediction.learned.road_users import RoadUsers
+from smpc.controller.prediction.motion import STANDING_MPS
 
 LAGS_S = np.array([0.1, 0.2, 0.3, 0.5, 0.8, 1.2, 1.6, 2.2, 3.0, 4.0, 5.0, 6.0])
 _SAMPLES = 62  # one a tick

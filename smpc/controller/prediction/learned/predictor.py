@@ -13,16 +13,17 @@ from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.prediction.learned import familiarity
 from smpc.controller.prediction.learned.anchors import BRAKE, Anchors, mode_names
-from smpc.controller.prediction.learned.calibration import WIDEST_STDS_M, states_of, variances_m2
+from smpc.controller.prediction.learned.calibration import WIDEST_STDS_M, Calibration, states_of, variances_m2
 from smpc.controller.prediction.learned.features import Describer
 from smpc.controller.prediction.learned.history import History
 from smpc.controller.prediction.learned.network import evaluate
 from smpc.controller.prediction.learned.noise import spreads
 from smpc.controller.prediction.learned.outputs import LOGIT, motions, noises
 from smpc.controller.prediction.learned.paths import mean_paths
-from smpc.controller.prediction.learned.road_users import STANDING_MPS, RoadUsers
+from smpc.controller.prediction.learned.road_users import RoadUsers
 from smpc.controller.prediction.learned.ways import LEFT, OWN, RIGHT, Ways
 from smpc.controller.prediction.learned.weights import Weights
+from smpc.controller.prediction.motion import STANDING_MPS
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
@@ -57,8 +58,7 @@ class LearnedPredictor:
         given = evaluate(self._weights, features, ways.first)[anchors.way, anchors.profile].astype(float)
 
         calibration = self._weights.calibration(states_of(users.speed_mps[rows]))
-        excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
-        doubt, owner = 1 + excess.max(axis=1), ways.first.cumsum()[anchors.way] - 1
+        owner = ways.first.cumsum()[anchors.way] - 1
         logits = given[:, LOGIT] / calibration.temperature[owner]
         if noticed:
             starts = _starts_into_us(users, ways, anchors)
@@ -70,14 +70,11 @@ class LearnedPredictor:
         known = np.bincount(owner, probability)
         probability /= known[owner]
 
+        excess = familiarity.excesses(users, self._weights.arrays["familiar"])[rows]
+        sources = _calibrated(noises(given), probability, owner, calibration, doubt=1 + excess.max(axis=1))
         smpc, age_s = self._settings.smpc, max(start_s - scene.observed_s, 0.0)
         motion = motions(anchors, given)
         means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
-        sources = noises(given)
-        own_m2 = variances_m2(sources)
-        log_variance = np.bincount(owner, probability * np.log(own_m2.sum(axis=1))).astype(float)
-        widening = doubt * calibration.widening(log_variance)
-        sources *= np.minimum(widening[owner, None] ** 2, WIDEST_STDS_M**2 / own_m2)[..., None]
         transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
         columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))
@@ -88,13 +85,17 @@ class LearnedPredictor:
             Forecast(track.id, track.length_m, track.width_m, tuple(modes[start:end]), std, omitted=rest)
             for track, start, end, std, rest in zip(wanted, [0, *ends], ends, stds, omitted, strict=False)
         ]
-        for index in (users.unseen_s[rows] > 0).nonzero()[0].tolist():  # its modes cannot be told apart unseen
-            alike = np.zeros((len(forecasts[index].modes), smpc.steps + 1), dtype=np.intp)
-            forecasts[index] = replace(forecasts[index], branches=alike)
-        for index in (doubt > 1).nonzero()[0].tolist():
-            reason = familiarity.reason(users, rows[index], excess[index], self._weights.arrays["familiar"])
-            forecasts[index] = replace(forecasts[index], unfamiliar=f"{reason}. Its spread is {doubt[index]:.1f}-fold")
+        self._mark_doubts(forecasts, users, rows, excess)
         return forecasts
+
+    def _mark_doubts(self, forecasts: list[Forecast], users: RoadUsers, rows: Ints, excess: Floats) -> None:
+        for index in (users.unseen_s[rows] > 0).nonzero()[0].tolist():  # its modes cannot be told apart unseen
+            alike = np.zeros((len(forecasts[index].modes), self._settings.smpc.steps + 1), dtype=np.intp)
+            forecasts[index] = replace(forecasts[index], branches=alike)
+        for index in np.flatnonzero(excess.any(axis=1)).tolist():
+            reason = familiarity.reason(users, rows[index], excess[index], self._weights.arrays["familiar"])
+            widened = f"Its spread is up to {1 + excess[index].max():.1f}-fold"
+            forecasts[index] = replace(forecasts[index], unfamiliar=f"{reason}. {widened}")
 
     def _fix_lane_keeping(self, probability: Floats, anchors: Anchors, owner: Ints, wanted: Sequence[Track]) -> None:
         """Within each of the two groups, the modes keep their odds."""
@@ -113,6 +114,13 @@ class LearnedPredictor:
         )
         speed_mps = np.maximum(users.speed_std_mps[rows], declared.speed_noise_mps)
         return np.array([position_m, position_m, speed_mps, speed_mps]).T
+
+
+def _calibrated(sources: Floats, probability: Floats, owner: Ints, calibration: Calibration, doubt: Floats) -> Floats:
+    own_m2 = variances_m2(sources)
+    log_variance = np.bincount(owner, probability * np.log(own_m2.sum(axis=1))).astype(float)
+    widening = doubt * calibration.widening(log_variance)
+    return sources * np.minimum(widening[owner, None] ** 2, WIDEST_STDS_M**2 / own_m2)[..., None]
 
 
 def _seen_at(us: Estimate, time_s: float) -> Estimate:

@@ -11,7 +11,6 @@ from smpc.controller.estimation.track_filter import Estimate, kind_of
 from smpc.firmware_bridge.messages import RoadUser, Track
 
 KINDS = tuple(RoadUser)
-STANDING_MPS = 0.3
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 
 

@@ -12,7 +12,7 @@ from smpc.controller.arrays import Complexes, Floats, Ints
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast, Mode
-from smpc.controller.prediction.learned.road_users import STANDING_MPS
+from smpc.controller.prediction.motion import STANDING_MPS
 from smpc.controller.prediction.placement import Placer, near_junction
 from smpc.controller.service.heap import ready_for_drive
 from smpc.controller.settings import Prediction, Settings, Smpc

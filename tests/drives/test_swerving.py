@@ -1,0 +1,16 @@
+"""Steering takes grip from the brakes, so a plan of least violation swerves only where braking alone would hit."""
+
+import pytest
+
+from smpc.hil_tests.lockstep import run_lockstep
+from smpc.hil_tests.suites.regulation.catalogue import find_case
+from smpc.hil_tests.suites.regulation.rig import CaseRig
+
+
+@pytest.mark.parametrize("lateral_mps", [1.4, 1.6])
+def test_a_cut_in_that_full_braking_avoids_is_met_in_our_lane(lateral_mps):
+    rig = CaseRig(find_case(f"cut-in-high:ego_kph=130,other_kph=40,gap_m=59,lateral_mps={lateral_mps}"), seed=0)
+    summary = run_lockstep(rig).summary()
+    assert not summary["collision"]
+    assert summary["final_state"] == "engaged"
+    assert max(abs(sample.offset_m) for sample in rig.referee.samples) < 0.85
