@@ -67,9 +67,9 @@ def _in_order(problem: Problem, solve: Solve, reference_mps2: Floats, settings: 
     straight = _without_those_ahead(braking)
     in_line = _swerves(straight, solve)[0]
     if not in_line.usable or _touches(braking, _at_emergency_limit(in_line.trajectory, settings), settings):
-        for swerve in _swerves(braking, solve):
-            if swerve.usable and not _touches(braking, swerve.trajectory, settings):
-                return braking, swerve
+        swerves = _swerves(braking, solve)
+        missing = (swerve for swerve in swerves if not _touches(braking, swerve.trajectory, settings))
+        return braking, next(missing, swerves[0])
     return straight, in_line
 
 

@@ -73,12 +73,12 @@ class Passing:
         self._times_s = np.arange(len(reference.s_m)) * settings.smpc.step_s
         ahead_m = furthest_m(state, reference, settings) - state[S]
         stations = reference.path.stations(state[S], ahead_m, route.curve, settings.vehicle)
-        boxes, crossing_m = self._inflated(state[HEADING] + route.curve.heading_rad(state[S]))
-        self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, crossing_m))
+        boxes, across_m = self._inflated(state[HEADING] + route.curve.heading_rad(state[S]))
+        self._taken = self._without_long_shots(occupancy(boxes, stations, 2 * _OWN_VARIANCE_M2**0.5, across_m))
         self.blocks: Bools = (self._taken.high_m > state[S] - settings.vehicle.length_m).any(axis=1)
         cuts_in = (self.blocks & np.isinf(self._taken.low_m[:, 0])).nonzero()[0]
         self.intruders = {obstacles.names[index] for index in cuts_in.tolist()}
-        self._classify(route)
+        self._classify(route, across_m)
         self._gates_m = self._gates(route)
         self._speeds_mps, self._s_m = speed_profiles(state, reference, settings, (self._open & ~self._same_way).any())
         self._overlaps(held)
@@ -110,19 +110,22 @@ class Passing:
         taken.low_m[ignored], taken.deep_low_m[ignored], taken.high_m[ignored] = np.inf, np.inf, -np.inf
         return taken
 
-    def _classify(self, route: Route) -> None:
+    def _classify(self, route: Route, across_m: Floats) -> None:
         """Leaders and followers leave no choice, nor does a neighbour while there is room beside it."""
-        taken, s_m, horizon = self._taken, self._state[S], slice(0, self._steps + 1)
+        taken, s_m = self._taken, self._state[S]
         blocked = taken.blocked
         self._first = first = blocked.argmax(axis=1)
         self._aligned = aligned = taken.alignment > _SAME_WAY
         self._same_way = aligned[:, 0] & aligned[np.arange(len(first)), first]
         path = self._reference.path
-        offsets_m = taken.left_m[:, horizon] + np.interp(taken.s_m[:, horizon], path.s_m, path.offset_m)
-        right_m, left_m = route.edges_m(taken.s_m[:, horizon])
+        offsets_m = taken.left_m + np.interp(taken.s_m, path.s_m, path.offset_m)
+        right_m, left_m = route.edges_m(taken.s_m)
         rooms_m = np.where(offsets_m[:, :1] > self._state[OFFSET], offsets_m - right_m, left_m - offsets_m)
         needed_m = self._settings.vehicle.width_m + self._settings.smpc.clearance_m + _BESIDE_SPARE_M
-        roomy = (rooms_m - self._obstacles.boxes.width_m / 2).min(axis=1) > needed_m
+        # Within the horizon the QP tells whether the sigmas fit as well. Beyond it, nothing else does.
+        rooms_m[:, self._steps + 1 :] -= across_m[:, self._steps + 1 :] / 2
+        rooms_m -= self._obstacles.boxes.width_m / 2
+        roomy = rooms_m.min(axis=1, initial=np.inf, where=self._until_passed()) > needed_m
 
         in_line = self._same_way & blocked[:, 0]
         alongside = (taken.low_m[:, 0] + self._settings.smpc.clearance_m < s_m) & (s_m < taken.high_m[:, 0] - 1.0)
@@ -134,6 +137,14 @@ class Passing:
         trails = aligned[:, 0] & (taken.s_m[:, 0] + self._obstacles.boxes.length_m[:, 0] / 2 < s_m)
         self.trailing = {name for name, index in self._obstacles.first.items() if trails[index]}
         self._open = blocked.any(axis=1) & ~(in_line | (self._same_way & roomy))
+
+    def _until_passed(self) -> Bools:
+        """(M, T): when the room beside each counts. That is the horizon, or as long as slowing to its speed takes."""
+        s_m, times_s, settings = self._taken.s_m, self._times_s, self._settings
+        closing_mps = self._state[SPEED] - (s_m[:, 1:2] - s_m[:, :1]) / settings.smpc.step_s
+        clear_m = s_m + (self._obstacles.boxes.length_m + settings.vehicle.length_m) / 2
+        not_passed = self._state[S] + self._state[SPEED] * times_s < clear_m
+        return (times_s <= times_s[self._steps]) | (not_passed & (times_s < closing_mps / settings.stop_decel_mps2))
 
     def _gates(self, route: Route) -> Floats:
         """(M, T). To give way in a junction is to wait before it, not in the way of the rest."""
