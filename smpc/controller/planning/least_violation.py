@@ -18,7 +18,7 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.policy.feedforward import Slack
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
-from smpc.controller.policy.model import ACCEL, SPEED, S
+from smpc.controller.policy.model import ACCEL, SPEED, S, with_more_braking
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Group
 from smpc.controller.settings import Settings
@@ -62,7 +62,7 @@ def _in_order(problem: Problem, solve: Solve, reference_mps2: Floats, settings: 
     solution = _swerves(capped, solve)[0]
     if not solution.usable or not (_brakes_fully(capped, solution) or _touches(capped, solution.trajectory, settings)):
         return capped, solution
-    # Steering takes grip from the brakes. So we swerve only to miss somebody whom braking alone would hit.
+    # Steering takes grip from the brakes. So we swerve only where braking alone would hit somebody.
     braking = _capped(unpushed, np.full(len(reference_mps2), -np.inf), settings)
     straight = _without_those_ahead(braking)
     in_line = _swerves(straight, solve)[0]
@@ -96,11 +96,8 @@ def _without_those_ahead(braking: Problem) -> Problem:
 
 def _at_emergency_limit(trajectory: Floats, settings: Settings) -> Floats:
     """A plan at the planning limit, as the last check would make it."""
-    limits, harder = settings.limits, trajectory.copy()
-    braking_s = np.maximum(np.arange(trajectory.shape[1]) * settings.smpc.step_s - settings.vehicle.accel_lag_s, 0.0)
-    behind_m = trajectory[..., S] - (limits.hardest_decel_mps2 - limits.decel_mps2) * braking_s**2 / 2
-    harder[..., S] = np.maximum.accumulate(behind_m, axis=1)
-    return harder
+    reserve_mps2 = settings.limits.hardest_decel_mps2 - settings.limits.decel_mps2
+    return with_more_braking(trajectory, reserve_mps2, settings.smpc.step_s, settings.vehicle.accel_lag_s)
 
 
 def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:

@@ -16,7 +16,7 @@ from smpc.controller.policy.cruise import lane_keeping_gains
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, zero_gains
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
-from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, S
+from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, S, with_more_braking
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Group, Kind, Rows
@@ -168,7 +168,7 @@ class SmpcPlanner:
             )
         if plan.solution.usable and _brakes_suddenly(plan, state, reference):
             # A half-plane beside us gains next to nothing from braking, so it can ask for a lot. Any other is as safe.
-            behind = problem_for(order, about=_dropped_back(guess, smpc.step_s))
+            behind = problem_for(order, about=with_more_braking(guess, _GENTLE_MPS2, smpc.step_s))
             second = solve(behind, plan.gains, plan.gain_source)
             if second.solution.usable and second.solution.mean_cost < plan.solution.mean_cost:
                 plan = second
@@ -234,10 +234,3 @@ def _unsolved(plan: Plan) -> bool:
 
 def _brakes_suddenly(plan: Plan, state: Floats, reference: Reference) -> bool:
     return bool(plan.solution.trajectory[0, 0, ACCEL_CMD] < min(reference.accel_mps2[0], state[ACCEL]) - _GENTLE_MPS2)
-
-
-def _dropped_back(guess: Floats, step_s: float) -> Floats:
-    """The guess with gentle braking added. Only its places change."""
-    behind, times_s = guess.copy(), np.arange(guess.shape[1]) * step_s
-    behind[..., S] = np.maximum.accumulate(guess[..., S] - _GENTLE_MPS2 * times_s**2 / 2, axis=1)
-    return behind

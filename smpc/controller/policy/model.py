@@ -73,3 +73,10 @@ def noise_variances(speed_mps: Floats, noise: Noise, step_s: float) -> Floats:
     """Of the six states over one step. They vanish at rest, so a parked car does not drift."""
     stds = np.array([noise.along_m, noise.across_m, noise.heading_rad, noise.speed_mps, 0.0, 0.0])
     return (np.minimum(np.maximum(speed_mps / noise.full_at_mps, 0), 1)[..., None] * stds) ** 2 * (step_s / 0.2)
+
+
+def with_more_braking(trajectory: Floats, decel_mps2: float, step_s: float, after_s: float = 0.0) -> Floats:
+    """(J, N + 1, 8) with this deceleration added from `after_s` on. Only its places change, and it never backs up."""
+    behind, braking_s = trajectory.copy(), np.maximum(np.arange(trajectory.shape[1]) * step_s - after_s, 0.0)
+    behind[..., S] = np.maximum.accumulate(trajectory[..., S] - decel_mps2 * braking_s**2 / 2, axis=1)
+    return behind
