@@ -11,14 +11,17 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 
 setup: $(VENV)/.dev
 
+# The self-test compiles the kernels, so that no drive has to.
 $(VENV)/.bench: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) ".[bench]"
+	$(BIN)/smpc self-test
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) ".[dev]"
+	$(BIN)/smpc self-test
 	touch $@ $(VENV)/.bench
 
 demo: $(VENV)/.bench

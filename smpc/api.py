@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smpc.controller.arrays import Floats
 from smpc.controller.files.text import InputError
 from smpc.controller.files.yaml_file import build_model
+from smpc.controller.planning.one_shot import plan_once
 from smpc.controller.planning.reference import Reference
-from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner
 from smpc.controller.policy.export import Policy, export_policy
-from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
-from smpc.controller.policy.socp.solve import socp_gains
-from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.given import LinearMode, MixtureMode, Prediction, checked_array, to_forecast
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
@@ -25,8 +21,6 @@ from smpc.controller.road.smoothing import resample
 from smpc.controller.settings import Settings
 
 __all__ = ["InputError", "LinearMode", "MixtureMode", "Policy", "Prediction", "Road", "solve"]
-
-_LINEARISATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -71,19 +65,6 @@ def solve(
     if not plan.solution.usable:
         raise InputError("the solver found no plan, not even one that violates constraints. Check the input's units.")
     return export_policy(plan.problem, plan.solution, plan.gains)
-
-
-def plan_once(state: Floats, reference: Reference, forecasts: list[Forecast], route: Route, settings: Settings) -> Plan:
-    """What the service does over several ticks: linearise about the last plan, and search the gains."""
-    planner, gain_set = SmpcPlanner(settings, route), None
-    forecasts = [] if settings.smpc.policy == "blind" else forecasts
-    search = socp_gains if settings.smpc.gain_source == "socp" else search_gains
-    plan = planner.plan(0.0, state, reference, forecasts)
-    for _ in range(_LINEARISATIONS):
-        if settings.smpc.policy != "open-loop":
-            gain_set = search(plan.problem, gain_set, COLD_ROUNDS)
-        plan = planner.plan(0.0, state, reference, forecasts, gain_set=gain_set)
-    return plan
 
 
 def _route(road: Road) -> Route:

@@ -3,7 +3,8 @@
 import numpy as np
 from support import settings_with, straight_route
 
-from smpc.api import LinearMode, MixtureMode, Prediction, plan_once
+from smpc.api import LinearMode, MixtureMode, Prediction
+from smpc.controller.planning.one_shot import plan_once
 from smpc.controller.planning.reference import Reference
 from smpc.controller.prediction.given import to_forecast
 

@@ -25,7 +25,7 @@ def test_the_whole_policy_comes_back():
     assert policy.feasible
     assert [mode["neighbour"] for mode in policy.modes] == ["keep", "drift", "brake"]
     assert (policy.h.shape, policy.K.shape, policy.M.shape) == ((3, 10, 2), (3, 10, 2, 2), (3, 10, 10, 2, 6))
-    assert policy.probability @ policy.risk == pytest.approx(0.02, rel=1e-3)
+    assert policy.probability @ policy.risk + policy.confusion_probability == pytest.approx(0.02, rel=1e-3)
     assert (policy.binding[0].label, policy.binding[0].mode) == ("vehicle neighbour", {"neighbour": "drift"})
     assert policy.states[1, -1, 1] < policy.states[0, -1, 1] <= 0
 

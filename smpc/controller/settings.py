@@ -95,7 +95,7 @@ class Weights(Strict):
     lateral_accel: float = _number(1.0, 1e-3, 1e4, "Commanded yaw rate, less the reference's, times speed.")
     lateral_jerk: float = _number(0.1, 0, 1e4, "Lateral jerk, less the reference's.")
     terminal: float = _number(3.0, 1, 1e3, "Factor on the state weights at the last step.")
-    comfort_gap: float = _number(4.0, 0, 1e4, "Metres missing for a gentle stop behind whatever is ahead.")
+    comfort_gap: float = _number(4.0, 0, 1e4, "With 0 the search keeps no time gap. Other values all act alike.")
 
 
 class Smpc(Strict):
@@ -124,10 +124,31 @@ class Reference(Strict):
     decel_mps2: float = _number(1.5, 0.1, 9, "Braking of the reference, up to 90 % of the limit.")
     lateral_accel_mps2: float = _number(2.0, 0.1, 8, "Sets the speed in bends, up to 80 % of the limit.")
     lane_change_s: float = _number(4.0, 2, 12, "Duration of a lane change.")
-    gap_s: float = _number(0.5, 0, 5, "Time gap to each side that a lane change waits for.")
-    crossing_gap_s: float = _number(1.0, 0, 5, "Time to spare, before we decide to go ahead of crossing traffic.")
-    headway_s: float = _number(0.6, 0, 5, "Time gap that the comfort cost seeks, beyond the stopping distance.")
+    gap_s: float = _number(0.5, 0, 5, "Half the time gap that a driver whose lane we join is taken to want.")
+    crossing_gap_s: float = _number(
+        1.0, 0, 5, "Before we go ahead of crossing traffic, its spread grows so much longer."
+    )
+    headway_s: float = _number(0.6, 0, 5, "Least time gap to a leader, beyond the margin for its spread.")
     headway_brake_mps2: float = _number(4.0, 1, 10, "The gap also lets us stop behind a leader that brakes so hard.")
+    passes: bool = Field(default=True, description="Whether we leave the wanted lane to pass somebody.")
+
+
+class Arrival(Strict):
+    """A stretch of the route in which our centre must be at some time of a window, and at a speed within another."""
+
+    from_m: float = Field(ge=-1e6, le=1e6, description="Where the stretch begins, along the route.")
+    to_m: float = Field(ge=-1e6, le=1e6, description="Where it ends.")
+    earliest_s: float = _number(0.0, 0, 1e5, "When the window opens, after engaging.")
+    latest_s: float = _number(1e5, 0, 1e5, "When it closes.")
+    slowest_mps: float = _number(0.0, 0, 45, "With 0 the car drives there and waits. Otherwise it paces itself.")
+    fastest_mps: float = _number(45.0, 0, 45, "The highest speed on arrival.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for low, high in (("from_m", "to_m"), ("earliest_s", "latest_s"), ("slowest_mps", "fastest_mps")):
+            if getattr(self, low) > getattr(self, high):
+                raise ValueError(f"{low} is above {high}; swap the two")
+        return self
 
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -232,6 +253,7 @@ class Settings(Strict):
     reference: Reference = Reference()
     prediction: Prediction = Prediction()
     safety: Safety = Safety()
+    arrival: Arrival | None = Field(default=None, description="A goal with a time and a speed.")
 
     @property
     def stop_decel_mps2(self) -> float:
@@ -239,6 +261,6 @@ class Settings(Strict):
 
     @property
     def lookahead_steps(self) -> int:
-        """The horizon, and then the time to stop from the highest speed."""
-        stop_s = min(self.limits.speed_mps / self.stop_decel_mps2, 12.0)
+        """The horizon, and then the time to stop from the highest speed, or to finish a manoeuvre."""
+        stop_s = min(max(self.limits.speed_mps / self.stop_decel_mps2, 4.0), 12.0)
         return self.smpc.steps + 1 + int(stop_s / self.smpc.step_s)

@@ -6,9 +6,9 @@ from enum import StrEnum
 
 class Stage(StrEnum):
     ESTIMATE = "estimate"  # our state, the scene, and their health
-    REFERENCE = "reference"  # lights, lane and reference
+    REFERENCE = "reference"  # lights, and the run on an empty road
     PREDICT = "predict"
-    ORDER = "order"  # the passing order and the tree
+    ORDER = "order"  # the manoeuvre search and the tree
     BUILD = "build"  # model and rows
     SOLVE = "solve"  # covariances and QP, with every retry
     SUPERVISE = "supervise"

@@ -11,6 +11,7 @@ from support import settings_with
 
 from smpc.controller.estimation.others import scene_of
 from smpc.controller.inputs import TimedTraffic
+from smpc.controller.policy.branching import branching
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.given import mixture_noise
 from smpc.controller.prediction.outside import with_outside_forecasts
@@ -78,7 +79,8 @@ def test_a_short_horizon_does_not_pass_for_certainty():
 
 def test_an_old_message_does_not_give_away_the_mode():
     (forecast,) = forecasts(vehicle(mode("a", 0.5), mode("b", 0.5, velocity_mps=(8, 1))), age_s=0.4, noise_m=0.05)
-    assert (forecast.tree[0] == forecast.tree[1]).tolist()[:3] == [True] * 3
+    one, other = branching(forecast, np.arange(2), 0.05).labels
+    assert (one == other).tolist()[:3] == [True] * 3
 
 
 def test_given_yaws_are_followed_the_short_way_round():

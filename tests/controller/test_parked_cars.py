@@ -3,10 +3,10 @@ import pytest
 from support import car, circle, drive, settings_with, straight_route
 
 from smpc.controller.estimation.ego import EgoState
-from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.planning.screening import worth_predicting
 from smpc.controller.road.route import Route
 from smpc.controller.safety.fallback import Fallback
+from smpc.controller.safety.nudges import find_nudges, nudged_m
 from smpc.controller.safety.threats import Seen
 from smpc.firmware_bridge.messages import IDLE
 
@@ -26,12 +26,9 @@ def test_only_those_far_ahead_or_far_behind_on_our_road_are_left_out():
 
 
 @pytest.mark.parametrize(("left_m", "expected_m"), [(-1.8, 0.65), (-1.4, 0.0), (0.0, 0.0)])
-def test_the_reference_moves_aside_only_within_the_lane_and_only_once(left_m, expected_m):
-    planner = ReferencePlanner(settings_with(), straight_route())
-    planner.make_room(0, 100, (car("a", 102, left_m, 0),))
-    planner.move(0, 100, expected_m, 0, 5)
-    path = planner.plan(100, 5, 400).path
-    assert np.interp([100, 103, 140], path.s_m, path.offset_m) == pytest.approx([expected_m, expected_m, 0], abs=0.02)
+def test_the_fallback_moves_aside_only_within_the_lane(left_m, expected_m):
+    nudges = find_nudges(100, 0, (car("a", 102, left_m, 0),), {}, straight_route(), settings_with())
+    assert nudged_m(np.array([100.0, 103.0, 140.0]), nudges) == pytest.approx([expected_m, expected_m, 0], abs=0.02)
 
 
 def test_a_fallback_keeps_its_distance_from_the_parked_car_that_we_are_passing(tmp_path):

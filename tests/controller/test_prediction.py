@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import car, rig_of, settings_with, straight_route
 
+from smpc.controller.policy.branching import branching
 from smpc.controller.prediction.lane_predictor import LanePredictor
 from smpc.controller.road.lanes import lanes_of_route
 
@@ -73,7 +74,7 @@ def test_a_fork_gives_a_turn_mode_that_slows_for_the_bend():
 
 def test_modes_part_only_once_they_can_be_told_apart():
     forecast, _ = watch(steady, 1)
-    counts = [len(set(labels)) for labels in forecast.tree.T]
+    counts = [len(set(labels)) for labels in branching(forecast, np.arange(len(forecast.modes)), 0.003).labels.T]
     assert counts[:3] == [1, 1, 1]
     assert counts == sorted(counts)
     assert counts[-1] == 3

@@ -3,14 +3,12 @@ import math
 import numpy as np
 import pytest
 from scipy import sparse
-from support import car, circle, rows_of
+from support import circle, rows_of
 
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.occupancy import Boxes, Stations, occupancy
 from smpc.controller.road.route_file import load_route
 from smpc.controller.road.smoothing import SPACING_M, smooth
-from smpc.hil_tests.outlines import gap_m
 
 
 def test_the_local_frame_has_the_ellipsoids_scale():
@@ -57,18 +55,6 @@ def test_the_route_of_a_real_lap_stays_on_the_recorded_path(data, lap_route):
     assert route.curve.length_m == pytest.approx(1743, abs=2)
 
 
-def test_occupancy_agrees_with_the_referees_rectangles():
-    curve, rng = circle(15), np.random.default_rng(3)
-    grid_m = np.arange(0.0, 45.0)
-    path = Stations(grid_m, curve.position_m(grid_m), curve.heading_rad(grid_m), 4.5, 1.8)
-    blocked = 0
-    for _ in range(40):
-        x_m, y_m = curve.position_m(rng.uniform(15, 30), rng.uniform(-1.5, 1.5))
-        other = car("other", x_m, y_m, yaw_rad=rng.uniform(-3, 3))
-        boxes = Boxes(np.array([[[x_m, y_m]]]), np.array([[other.yaw_rad]]), np.array([[4.5]]), np.array([[1.8]]))
-        taken = occupancy(boxes, path)
-        fine_m = np.arange(5, 40, 0.05)
-        hits = [s for s in fine_m if gap_m(car("", *curve.position_m(s), yaw_rad=curve.heading_rad(s)), other) == 0]
-        blocked += bool(hits)
-        assert (taken.low_m[0, 0], taken.high_m[0, 0]) == pytest.approx((hits[0], hits[-1]), abs=0.5)
-    assert blocked == 40
+def test_of_two_passes_over_one_place_the_first_counts():
+    curve = circle(20, 9.0)
+    assert curve.project(*curve.position_m(140.0, 0.1), yaw_rad=7.0)[0] == pytest.approx(140 - 40 * np.pi, abs=0.05)

@@ -12,6 +12,7 @@ from support import circle, settings_with
 from smpc.controller.arrays import Entries
 from smpc.controller.policy import feedforward
 from smpc.controller.policy.backends import Qp, QpResult, solve_qp
+from smpc.controller.policy.branching import branching
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import lqr_gains
@@ -77,7 +78,7 @@ def test_dropped_modes_are_charged_and_no_vehicle_is_lost(omitted):
         kept = [(forecast.modes[other.mode].probability * (1 - omitted), other.risk) for other in own]
         dropped = tree.dropped + 1 - sum(p for p, _ in kept)
         assert 0 < dropped <= 0.02 / 4 + omitted + 1e-12
-        assert dropped + sum(p * risk for p, risk in kept) == pytest.approx(0.02)
+        assert tree.confusion + dropped + sum(p * risk for p, risk in kept) == pytest.approx(0.02)
 
 
 @pytest.mark.parametrize(("chance", "modes", "dropped"), [(0.007, 2, 0.007), (0.009, 3, 0.0)])
@@ -93,8 +94,8 @@ def test_a_rare_mode_that_cuts_into_our_path_is_paid_for_in_full(chance, modes, 
 
 def test_a_wide_mode_parts_from_a_narrow_one_about_the_same_mean_but_not_from_its_like():
     forecast = to_forecast(neighbour(0.5), 10)
-    modes = tuple(replace(forecast.modes[0], noise=scale * forecast.modes[0].noise) for scale in (1, 2, 400))
-    narrow, alike, wide = replace(forecast, modes=modes, branches=None, measurement_std=None).tree[:, -1]
+    modes = tuple(replace(forecast.modes[0], noise=scale * forecast.modes[0].noise) for scale in (1, 2, 4000))
+    narrow, alike, wide = branching(replace(forecast, modes=modes), np.arange(3), 0.1).labels[:, -1]
     assert narrow == alike != wide
 
 
@@ -111,7 +112,7 @@ def test_risk_goes_to_the_mode_that_needs_it_and_that_is_cheaper(plan):
     keep, drift, _ = plan.solution.eta
     assert drift < norm.isf(0.02) < keep
     assert plan.problem.tree.probability @ norm.sf(plan.solution.eta) <= 0.02
-    assert fixed.solution.eta == pytest.approx(norm.isf(0.02))
+    assert fixed.solution.eta == pytest.approx(norm.isf(0.02 - fixed.problem.tree.confusion))
     assert plan.solution.mean_cost < fixed.solution.mean_cost < open_loop.solution.mean_cost
     assert not open_loop.gains.feedback.any()
     assert np.ptp(open_loop.solution.trajectory, axis=0).max() < 1e-9
@@ -183,7 +184,7 @@ def test_gains_follow_vehicles_by_identity_and_move_on_in_time(plan):
 @pytest.mark.parametrize("speed_mps", [1.0, 6.3, 15.0])
 def test_from_the_edge_of_the_terminal_set_the_lagging_car_stops_in_time(speed_mps, accel_mps2):
     settings, none = settings_with(), np.full((1, 45), np.inf)
-    beyond = Beyond(none, none, np.array([100.0]), np.zeros(1), np.array([-np.inf]))
+    beyond = Beyond(none, np.array([100.0]), np.zeros(1), np.array([-np.inf]))
     fill_terminal_rows(rows := Rows.blank(TERMINAL_KINDS, 1, settings.smpc.steps, 8), beyond, settings)
     chords = rows.active[0, -1]
     coefficients = rows.coefficients[0, -1, chords]

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from problems import forked, neighbour, plan_for
+from support import settings_with
 
+from smpc.controller.policy import tree
+from smpc.controller.policy.branching import Branching, branching
 from smpc.controller.policy.export import export_policy
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.gains import Gains, zero_gains
 from smpc.controller.policy.rows import Rows
 from smpc.controller.policy.socp.solve import socp_gains
+from smpc.tools.benchmarks.late_fork import late_fork
 from smpc.tools.benchmarks.risk import allowed_rate, check_policy
 from smpc.tools.benchmarks.sampling import sample_violations
 
@@ -83,3 +87,20 @@ def test_the_exported_law_is_the_state_feedback_unrolled():
         )
         np.testing.assert_allclose(unrolled, u, atol=1e-10)
         x = policy.A[1, k] @ x + policy.B[1, k] @ u + w[k]
+
+
+def late_fork_check(epsilon):
+    plan, street = late_fork(settings_with(f"smpc.epsilon={epsilon}"), rng := np.random.default_rng(2))
+    return check_policy(plan.problem, plan.gains, "", 100_000, rng, street)
+
+
+def test_it_holds_for_modes_that_part_slightly_early_and_widely_late():
+    result = late_fork_check(0.001)
+    assert max(result.worst_rate, result.contact_rate) <= allowed_rate(0.001, result.samples)
+
+
+def test_the_check_fails_if_the_tree_branches_too_soon(monkeypatch):
+    monkeypatch.setattr(
+        tree, "branching", lambda forecast, kept, _: Branching(branching(forecast, kept, 0.07).labels, 0.0)
+    )
+    assert late_fork_check(0.001).worst_rate > 0.005

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from searching import intent_of, sets_out
 from support import car, settings_with, straight_route
 
 from smpc.controller.estimation.ego import EgoState
-from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.stand_ins import stand_ins
 from smpc.controller.estimation.track_filter import Estimate
-from smpc.controller.planning.lane_selector import LaneSelector
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.safety.threats import Seen
 from smpc.firmware_bridge.messages import DriveMode, Mixture, Setpoint
@@ -29,14 +28,15 @@ def announced(track, probability, aside_m=0.0, accel_mps2=0.0):
 
 @pytest.mark.parametrize(
     ("track", "manoeuvre"),
-    [(car("beside", 51, 7.0, 12), {"aside_m": -3.5}), (car("behind", 34, 3.5, 12), {"accel_mps2": 3.0})],
+    [(car("beside", 51, 7.0, 12), {"aside_m": -3.5}), (car("behind", 28, 3.5, 12), {"accel_mps2": 3.0})],
 )
 def test_no_lane_change_begins_into_a_gap_that_is_predicted_to_close(track, manoeuvre):
-    def lane(probability):
-        selector = LaneSelector(settings_with(), straight_route(lanes_left=2, lane=1))
-        return selector.choose(EGO, Scene(0.0, (announced(track, probability, **manoeuvre),)), True).lane
+    def goes(probability):
+        route = straight_route(lanes_left=2, lane=1, speed_mps=12)
+        intent = intent_of(route, 50.0, 12.0, announced(track, probability, **manoeuvre))
+        return sets_out(intent) and intent.reference.speed_mps.min() > 11.5
 
-    assert (lane(0.01), lane(0.6)) == (1, 0)
+    assert (goes(0.01), goes(0.6)) == (True, False)
 
 
 def test_the_fallback_brakes_for_a_cut_in_that_is_only_predicted():

@@ -1,4 +1,4 @@
-"""An outside predictor's modes, for the parts that know only steady tracks: lane choice and the fallback."""
+"""An outside predictor's modes, for the fallback, which knows only steady tracks."""
 
 import cmath
 import math

@@ -1,4 +1,4 @@
-"""One tick of planning: predict, choose a lane, lay the reference, solve."""
+"""One tick of planning: predict, search the manoeuvres, solve the best."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,15 +10,17 @@ from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.planning.junctions import blocked_entry_m
-from smpc.controller.planning.lane_selector import LaneChoice, LaneSelector
 from smpc.controller.planning.lights import Lights
-from smpc.controller.planning.passing import furthest_m
+from smpc.controller.planning.order import Order, orders_of
 from smpc.controller.planning.reference import Reference
-from smpc.controller.planning.reference_planner import ReferencePlanner
 from smpc.controller.planning.screening import within_reach, worth_predicting
+from smpc.controller.planning.search.car import Car, Errand, Start
+from smpc.controller.planning.search.manoeuvres import Found, Search
+from smpc.controller.planning.search.moves import Pose
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
-from smpc.controller.policy.problem import Status
+from smpc.controller.policy.model import ACCEL, SPEED, S
+from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.learned.weights import Weights
@@ -29,7 +31,7 @@ from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import Track
 
-_WEAK_BRAKES = 0.93  # of the limit. A smaller shortfall is within the plan's own margin
+_SEEN_BEYOND_M = 25.0  # the furthest that we could come
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class Intent:
     forecasts: tuple[Forecast, ...]
     plan: Plan
     too_late_for: str | None  # a light that is not green, and that we would pass
-    stop_line: StopLine | None = None  # that we stop for
+    stop_line: StopLine | None  # that we stop for
+    found: Found
+    order: Order  # of the winner
 
 
 class Driver:
@@ -49,17 +53,15 @@ class Driver:
     ) -> None:
         self._settings, self._route, self._shadow = settings, route, shadow
         self._predictor = chosen_predictor(settings, with_route_lanes(route, lanes), weights)
-        self._selector = LaneSelector(settings, route)
-        self._references = ReferencePlanner(settings, route)
         self._lights = Lights(settings, route)
+        self._search = Search(settings, route)
         self._planner = SmpcPlanner(settings, route)
-        self._lane: int | None = None
-        self._feasible = True
+        self._has_the_wheel = False
+        self._engaged_s: float | None = None
 
     def release(self) -> None:
         """Something else steers now, so the next plan starts from wherever the car then is."""
-        self._lane = None
-        self._selector.reset()
+        self._has_the_wheel = False
         self._lights.release()
 
     def relevant(self, ego: EgoState, scene: Scene) -> Scene:
@@ -76,66 +78,85 @@ class Driver:
         lap: Lap = untimed,
     ) -> Intent:
         """`scene` is what `relevant` has left."""
+        settings, state = self._settings, self._state(ego)
+        self._take_over(ego, steering)
         stop = self._lights.stop(ego, scene)
-        size = self._settings.vehicle
-        choice = self._choose_lane(ego, scene, steering)
-        stop_m = min(self._route.curve.length_m, choice.lane_ends_m, stop.front_m) - size.length_m / 2
-        state = self._state(ego)
-        share = min(ego.brakes_mps2 / (_WEAK_BRAKES * self._settings.limits.decel_mps2), 1.0)
-        # The plan looks twice as far as sound brakes need. Brakes that would need more get a lower speed.
-        cap_mps = min(choice.speed_cap_mps, 2 * share * self._settings.limits.speed_mps)
-
-        def reference_to(stop_m: float) -> Reference:
-            return self._references.plan(ego.s_m, max(ego.speed_mps, 0.0), stop_m, cap_mps, ego.accel_mps2, share)
-
-        reference = reference_to(stop_m)
-        entry_m = blocked_entry_m(ego, scene, reference.path, stop.front_m, self._route, self._settings)
-        if entry_m - size.length_m / 2 < stop_m:
-            stop_m = entry_m - size.length_m / 2
-            reference = reference_to(stop_m)
+        car = Car.of(settings, ego.brakes_mps2)
+        start, errand = Start(*state[[S, SPEED, ACCEL]].tolist()), self._errand(ego, stop.front_m, car)
+        free = self._search.free_run(start, errand, car)
+        entry_m = blocked_entry_m(ego, scene, free.path, stop.front_m, self._route, settings)
+        errand = errand._replace(stop_m=min(errand.stop_m, entry_m - car.half_length_m))
         lap(Stage.REFERENCE)
+
+        forecasts = self._forecasts(ego, scene, free)
+        if stop.forecast:
+            forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
+        lap(Stage.PREDICT)
+
+        obstacles = Obstacles.of(forecasts, settings.smpc.steps, settings.lookahead_steps)
+        found = self._search.search(self._pose(ego), start, free, obstacles, errand, car, steering)
+        plan, order = self._planner.plan(
+            ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
+        )
+        if plan.solution.usable:
+            self._search.adopt(order.candidate, order.picture, obstacles)
+        lap(Stage.SOLVE)
+        lane = order.candidate.trial.way.move.line.lane
+        reason = self._reason(ego, order, free, {"stop line": stop.front_m, "blocked exit": entry_m})
+        return Intent(lane, reason, order.reference, tuple(forecasts), plan, stop.too_late_for, stop.line, found, order)
+
+    def _take_over(self, ego: EgoState, steering: bool) -> None:
+        if not steering:
+            self.release()
+            self._engaged_s = None
+        elif self._engaged_s is None:
+            self._engaged_s = ego.time_s
+        if not self._has_the_wheel:
+            self._search.start_over(self._route.nearest_lane(ego.s_m, ego.offset_m), steering and not self._shadow)
+        self._has_the_wheel = steering
+
+    def _errand(self, ego: EgoState, line_m: float, car: Car) -> Errand:
+        stop_m = float(min(self._route.curve.length_m, line_m) - car.half_length_m)
+        # The plan looks twice as far as sound brakes need. Brakes that would need more get a lower speed.
+        errand = Errand(stop_m, 2 * car.brakes_share * self._settings.limits.speed_mps)
+        if (arrival := self._settings.arrival) is None:
+            return errand
+        driven_s = 0.0 if self._engaged_s is None else float(ego.time_s - self._engaged_s)
+        return errand._replace(
+            near_m=float(arrival.from_m),
+            far_m=float(arrival.to_m),
+            opens_s=arrival.earliest_s - driven_s,
+            closes_s=arrival.latest_s - driven_s,
+            slowest_mps=float(arrival.slowest_mps),
+            fastest_mps=float(arrival.fastest_mps),
+        )
+
+    def _forecasts(self, ego: EgoState, scene: Scene, free: Reference) -> list[Forecast]:
+        settings, size = self._settings, self._settings.vehicle
+        coasting_m = ego.s_m + ego.speed_mps * settings.lookahead_steps * settings.smpc.step_s
         tracks = worth_predicting(
-            ego, scene.tracks, furthest_m(state, reference, self._settings), self._route, self._settings
+            ego, scene.tracks, max(free.s_m[-1], coasting_m) + _SEEN_BEYOND_M, self._route, settings
         )
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         us = Estimate(own, ego.time_s, ego.accel_mps2, ego.yaw_rate_radps)
         forecasts = self._predictor.forecasts(scene, tracks, us, ego.time_s)
-        forecasts = with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, self._settings)
-        if stop.forecast:
-            forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
-        lap(Stage.PREDICT)
-        plan = self._planner.plan(ego.time_s, state, reference, forecasts, stop_m, gain_set, solver, lap, share)
-        self._feasible = plan.solution.status is Status.FEASIBLE
-        reason = self._reason(ego, choice, reference, {"stop line": stop.front_m, "blocked exit": entry_m})
-        return Intent(choice.lane, reason, reference, tuple(forecasts), plan, stop.too_late_for, stop.line)
+        return with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, settings)
 
-    def _reason(self, ego: EgoState, choice: LaneChoice, reference: Reference, fronts_m: dict[str, float]) -> str:
-        stops = fronts_m | {"lane's end": choice.lane_ends_m, "route's end": self._route.curve.length_m}
+    def _reason(self, ego: EgoState, order: Order, free: Reference, fronts_m: dict[str, float]) -> str:
+        move, errand = order.candidate.trial.way.move, order.candidate.trial.errand
+        accel_mps2, route_m = order.reference.accel_mps2[0], self._route.curve.length_m
+        stops = fronts_m | {"lane's end": self._search.lane_ends_m(ego.s_m, move.line.lane), "route's end": route_m}
+        stops["arrival"] = errand.far_m if errand.opens_s > 0 and errand.far_m > ego.s_m else math.inf
         nearest = min(stops, key=stops.__getitem__)
-        if reference.accel_mps2[0] < 0.1 and stops[nearest] - ego.s_m < 5 + ego.speed_mps**2 / 1.5:
+        if accel_mps2 < 0.1 and stops[nearest] - ego.s_m < 5 + ego.speed_mps**2 / 1.5:
             return nearest
-        if choice.speed_cap_mps < ego.speed_mps + 0.2:
-            return "gap"
-        return "bend" if reference.accel_mps2[0] < -0.2 else "cruise"
+        if accel_mps2 < free.accel_mps2[0] - 0.2:
+            return "gap" if move.from_m > ego.s_m else "traffic"
+        return "bend" if accel_mps2 < -0.2 else "cruise"
 
-    def _choose_lane(self, ego: EgoState, scene: Scene, steering: bool) -> LaneChoice:
-        if not steering:
-            self.release()
-            choice = LaneChoice(self._route.nearest_lane(ego.s_m, ego.offset_m))
-            self._references.follow(choice.lane)
-            self._references.make_room(choice.lane, ego.s_m, scene.tracks)
-            return choice
-        choice = self._selector.choose(ego, scene, self._feasible)
-        self._references.make_room(choice.lane, ego.s_m, scene.tracks)
-        if self._shadow and self._lane is None:
-            self._references.follow(self._route.nearest_lane(ego.s_m, ego.offset_m))
-            self._lane = self._route.nearest_lane(ego.s_m, ego.offset_m)
-        if choice.lane != self._lane:
-            slip_rad = self._settings.vehicle.slip_arm_m(ego.speed_mps) * ego.yaw_rate_radps / max(ego.speed_mps, 1.0)
-            slope = math.tan(clamp(ego.heading_error_rad + slip_rad, -0.5, 0.5))
-            self._references.move(choice.lane, ego.s_m, ego.offset_m, slope, ego.speed_mps)
-            self._lane = choice.lane
-        return choice
+    def _pose(self, ego: EgoState) -> Pose:
+        slip_rad = self._settings.vehicle.slip_arm_m(ego.speed_mps) * ego.yaw_rate_radps / max(ego.speed_mps, 1.0)
+        return Pose(float(ego.s_m), float(ego.offset_m), math.tan(clamp(ego.heading_error_rad + slip_rad, -0.5, 0.5)))
 
     def _state(self, ego: EgoState) -> Floats:
         """Brakes stop a car but do not reverse it, which the linear lag would."""

@@ -6,98 +6,37 @@
 4. Leave a follower room.
 5. Comfort and progress.
 
-Weights cannot keep such an order, since enough of a lower good always outweighs a little of a higher. So each step
-below takes a lower good out of the problem.
+Weights cannot keep such an order, since enough of a lower good always outweighs a little of a higher. So a follower's
+room is given up first, and nothing else. If that is not enough, we follow the search's run of least harm.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from smpc.controller.arrays import Floats
 from smpc.controller.policy.feedforward import Slack
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
-from smpc.controller.policy.model import ACCEL, SPEED, S, with_more_braking
+from smpc.controller.policy.model import ACCEL, SPEED
 from smpc.controller.policy.problem import Problem, Solution, Status
-from smpc.controller.policy.rows import VEHICLE_GROUPS, Group
+from smpc.controller.policy.rows import Group
 from smpc.controller.settings import Settings
 
-LIKELY_CONTACT = 0.2
-_OVER_EDGE_M = 0.05
-_FACES_US = 0.5  # cosine
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 
 Solve = Callable[[Problem, Slack], Solution]
 
 
-def least_violation(
-    problem: Problem, ways_on: Iterable[Problem], solve: Solve, reference_mps2: Floats, settings: Settings
-) -> tuple[Problem, Solution]:
-    """`reference_mps2` is how we would accelerate on an empty road.
-
-    `ways_on` are other problems that keep us out of everybody's path. They may leave a follower more room.
-    """
-    chosen, solution = _in_order(problem, solve, reference_mps2, settings)
-    if solution.usable and _crowds_a_follower(problem, solution):
-        for way_on in ways_on:
-            if (further := solve(way_on, Slack.FOLLOWERS)).usable:
-                return way_on, further
-    return chosen, solution
-
-
-def _crowds_a_follower(problem: Problem, solution: Solution) -> bool:
-    too_close = (problem.pushing & (problem.margins(solution.trajectory) < 0)).any(axis=(1, 2))
-    return bool(problem.tree.probability @ too_close >= LIKELY_CONTACT)
-
-
-def _in_order(problem: Problem, solve: Solve, reference_mps2: Floats, settings: Settings) -> tuple[Problem, Solution]:
+def least_violation(problem: Problem, solve: Solve, most_mps2: Floats, settings: Settings) -> tuple[Problem, Solution]:
+    """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
     if problem.pushing.any():
         solution = solve(problem, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):
             return problem, solution
-    # From here on no follower counts, and no violation buys more throttle than an empty road would get.
-    unpushed = replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
-    capped = _capped(unpushed, reference_mps2, settings)
-    solution = _swerves(capped, solve)[0]
-    if not solution.usable or not (_brakes_fully(capped, solution) or _touches(capped, solution.trajectory, settings)):
-        return capped, solution
-    # Steering takes grip from the brakes. So we swerve only where braking alone would hit somebody.
-    braking = _capped(unpushed, np.full(len(reference_mps2), -np.inf), settings)
-    straight = _without_those_ahead(braking)
-    in_line = _swerves(straight, solve)[0]
-    if not in_line.usable or _touches(braking, _at_emergency_limit(in_line.trajectory, settings), settings):
-        swerves = _swerves(braking, solve)
-        missing = (swerve for swerve in swerves if not _touches(braking, swerve.trajectory, settings))
-        return braking, next(missing, swerves[0])
-    return straight, in_line
-
-
-def _swerves(problem: Problem, solve: Solve) -> list[Solution]:
-    """One that keeps to the road; then, if the weights alone would leave it, that one."""
-    weighed = solve(problem, Slack.KEEP_ACTUATORS)
-    edges = problem.rows.active & problem.rows.in_group(Group.ROAD)
-    if not weighed.usable or not (edges & (problem.margins(weighed.trajectory) < -_OVER_EDGE_M)).any():
-        return [weighed]
-    held = solve(problem, Slack.KEEP_ROAD)
-    return [held, weighed] if held.usable else [weighed]
-
-
-def _brakes_fully(problem: Problem, solution: Solution) -> bool:
-    return bool(problem.margins(solution.trajectory)[0, 0, ACCEL_LIMIT_ROW + 1] < _LEEWAY_MPS2)
-
-
-def _without_those_ahead(braking: Problem) -> Problem:
-    """With the braking fixed, a slanted half-plane ahead could only pull us sideways. Those beside us stay."""
-    rows = braking.rows
-    ahead = rows.in_group(Group.COLLISION) & (rows.coefficients[..., S] < -_FACES_US)
-    return replace(braking, rows=replace(rows, active=rows.active & ~ahead))
-
-
-def _at_emergency_limit(trajectory: Floats, settings: Settings) -> Floats:
-    """A plan at the planning limit, as the last check would make it."""
-    reserve_mps2 = settings.limits.hardest_decel_mps2 - settings.limits.decel_mps2
-    return with_more_braking(trajectory, reserve_mps2, settings.smpc.step_s, settings.vehicle.accel_lag_s)
+    # A violated half-plane pulls along its normal, whoever is there. The search has looked at everybody's box.
+    rows = problem.rows
+    others = rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER)
+    capped = _capped(replace(problem, rows=replace(rows, active=rows.active & ~others)), most_mps2, settings)
+    return capped, solve(capped, Slack.KEEP_ACTUATORS)
 
 
 def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
@@ -111,16 +50,3 @@ def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
         constant[:, step, ACCEL_LIMIT_ROW] = min(cap_mps2, settings.limits.accel_mps2)
         settling_mps += smpc.step_s * cap_mps2
     return replace(problem, rows=replace(rows, constant=constant))
-
-
-def _touches(problem: Problem, trajectory: Floats, settings: Settings) -> bool:
-    """Whether the mean is likely to touch some vehicle, with neither the clearance nor any sigma counted."""
-    rows, tree = problem.rows, problem.tree
-    overlaps = rows.active & (problem.margins(trajectory) < -settings.smpc.clearance_m)
-    touches = np.asarray(overlaps.any(axis=1))
-    by_row = tree.probability @ touches[:, [kind.group in VEHICLE_GROUPS for kind in rows.kinds]]
-    by_vehicle = dict(zip((forecast.id for forecast in tree.branched), by_row, strict=False))
-    for other, probability in zip(tree.bystanders, by_row[len(tree.branched) :], strict=True):
-        share = other.forecast.modes[other.mode].probability
-        by_vehicle[other.forecast.id] = by_vehicle.get(other.forecast.id, 0.0) + share * probability
-    return bool(max(by_vehicle.values(), default=0.0) >= LIKELY_CONTACT)

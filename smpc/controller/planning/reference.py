@@ -1,16 +1,15 @@
-"""The trajectory that we would drive on an empty road."""
+"""The trajectory that the QP tracks."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, as_points, slopes
+from smpc.controller.arrays import Floats, slopes
 from smpc.controller.policy.model import ACCEL, ACCEL_CMD, EGO, HEADING, OFFSET, SPEED, YAW_RATE, YAW_RATE_CMD, S
 from smpc.controller.road.curve import Curve
-from smpc.controller.road.occupancy import STATION_M, Stations
+from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings, Vehicle
-
-_BEHIND_M = 40.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,41 @@ class Path:
         turn_per_m = slopes(yaw_rad, s_m[1] - s_m[0]) / np.hypot(stretch, slope)
         return cls(s_m, offset_m, yaw_rad - road_rad, turn_per_m, speed_mps)
 
-    def stations(self, s_m: float, ahead_m: float, curve: Curve, vehicle: Vehicle) -> Stations:
-        grid_m = np.arange(np.floor(s_m - _BEHIND_M), s_m + ahead_m, STATION_M)
-        places_m, road_rad = curve.pose(grid_m, np.interp(grid_m, self.s_m, self.offset_m))
-        yaw_rad = road_rad + np.interp(grid_m, self.s_m, self.heading_rad)
-        return Stations(grid_m, as_points(places_m), yaw_rad, vehicle.length_m, vehicle.width_m)
+
+class Stations(NamedTuple):
+    """Our centre on a path, every metre of the route's arc length."""
+
+    s_m: Floats
+    x_m: Floats
+    y_m: Floats
+    cos: Floats  # of our heading
+    sin: Floats
+    turned_rad: Floats  # so far, to either side
+    offset_m: Floats
+    speed_mps: Floats
+    to_right_edge_m: Floats
+    to_left_edge_m: Floats
+
+    @classmethod
+    def of(cls, path: Path, from_m: float, to_m: float, route: Route) -> "Stations":
+        s_m = np.arange(from_m, to_m)
+        offset_m, speed_mps = np.interp(s_m, path.s_m, path.offset_m), np.interp(s_m, path.s_m, path.speed_mps)
+        (places_m, road_rad), (right_m, left_m) = route.curve.pose(s_m, offset_m), route.edges_m(s_m)
+        yaw_rad, turned_rad = road_rad + np.interp(s_m, path.s_m, path.heading_rad), np.zeros(len(s_m))
+        np.abs(yaw_rad[1:] - yaw_rad[:-1]).cumsum(out=turned_rad[1:])
+        x_m, y_m = places_m.real.copy(), places_m.imag.copy()
+        return cls(
+            s_m,
+            x_m,
+            y_m,
+            np.cos(yaw_rad),
+            np.sin(yaw_rad),
+            turned_rad,
+            offset_m,
+            speed_mps,
+            offset_m - right_m,
+            left_m - offset_m,
+        )
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """The fast loop: builds this tick's problem about the last plan, and solves it with the held gains."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
 from smpc.controller.planning.least_violation import least_violation
-from smpc.controller.planning.passing import HeldSides, Order, Passing
+from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
 from smpc.controller.policy.collision_rows import collision_kinds, fill_collision_rows
@@ -17,10 +17,9 @@ from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, zero_gains
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
 from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, S, with_more_braking
-from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Group, Kind, Rows
-from smpc.controller.policy.system import build_system
+from smpc.controller.policy.system import System, build_system
 from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, fill_terminal_rows
 from smpc.controller.policy.tree import Tree, build_tree
 from smpc.controller.prediction.forecast import Forecast
@@ -94,121 +93,127 @@ class Plan:
 
     @cached
     def _most_violated(self) -> Kind:
-        rows = self.problem.rows
-        violations = np.where(rows.in_group(Group.COMFORT), 0.0, self.solution.multipliers).max(axis=(0, 1))
-        violations[rows.in_group(Group.ACTUATOR)] *= 1e-9
-        return rows.kinds[int(violations.argmax())]
+        """Of the whole problem, by the expected squared shortfall of the mean from the even level."""
+        problem = self.whole or self.problem
+        rows, etas = problem.rows, problem.row_etas(np.full(len(problem.tree.probability), problem.budget.even_eta))
+        short = etas * rows.sigmas(self.gains.covariance(problem.system)) - problem.margins(self.solution.trajectory)
+        weights = np.array([kind.group.value * (kind.group is not Group.ACTUATOR) for kind in rows.kinds])
+        worst = (np.maximum(short, 0.0) * rows.active).max(axis=1) ** 2
+        return rows.kinds[int((problem.tree.probability @ worst * weights).argmax())]
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """At one order, in one tick."""
+
+    time_s: float
+    state: Floats
+    order: Order
+    solver: Solver
+    last: Course | None
+
+    def solve(self, problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
+        sigmas, expected = problem.rows.sigmas(gains.covariance(problem.system)), None
+        if self.last and self.last.multipliers.any():
+            expected = self.last.names.carry_rows(self.last.multipliers, problem) > 0
+        solution = self.solver(problem, sigmas, slack, expected)
+        if not np.isfinite(solution.trajectory).all():
+            solution = replace(solution, status=Status.FAILED)
+        return Plan(problem, solution, gains, source)
 
 
 class SmpcPlanner:
     def __init__(self, settings: Settings, route: Route) -> None:
         self._settings, self._route = settings, route
         self._last: Course | None = None
-        self._held: HeldSides = {}
 
     def plan(
         self,
         time_s: float,
         state: Floats,
-        reference: Reference,
         forecasts: Sequence[Forecast],
-        stop_m: float = math.inf,
+        orders: Iterable[Order],
         gain_set: GainSet | None = None,
         solver: Solver | None = None,
         lap: Lap = untimed,
-        brakes_share: float = 1.0,
-    ) -> Plan:
-        """Tries held gains, LQR gains, the other passing order, and only then the least violation.
+    ) -> tuple[Plan, Order]:
+        """The first of the orders that has a feasible plan; failing that, the least violation of the first."""
+        attempts = []
+        for order in orders:
+            attempt = _Attempt(time_s, state, order, solver or timed_solver(), self._last)
+            attempts.append((plan := self._solved(attempt, forecasts, gain_set, lap), attempt))
+            lap = untimed  # a second order counts as solving
+            if not _unsolved(plan):
+                break
+        plan, attempt = attempts[-1] if attempts[-1][0].solution.usable else attempts[0]
+        if _unsolved(plan):
+            plan = self._least_violation(attempt, plan)
+        if plan.solution.usable:
+            plan = replace(plan, behind=attempt.order.behind(plan.problem.tree))
+            self._last = plan.course
+        return plan, attempt.order
 
-        `brakes_share` is how much of the braking limit the car is measured to deliver.
-        """
+    def _solved(self, attempt: _Attempt, forecasts: Sequence[Forecast], gain_set: GainSet | None, lap: Lap) -> Plan:
+        """With the held gains, or else the LQR's."""
         settings, route, smpc = self._settings, self._route, self._settings.smpc
-        obstacles = Obstacles.of(forecasts, smpc.steps, settings.lookahead_steps)
-        passing = Passing(state, reference, obstacles, self._held, route, settings)
-        tree = self._tree(state, forecasts, obstacles, passing, reference)
-        slots = obstacles.slots(tree)
-        order = passing.choose(slots)
+        time_s, state, order, reference = attempt.time_s, attempt.state, attempt.order, attempt.order.reference
+        tree = self._tree(state, forecasts, order)
         lap(Stage.ORDER)
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
-        limits, collisions = limit_kinds(settings), collision_kinds(tree, passing.followers, passing.trailing)
-
-        def problem_for(order: Order, gated: bool = True, about: Floats = guess) -> Problem:
-            rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), smpc.steps, INPUTS + tree.z_size)
-            first, last, anchors = len(limits), len(limits) + len(collisions), passing.anchors(order, slots, about)
-            fill_limit_rows(rows.part(0, first), guess, tree, route, settings)
-            fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
-            beyond = passing.beyond(order, slots, stop_m, gated)
-            fill_terminal_rows(rows.part(last, None), beyond, settings, brakes_share)
-            rows.constant[..., ACCEL_LIMIT_ROW + 1] *= brakes_share
-            return Problem(time_s, system, rows, smpc)
-
-        def solve(problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
-            sigmas = problem.rows.sigmas(gains.covariance(system))
-            last, expected = self._last, None
-            if last and last.multipliers.any():
-                expected = last.names.carry_rows(last.multipliers, problem) > 0
-            solution = (solver or timed_solver())(problem, sigmas, slack, expected)
-            if not np.isfinite(solution.trajectory).all():
-                solution = replace(solution, status=Status.FAILED)
-            return Plan(problem, solution, gains, source)
-
-        problem = problem_for(order)
+        problem = Problem(time_s, system, self._rows(system, order, guess), smpc)
         lap(Stage.BUILD)
         if smpc.policy == "open-loop":
-            plan = solve(problem, zero_gains(system), "none")
+            plan = attempt.solve(problem, zero_gains(system), "none")
         else:
             fresh = gain_set is not None and time_s - gain_set.time_s <= smpc.gain_max_age_s
-            held = solve(problem, gain_set.fitted(problem), "worker") if gain_set and fresh else None
-            plan = (
-                held
-                if held and not _unsolved(held)
-                else solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
-            )
-        if plan.solution.usable and _brakes_suddenly(plan, state, reference):
+            held = attempt.solve(problem, gain_set.fitted(problem), "worker") if gain_set and fresh else None
+            solved = held if held and not _unsolved(held) else None
+            plan = solved or attempt.solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
+        if plan.solution.usable and (tree.branched or tree.bystanders) and _brakes_suddenly(plan, state, reference):
             # A half-plane beside us gains next to nothing from braking, so it can ask for a lot. Any other is as safe.
-            behind = problem_for(order, about=with_more_braking(guess, _GENTLE_MPS2, smpc.step_s))
-            second = solve(behind, plan.gains, plan.gain_source)
+            behind = self._rows(system, order, with_more_braking(guess, _GENTLE_MPS2, smpc.step_s))
+            second = attempt.solve(replace(problem, rows=behind), plan.gains, plan.gain_source)
             if second.solution.usable and second.solution.mean_cost < plan.solution.mean_cost:
-                plan = second
-        other = passing.alternative(order, slots) if _unsolved(plan) else None
-        if other:
-            second = solve(problem_for(other), plan.gains, plan.gain_source)
-            if second.solution.usable:
-                plan, order = second, other
-        if _unsolved(plan):
-            gains, source = plan.gains, plan.gain_source
-            eased, solution = least_violation(
-                problem,
-                (problem_for(each, gated=False) for each in (order, other) if each),
-                lambda given, slack: solve(given, gains, source, slack).solution,
-                reference.accel_mps2,
-                settings,
-            )
-            plan = Plan(eased, solution, gains, source, whole=problem)
-        if plan.solution.usable:
-            plan = replace(plan, behind=passing.behind(order, slots, stop_m))
-            self._last, self._held = plan.course, passing.held(order, slots, tree.probability)
-        lap(Stage.SOLVE)
+                return second
         return plan
 
-    def _tree(
-        self, state: Floats, forecasts: Sequence[Forecast], obstacles: Obstacles, passing: Passing, reference: Reference
-    ) -> Tree:
+    def _rows(self, system: System, order: Order, about: Floats) -> Rows:
+        """`about` is the trajectory from which the half-planes are chosen."""
+        settings, route, tree, obstacles = self._settings, self._route, system.tree, order.obstacles
+        limits, collisions = limit_kinds(settings), collision_kinds(tree, order.followers, order.trailing)
+        slots, first, last = obstacles.slots(tree), len(limits), len(limits) + len(collisions)
+        rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), settings.smpc.steps, INPUTS + tree.z_size)
+        fill_limit_rows(rows.part(0, first), system.guess, tree, route, settings)
+        anchors = order.anchors(slots, about)
+        fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
+        fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings, order.car.brakes_share)
+        rows.constant[..., ACCEL_LIMIT_ROW + 1] *= order.car.brakes_share
+        return rows
+
+    def _least_violation(self, attempt: _Attempt, plan: Plan) -> Plan:
+        def solve(problem: Problem, slack: Slack) -> Solution:
+            return attempt.solve(problem, plan.gains, plan.gain_source, slack).solution
+
+        eased, solution = least_violation(plan.problem, solve, attempt.order.most_mps2, self._settings)
+        return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
+
+    def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""
+        obstacles, reference = order.obstacles, order.reference
         path, s_m = reference.path, reference.s_m[: self._settings.smpc.steps + 1]
         own_m = self._route.curve.pose(s_m, np.interp(s_m, path.s_m, path.offset_m))[0]
         distances_m = np.abs(obstacles.places_m - own_m).min(axis=1)
-        ranks = np.where(passing.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
-        if not passing.blocks.all():
-            ranks[~(passing.blocks | may_touch(state, obstacles, self._route.curve, self._settings))] = np.inf
+        ranks = np.where(order.blocks, distances_m / (1 + distances_m / _MATTERS_WITHIN_M), distances_m)
+        if not order.blocks.all():
+            ranks[~(order.blocks | may_touch(state, obstacles, self._route.curve, self._settings))] = np.inf
         ranks[np.isfinite(obstacles.stop_at_m)] = 0.0
         by_mode = ranks.tolist()
         rank = {f.id: min(by_mode[(first := obstacles.first[f.id]) : first + len(f.modes)]) for f in forecasts}
         ordered = sorted((f for f in forecasts if rank[f.id] < math.inf), key=lambda forecast: rank[forecast.id])
         count = sum(value < _MATTERS_WITHIN_M for value in rank.values())
-        return build_tree(ordered[:count], ordered[count:], self._settings.smpc, passing.intruders)
+        return build_tree(ordered[:count], ordered[count:], self._settings.smpc, order.intruders)
 
     def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
         """The last plan, shifted in time and matched mode by mode; the reference only at the start."""

@@ -2,6 +2,7 @@
 
 Along the normal n it asks n . (p - o) >= h_other(n) + h_own(n) + clearance, with h the support function of each
 box. That is exact for boxes at the linearisation's headings, and any normal is safe; a poor one only costs room.
+Where the normal turns from one step to the next, each of the two rows also covers its half of the motion between them.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from smpc.controller.settings import Settings, Vehicle
 _FAN = np.exp(2j * np.pi * np.arange(16) / 16)
 _OWN_AXES = np.array([1, 1j, -1, -1j])
 _CLOSE_M, _CLOSE_M_PER_S = 3.0, 2.5
+_SAME_NORMAL = 0.995  # cosine
 _OWN_VARIANCE_M2 = 0.04  # only steers the choice of normal
 
 
@@ -29,6 +31,7 @@ class Anchors(NamedTuple):
     s_m: Floats
     offset_m: Floats
     heading_rad: Floats
+    guess: Floats  # (J, N + 1, 8): as it was before it was moved to those sides
 
 
 class _Pairs(NamedTuple):
@@ -81,6 +84,8 @@ def fill_collision_rows(
         expected_sigmas(obstacles.probability, settings.smpc)[slots, None].repeat(s_m.shape[-1], axis=-1),
     )
     normal, margin_m, variance_m2 = _best_normals(pairs, settings)
+    own_m = curve.pose(anchors.guess[..., S], anchors.guess[..., OFFSET])[0]
+    margin_m -= _swept_m(normal, own_m[:, None] - obstacles.places_m[slots])
     on_road = normal * road_back
     per_s = on_road.real * (1 - offset_m * curve.curvature_per_m(s_m))
     rows.coefficients[..., S], rows.coefficients[..., OFFSET] = per_s.mT, on_road.imag.mT
@@ -91,6 +96,19 @@ def fill_collision_rows(
         rows.coefficients[:, :, slot, INPUTS + place.start : INPUTS + place.start + 2] = -rows.normal[:, :, slot]
     variance_m2[:, : len(tree.branched)] = 0.0  # theirs is in z, where the feedback sees it
     rows.outside_variance[:] = (variance_m2 + obstacles.sensor_variance_m2[slots, None]).mT
+
+
+def _swept_m(normal: Complexes, apart_m: Complexes) -> Floats:
+    """By how much we come closer along each step's normal, within half a step to either side.
+
+    A half-plane that holds at both ends of a step holds all through it, and needs nothing more.
+    """
+    half_m = np.diff(apart_m, axis=-1).conj() / 2
+    turns = (normal[..., 1:] * normal[..., :-1].conj()).real < _SAME_NORMAL
+    swept_m = np.zeros(normal.shape)
+    swept_m[..., :-1] = np.maximum(-(normal[..., :-1] * half_m).real * turns, 0.0)
+    swept_m[..., 1:] = np.maximum(swept_m[..., 1:], (normal[..., 1:] * half_m).real * turns)
+    return swept_m
 
 
 def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats, Floats]:

@@ -110,10 +110,10 @@ def _regulators(
     dynamics = dynamics[..., [YAW_RATE_CMD, OFFSET, HEADING, YAW_RATE]]
     noises = noise_variances(SPEEDS_MPS, noise, step_s)[:, None, _SIDEWAYS, None] * np.eye(3)
 
-    # The three rows, on (command, offset, heading, yaw rate).
+    # The three rows (the nose's offset, lateral acceleration and jerk), on (command, offset, heading, yaw rate).
     speeds_mps = np.maximum(SPEEDS_MPS, np.sqrt(limits.lateral_accel_mps2 / limits.curvature_per_m))[:, None]
     rows = np.zeros((len(SPEEDS_MPS), 1, 3, 4))
-    rows[..., 0, 1], rows[..., 1, 0] = 1.0, speeds_mps
+    rows[..., 0, 1], rows[..., 0, 2], rows[..., 1, 0] = 1.0, vehicle.length_m / 2, speeds_mps
     rows[..., 2, 0] = rate_gains(vehicle, step_s)[1] * speeds_mps
     rows[..., 2, 3] = -rows[..., 2, 0]
     weights = np.array([(offset, 1.0, jerk) for offset in _OFFSET_WEIGHTS * steers for jerk in _JERK_WEIGHTS])
@@ -132,6 +132,7 @@ def _regulators(
         whole = law @ covariance @ law.mT
         worst = np.maximum(worst, ((rows @ whole) * rows).sum(axis=-1))
         covariance = dynamics @ whole @ dynamics.mT + noises
-    worst[..., 0] = np.maximum(worst[..., 0], covariance[..., 0, 0])
+    nose = np.array([1.0, vehicle.length_m / 2, 0.0])
+    worst[..., 0] = np.maximum(worst[..., 0], (nose @ covariance) @ nose)
     offset_m, accel_mps2, jerk_mps3 = np.moveaxis(eta * np.sqrt(worst), -1, 0)
     return _Regulators(offset_m, accel_mps2, jerk_mps3, np.array(laws[::-1])[..., 0, :])

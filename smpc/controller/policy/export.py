@@ -45,6 +45,7 @@ class Policy:
     risk: Floats  # (J,): bound on the probability of violating any one constraint in that mode
     expected_cost: float
     binding: tuple[BindingConstraint, ...]
+    confusion_probability: float = 0.0  # at most, of taking the wrong branch; it too has been taken off epsilon
 
 
 def export_policy(problem: Problem, solution: Solution, gains: Gains) -> Policy:
@@ -90,4 +91,5 @@ def export_policy(problem: Problem, solution: Solution, gains: Gains) -> Policy:
         binding=tuple(
             BindingConstraint(r.label, dict(r.mode), r.step, r.multiplier) for r in solution.binding(problem)
         ),
+        confusion_probability=tree.confusion,
     )

@@ -15,7 +15,6 @@ from smpc.controller.settings import Backend
 TOLERANCE = 1e-4  # in each row's own unit, and relative for the risk
 _ROUNDS = 8
 _NEAR = 0.15
-_KEPT_ROAD_WEIGHT = 1e6  # not hard, since the car may be over the edge already
 _RISK_WEIGHT = 0.01  # pulls eta to the even level, only to make the optimum unique
 
 
@@ -23,7 +22,6 @@ class Slack(Enum):
     NONE = auto()
     FOLLOWERS = auto()  # only a follower's room and the speed limit may give
     KEEP_ACTUATORS = auto()  # the least violation, with actuator limits hard on the mean
-    KEEP_ROAD = auto()  # the same, and nothing is worth taking the mean over the road's edge
     ALL = auto()  # every chance row may give; its multiplier tells the gain search where it hurts
 
 
@@ -82,18 +80,13 @@ def solve_feedforward(
 def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, Floats]:
     """The weight on each row's squared violation, zero where it is hard; and the sigmas to use."""
     if slack is Slack.NONE:
-        return problem.comfort_weights.repeat(sigmas.shape[1], axis=1), sigmas
+        return np.zeros(sigmas.shape), sigmas
     weights = np.array([kind.group.value for kind in problem.rows.kinds])
-    drives = slack in (Slack.KEEP_ACTUATORS, Slack.KEEP_ROAD)
+    drives = slack is Slack.KEEP_ACTUATORS
     if slack is Slack.FOLLOWERS:
         weights = Group.FOLLOWER.value * problem.pushing + weights * problem.rows.in_group(Group.SPEED)
-    elif drives:  # what is left of a follower's rows keeps us from steering into it
-        weights = np.where(problem.rows.in_group(Group.FOLLOWER), Group.COLLISION.value, weights)
-    if slack is Slack.KEEP_ROAD:
-        road = problem.rows.in_group(Group.ROAD)
-        weights, sigmas = np.where(road, _KEPT_ROAD_WEIGHT, weights), sigmas * ~road
     chances = problem.tree.probability[:, None, None] * [kind.probability for kind in problem.rows.kinds]
-    penalties = problem.comfort_weights + np.sqrt(chances) * weights
+    penalties = np.sqrt(chances) * weights
     actuators = problem.rows.in_group(Group.ACTUATOR)
     if drives:
         sigmas = sigmas * ~actuators

@@ -43,7 +43,7 @@ class _Terms(NamedTuple):
     per_speed: Any
     rolling_mps: Any
     curvature: Any  # r / v, which changes at (r' - curvature * acceleration) / v
-    left_m: Any  # for our centre
+    left_m: Any  # for the middle of our nose or tail
     right_m: Any
 
 
@@ -67,7 +67,9 @@ def fill_limit_rows(rows: Rows, guess: Floats, tree: Tree, route: Route, setting
         np.maximum(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m), limits.curvature_per_m
     )
     right_m, left_m = route.edges_m(guess[..., S])
-    half_m = vehicle.width_m / 2 + vehicle.length_m / 2 * np.minimum(np.abs(guess[..., HEADING]), 0.3)
+    # The rows take a corner to swing out in proportion to the heading. At a large one it swings less.
+    turned_rad = np.abs(guess[..., HEADING])
+    half_m = vehicle.width_m / 2 * np.cos(turned_rad) - vehicle.length_m / 2 * (turned_rad - np.sin(turned_rad))
     terms = _Terms(
         np.ones(half_m.shape), speed_mps, 1 / speed_mps, rolling_mps, curvature, left_m - half_m, right_m + half_m
     )
@@ -91,9 +93,12 @@ def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
         (Kind("jerk limit, down", Group.SMOOTHNESS), {ACCEL_CMD: jerk, ACCEL: -jerk}, limits.jerk_mps3),
         (Kind("speed limit", Group.SPEED), {SPEED: -1}, limits.speed_mps),
         (Kind("no reversing", Group.ACTUATOR, chance=False), {SPEED: 1}, 0.0),
-        (Kind("road edge, left", Group.ROAD), {OFFSET: -1}, left_m),
-        (Kind("road edge, right", Group.ROAD), {OFFSET: 1}, -right_m),
     ]
+    for end, arm_m in (("", vehicle.length_m / 2), (", at the rear", -vehicle.length_m / 2)):
+        table += [
+            (Kind(f"road edge, left{end}", Group.ROAD), {OFFSET: -1, HEADING: -arm_m}, left_m),
+            (Kind(f"road edge, right{end}", Group.ROAD), {OFFSET: 1, HEADING: arm_m}, -right_m),
+        ]
     for side, sign in (("left", -1), ("right", 1)):
         table += [
             (

@@ -64,8 +64,8 @@ def linearise(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> 
     """[B A] and c, such that the next state is about [B A] point + c."""
     after = advance(points[..., None, :] + _NUDGES, curve, vehicle, step_s)
     jacobian = (after[..., 1:, :] - after[..., :1, :]).mT / _DIFFERENCE
-    # To second order a car that swerves covers less road. A plan that is short of room must not exploit that.
-    jacobian[..., S - INPUTS, [YAW_RATE_CMD, HEADING, YAW_RATE]] = 0.0
+    # A car that swerves, or runs wide in a bend, covers less road. A plan that is short of room must not exploit that.
+    jacobian[..., S - INPUTS, [YAW_RATE_CMD, OFFSET, HEADING, YAW_RATE]] = 0.0
     return jacobian, after[..., 0, :] - (jacobian @ points[..., None])[..., 0]
 
 

@@ -9,11 +9,18 @@ import numpy as np
 from smpc.controller.arrays import Complexes, Floats, Ints, as_complex
 from smpc.controller.policy.tree import Tree
 from smpc.controller.prediction.forecast import Forecast, Mode
-from smpc.controller.road.occupancy import Boxes
 
 # From xx, xy, yx and yy.
 _ROUND = np.array([0.5, 0.0, 0.0, 0.5])
 _OVAL = np.array([[0.5, 0.0], [0.0, -1.0], [0.0, 0.0], [-0.5, 0.0]])
+
+
+@dataclass(frozen=True)
+class Boxes:
+    position_m: Floats  # (M, T, 2)
+    yaw_rad: Floats  # (M, T)
+    length_m: Floats  # (M, 1)
+    width_m: Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from smpc.controller.arrays import Bools, Entries, Floats, Ints, cached
 from smpc.controller.policy.model import EGO, S
 from smpc.controller.policy.risk import RiskBudget
-from smpc.controller.policy.rows import Group, Rows
+from smpc.controller.policy.rows import Rows
 from smpc.controller.policy.system import System
 from smpc.controller.policy.tree import ModeKey, Tree
 from smpc.controller.settings import Smpc
@@ -32,7 +32,7 @@ class Problem:
 
     @cached
     def budget(self) -> RiskBudget:
-        return RiskBudget.of(self.settings.epsilon, self.tree.dropped)
+        return RiskBudget.of(self.settings.epsilon, self.tree.dropped, self.tree.confusion)
 
     @property
     def allocates_risk(self) -> bool:
@@ -77,12 +77,6 @@ class Problem:
         """(J, N + 1, R): the rows by which a vehicle behind us asks us to stay ahead of it."""
         trailing = np.array([kind.trails_us for kind in self.rows.kinds])
         return self.rows.active & trailing & (self.rows.coefficients[..., S] > _PUSHES)
-
-    @cached
-    def comfort_weights(self) -> Floats:
-        """(J, 1, R): zero for a real constraint."""
-        weights = self.settings.weights.comfort_gap * self.rows.in_group(Group.COMFORT)
-        return self.tree.probability[:, None, None] * weights
 
 
 @dataclass(frozen=True)

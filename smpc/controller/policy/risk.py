@@ -32,18 +32,19 @@ def expected_sigmas(probability: Floats, settings: Smpc) -> Floats:
 class RiskBudget:
     """Phi is concave for eta >= 0, so its chords lie below it; a chord carried past its knots would not."""
 
-    total: float  # eps, less the probability of the dropped modes
+    total: float  # eps, less the probability of the dropped modes and of the wrong branch
     even_eta: float  # the level at which every mode bears the same risk
     knots: Floats
     tails: Floats  # 1 - Phi at the knots
 
     @classmethod
-    def of(cls, epsilon: float, dropped: float) -> "RiskBudget":
-        even, highest = sigmas_for([(epsilon - dropped) / (1 - dropped), epsilon / 50])
+    def of(cls, epsilon: float, dropped: float, confusion: float = 0.0) -> "RiskBudget":
+        total = epsilon - dropped - confusion
+        even, highest = sigmas_for([total / (1 - dropped), epsilon / 50])
         span = max(3.5, highest) - even
         below, above = (0.0, 0.4, 0.65, 0.85, 1.0), (0.15, 0.35, 0.6, 1.0)
         knots = np.array([even * share for share in below] + [even + span * share for share in above])
-        return cls(epsilon - dropped, even, knots, ndtr(-knots))
+        return cls(total, even, knots, ndtr(-knots))
 
     @property
     def max_eta(self) -> float:

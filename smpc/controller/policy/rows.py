@@ -21,7 +21,6 @@ class Group(Enum):
     STOPPING = 3e2
     FOLLOWER = 1e2  # its driver sees us, so it must not push us into what is ahead
     SPEED = 2e1
-    COMFORT = 0.0  # no constraint at all: its violation is a term of the cost
 
 
 VEHICLE_GROUPS = (Group.COLLISION, Group.FOLLOWER)

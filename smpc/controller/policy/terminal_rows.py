@@ -11,12 +11,9 @@ from smpc.controller.policy.rows import Group, Kind, Rows
 from smpc.controller.settings import Settings
 
 _CHORDS = 8
-_COMFORT_CHORDS = 4
-_COMFORT_SHARE = 0.45  # of the braking limit
 
 TERMINAL_KINDS = [
     *(Kind(f"room to stop, {i + 1}", Group.STOPPING) for i in range(_CHORDS)),
-    *(Kind(f"comfort gap, {i + 1}", Group.COMFORT, chance=False) for i in range(_COMFORT_CHORDS)),
     Kind("clearing before crossing traffic", Group.STOPPING),
 ]
 
@@ -26,25 +23,15 @@ class Beyond:
     """What lies after the horizon, per joint mode. Limits are on the arc length of our centre; +inf is none."""
 
     limit_m: Floats  # (J, T - N): at each later step
-    comfort_limit_m: Floats  # (J, T): at every step, those of the horizon too
     fixed_limit_m: Floats  # (J,): a stop line or the route's end, for all time
     clear_after_s: Floats  # (J,): so long after the horizon, at constant speed ...
     clear_m: Floats  # ... we must have reached this, to pass before a crossing vehicle; -inf is none
 
 
 def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings, brakes_share: float = 1.0) -> None:
-    steps, gentle_mps2 = settings.smpc.steps, _COMFORT_SHARE * brakes_share * settings.limits.decel_mps2
     # Weak brakes need longer than we look ahead, so the last limit holds for all later time.
     fixed_m = np.minimum(beyond.fixed_limit_m, beyond.limit_m[:, -1])[:, None]
-    _add_chords(rows, slice(0, _CHORDS), beyond.limit_m, fixed_m, brakes_share * settings.stop_decel_mps2, settings)
-    if settings.smpc.weights.comfort_gap > 0:
-        later_m = beyond.comfort_limit_m[:, steps:]
-        _add_chords(rows, slice(_CHORDS, -1), later_m, np.inf, gentle_mps2, settings)
-        # Within the horizon the first of these rows is free, and holds the gap itself.
-        within_m = beyond.comfort_limit_m[:, 1:steps]
-        rows.active[:, 1:steps, _CHORDS] = limited = np.isfinite(within_m)
-        rows.coefficients[:, 1:steps, _CHORDS, S] = -1.0
-        rows.constant[:, 1:steps, _CHORDS] = np.where(limited, within_m, 0.0)
+    _add_chords(rows, beyond.limit_m, fixed_m, brakes_share * settings.stop_decel_mps2, settings)
 
     clearing = np.isfinite(beyond.clear_m)
     rows.coefficients[:, -1, -1, S], rows.coefficients[:, -1, -1, SPEED] = 1.0, beyond.clear_after_s
@@ -52,17 +39,15 @@ def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings, brakes_sh
     rows.active[:, -1, -1] = clearing
 
 
-def _add_chords(
-    rows: Rows, part: slice, limit_m: Floats, fixed_m: Floats | float, decel_mps2: float, settings: Settings
-) -> None:
+def _add_chords(rows: Rows, limit_m: Floats, fixed_m: Floats, decel_mps2: float, settings: Settings) -> None:
     """s <= g(w), with w = speed + lag * acceleration. g is concave, so its chords lie inside; tangents do not."""
     lag_s, limits = settings.vehicle.accel_lag_s, settings.limits
-    top_mps, chords = limits.speed_mps + lag_s * limits.accel_mps2, len(rows.kinds[part])
-    knots_mps, covered_m, stops_m = _braking(top_mps, chords, decel_mps2, lag_s, limit_m.shape[1], settings.smpc.step_s)
+    top_mps, part = limits.speed_mps + lag_s * limits.accel_mps2, slice(0, _CHORDS)
+    knots_mps, covered_m, stops_m = _braking(top_mps, decel_mps2, lag_s, limit_m.shape[1], settings.smpc.step_s)
     bounds_m = np.minimum((limit_m[:, None] - covered_m).min(axis=-1), fixed_m - stops_m)
     bounded = np.isfinite(bounds_m[:, :1])
     bounds_m = np.where(bounded, bounds_m, 0.0)
-    slopes_s = (bounds_m[:, 1:] - bounds_m[:, :-1]) * (chords / top_mps)
+    slopes_s = (bounds_m[:, 1:] - bounds_m[:, :-1]) * (_CHORDS / top_mps)
     coefficients, active = rows.coefficients[:, -1, part], rows.active[:, -1, part]
     coefficients[..., S], coefficients[..., SPEED], coefficients[..., ACCEL] = (-1.0, slopes_s, slopes_s * lag_s)
     rows.constant[:, -1, part] = bounds_m[:, :-1] - slopes_s * knots_mps[:-1]
@@ -72,13 +57,13 @@ def _add_chords(
 
 @lru_cache(maxsize=8)
 def _braking(
-    top_mps: float, chords: int, decel_mps2: float, lag_s: float, times: int, step_s: float
+    top_mps: float, decel_mps2: float, lag_s: float, times: int, step_s: float
 ) -> tuple[Floats, Floats, Floats]:
     """The knots in w, and from each the distance at each time and to rest.
 
     Braking at b through the lag, speed never exceeds w + lag * b - b t. That bounds the distance by any time.
     """
-    knots_mps = np.linspace(0.0, top_mps, chords + 1)
+    knots_mps = np.linspace(0.0, top_mps, _CHORDS + 1)
     start_mps = knots_mps[:, None] + lag_s * decel_mps2
     braking_s = np.minimum(np.arange(times) * step_s, start_mps / decel_mps2)
     return knots_mps, start_mps * braking_s - decel_mps2 * braking_s**2 / 2, start_mps[:, 0] ** 2 / (2 * decel_mps2)

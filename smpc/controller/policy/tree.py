@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.policy.branching import branching
 from smpc.controller.policy.model import STATES
 from smpc.controller.policy.risk import DROPPED_SHARE
 from smpc.controller.prediction.forecast import Forecast
@@ -17,6 +18,7 @@ from smpc.controller.settings import Smpc
 MAX_BRANCHED = 4
 _MAX_PRODUCT = 4096
 _INTRUDERS_SHARE = 0.4  # of eps, at most, on top of DROPPED_SHARE
+_CONFUSION_SHARE = 0.15  # likewise, for taking the wrong branch
 
 ModeName = tuple[str, str]  # vehicle id and mode name
 ModeKey = tuple[ModeName, ...]  # of each branched vehicle
@@ -39,6 +41,7 @@ class Tree:
     dropped: float
     nodes: Ints  # (J, N): modes with the same number share that input; numbers rise with the step
     bystanders: tuple[Bystander, ...]
+    confusion: float = 0.0  # a bound on the probability of taking the wrong branch
 
     @cached
     def keys(self) -> tuple[ModeKey, ...]:
@@ -134,9 +137,9 @@ def build_tree(
     choices = np.array(np.unravel_index(kept, shape)).T if branched else np.zeros((1, 0), dtype=np.intp)
 
     spare = max(allowance - (math.fsum(joint) - (1 - dropped)), 0.0)
-    bystanders = [b for f in unbranched for b in _bystanders(f, chances[f.id], dropped, spare, settings)]
-    nodes = _nodes(branched, choices, settings)
-    return Tree(tuple(branched), choices, np.array(joint)[kept], dropped, nodes, tuple(bystanders))
+    nodes, confusion = _nodes(branched, choices, settings)
+    bystanders = [b for f in unbranched for b in _bystanders(f, chances[f.id], dropped + confusion, spare, settings)]
+    return Tree(tuple(branched), choices, np.array(joint)[kept], dropped, nodes, tuple(bystanders), confusion)
 
 
 def _without_rarest(
@@ -175,14 +178,17 @@ def _unlikely(probabilities: list[float], allowance: float) -> int:
     return bisect_right(list(accumulate(sorted(probabilities))), allowance)
 
 
-def _nodes(branched: Sequence[Forecast], choices: Ints, settings: Smpc) -> Ints:
-    """An input may depend on the mode one step after the modes could be told apart."""
-    codes = np.zeros((len(choices), settings.steps), dtype=np.intp)
+def _nodes(branched: Sequence[Forecast], choices: Ints, settings: Smpc) -> tuple[Ints, float]:
+    """An input may depend on the mode one step after the modes could be told apart. Also the chance of erring."""
+    codes, confusion = np.zeros((len(choices), settings.steps), dtype=np.intp), 0.0
     shared = settings.steps if settings.policy == "open-loop" else settings.shared_steps
     if shared < settings.steps:
         for forecast, chosen in zip(branched, choices.T, strict=True):
-            codes[:, shared:] *= int(forecast.tree.max()) + 1
-            codes[:, shared:] += forecast.tree[chosen, shared - 1 : settings.steps - 1]
+            kept = np.array(sorted(set(chosen.tolist())))
+            labels, own = branching(forecast, kept, _CONFUSION_SHARE * settings.epsilon / len(branched))
+            codes[:, shared:] *= int(labels.max()) + 1
+            codes[:, shared:] += labels[kept.searchsorted(chosen), shared - 1 : settings.steps - 1]
+            confusion += own
     codes += np.arange(settings.steps) * (codes.max() + 1)
     ordered = np.sort(codes, axis=None)
-    return ordered[:-1][ordered[1:] > ordered[:-1]].searchsorted(codes)
+    return ordered[:-1][ordered[1:] > ordered[:-1]].searchsorted(codes), confusion

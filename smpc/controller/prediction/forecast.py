@@ -1,13 +1,10 @@
 """Multi-modal linear time-varying predictions: in mode j, o[k+1] = T[k] o[k] + c[k] + n[k]."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from smpc.controller.arrays import Floats, Ints, cached
-
-_APART_SIGMAS = 3.0
 
 
 @dataclass(eq=False)  # not frozen, which would make each four times as slow to build; nobody changes one
@@ -57,34 +54,3 @@ class Forecast:
     def means(self) -> Floats:
         """(modes, N + 1, d)"""
         return np.array([mode.mean[: len(mode.noise) + 1] for mode in self.modes])
-
-    @cached
-    def tree(self) -> Ints:
-        """The given branches; otherwise two modes part once they overlap no more than equal ones three sigmas apart.
-
-        That is by Bhattacharyya's distance, in which a narrow mode also differs from a wide one about the same mean.
-        """
-        if self.branches is not None:
-            return self.branches
-        count, steps = len(self.modes), np.arange(len(self.modes[0].covariance))
-        if count == 1:
-            return np.zeros((1, len(steps)), dtype=np.intp)
-        first, second = _pairs(count)
-        floor = 1e-6 + (0.0 if self.measurement_std is None else self.measurement_std**2)
-        covariances = np.array([mode.covariance for mode in self.modes]) + np.identity(self.dimension) * floor
-        spread, sizes = (covariances[first] + covariances[second]) / 2, np.linalg.slogdet(covariances).logabsdet
-        apart = (self.means[first] - self.means[second])[..., None]
-        squared = (apart.mT @ np.linalg.solve(spread, apart))[..., 0, 0]
-        squared += 4 * np.linalg.slogdet(spread).logabsdet - 2 * (sizes[first] + sizes[second])
-        alike = np.empty((count, count), dtype=np.intp)  # for how many steps
-        alike[:] = len(steps)
-        alike[first, second] = alike[second, first] = np.logical_and.accumulate(squared < _APART_SIGMAS**2, 1).sum(1)
-        for via in range(count if count > 2 else 0):  # transitive closure: a tree needs classes
-            alike = np.maximum(alike, np.minimum(alike[:, via, None], alike[via]))
-        labels: Ints = (alike[..., None] > steps).argmax(axis=1)
-        return labels
-
-
-@lru_cache(maxsize=32)
-def _pairs(count: int) -> tuple[Ints, ...]:
-    return np.triu_indices(count, 1)

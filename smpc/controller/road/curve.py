@@ -9,6 +9,8 @@ from scipy.spatial import cKDTree
 
 from smpc.controller.arrays import Complexes, Floats, as_complex, as_points, cached, unit_vectors
 
+_SAME_PLACE_M = 1.0
+
 
 def arc_lengths(points_m: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points_m, axis=0), axis=1))])
@@ -78,6 +80,7 @@ class Curve:
         """Arc length and offset of the nearest point.
 
         Where a curve passes a place twice, a window of arc lengths or the vehicle's yaw picks the pass.
+        Of passes that neither tells apart, as on a lap that ends over its start, the first counts.
         """
         knots_m = self.s_m.data  # plain floats, without a copy
         first, last = 0, len(knots_m)
@@ -88,6 +91,9 @@ class Curve:
         distances_m = np.abs(self._places_m[first + 1 : last + 1] - place_m)
         if yaw_rad is not None:
             distances_m += 5.0 * (1 - np.cos(self._heading_rad[first:last] - yaw_rad))
+        if window_m is None:
+            near = distances_m < distances_m.min() + _SAME_PLACE_M
+            distances_m[np.logical_or.accumulate(~near & np.logical_or.accumulate(near))] = np.inf
         s_m, offset_m = self.s_m.item(first + int(distances_m.argmin())), 0.0
         for _ in range(3):  # Newton's method on the distance along the tangent
             centre_m, heading_rad, curvature_per_m = self.at(s_m)

@@ -117,14 +117,16 @@ class Network:
         angled = np.abs(np.cos(headings_rad[found["i"]] - their_rad[found["j"]])) < 0.97
         return np.isin(np.arange(len(points_m)), found["i"][foreign & angled])
 
-    def straight_on(self, name: str, length_m: float, backwards: bool = False) -> list[str]:
-        """The lanelets that follow this one, or lead to it, with the least turning. No loops."""
+    def straight_on(
+        self, name: str, length_m: float, backwards: bool = False, rather: Collection[str] = ()
+    ) -> list[str]:
+        """The lanelets that follow this one, or lead to it: those that we would `rather` take, or the least turning."""
         chain = [name]
         while length_m > 0:
             options = self.predecessors[chain[-1]] if backwards else self[chain[-1]].successors
             if not (fresh := [option for option in options if option not in chain]):
                 break
-            chain.append(min(fresh, key=lambda option: abs(self[option].turn_rad)))
+            chain.append(min(fresh, key=lambda option: (option not in rather, abs(self[option].turn_rad))))
             length_m -= self[chain[-1]].curve.length_m
         return chain[:0:-1] if backwards else chain[1:]
 

@@ -48,7 +48,7 @@ def plan_route(
     # Of lanelets side by side the last one carries the centreline.
     spine = [step for step, after in zip(steps, [*steps[1:], steps[-1]], strict=True) if step.lane == after.lane]
     before = [Step(name, spine[0].lane) for name in network.straight_on(spine[0].lanelet, _BEFORE_M, backwards=True)]
-    after = [Step(name, spine[-1].lane) for name in network.straight_on(spine[-1].lanelet, _AFTER_M)]
+    after = [Step(name, spine[-1].lane) for name in network.straight_on(spine[-1].lanelet, _AFTER_M, rather=goals)]
     spine = [Step(name, lane - spine[-1].lane) for name, lane in (*before, *spine, *after)]
 
     centre_m, beside_m, index = _centreline(network, spine, run_on_m)

@@ -7,8 +7,8 @@ import numpy as np
 from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.stand_ins import foreseen
-from smpc.controller.road.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.road.route import Route
+from smpc.controller.safety.nudges import Nudge, find_nudges, nudge_at, nudged_m
 from smpc.controller.safety.refuge import pick_lane
 from smpc.controller.safety.stopping import Stopping
 from smpc.controller.safety.sweeps import joining

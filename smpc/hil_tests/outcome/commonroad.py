@@ -10,10 +10,9 @@ import numpy as np
 from smpc.firmware_bridge.messages import Track
 from smpc.hil_tests.outcome.referee import Referee
 from smpc.hil_tests.outlines import Areas, corners, flanks
-from smpc.hil_tests.world.recorded import ReplayedWorld
+from smpc.hil_tests.world.recorded import SLIVER_M, ReplayedWorld
 
 OFF_ROAD_M = 0.3  # more fails our own checks
-SLIVER_M = 0.05  # more is unsolved. Lanelets leave gaps of up to twice this between them
 LEAST_PROGRESS = 0.5
 _LEAST_WAY_M = 20.0
 

@@ -17,7 +17,7 @@ def _lateral_mps2(outcome: Outcome) -> Floats:
 
 def drive_metrics(outcome: Outcome) -> dict[str, Any]:
     """Those that need no other drive, and what `relative_metrics` needs of this one. All are plain values."""
-    samples = outcome.rig.referee.samples
+    samples, world = outcome.rig.referee.samples, outcome.rig.world
     times_s = np.array([sample.time_s for sample in samples])
 
     def mean_jerk(accels_mps2: Floats) -> float:
@@ -29,6 +29,9 @@ def drive_metrics(outcome: Outcome) -> dict[str, Any]:
         "lateral_jerk_mps3": mean_jerk(_lateral_mps2(outcome)),
         "feasible_pct": outcome.summary()["feasible_pct"] or 0.0,  # one that never engaged had no feasible tick
         "closest_distance_m": min(centres_m, default=None),
+        "imposed_decel_mps2": max(
+            (d.braked_for_mps2.get(world.ego.id, 0.0) for d in world.drivers.values()), default=0.0
+        ),
         "solve_ms": float(np.mean([record.tick_ms for record in outcome.records])),
         "goal_s": outcome.rig.referee.goal_s,
         "peak_lateral_mps2": float(np.abs(_lateral_mps2(outcome)).max()),

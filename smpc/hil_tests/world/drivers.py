@@ -38,8 +38,9 @@ class OtherDriver:
         self._change_from_m = self._s_m
         self._wander_mps2 = 0.0
         self._wander = rng.uniform(0, 2 * math.pi), rng.uniform(40, 80)
-        self._seen_mps2: deque[float] = deque([math.inf], maxlen=round(spec.reaction_s / STEP_S) + 1)
+        self._seen: deque[tuple[float, str]] = deque([(math.inf, "")], maxlen=round(spec.reaction_s / STEP_S) + 1)
         self._accel_mps2 = 0.0
+        self.braked_for_mps2: dict[str, float] = {}  # by id, the hardest braking that another has made it do
         self.lights: dict[str, LightPhase] = {}  # the phases that its behaviour has set
         self.track = self._track()
 
@@ -51,15 +52,19 @@ class OtherDriver:
         """Until time zero it only holds its speed, so that the scenario starts as written."""
         if time_s >= 0:
             self._begin_actions(time_s, ego_s_m)
-            self._seen_mps2.append(self._avoiding_mps2(others))
+            self._seen.append(self._avoiding(others))
             self._wander_mps2 += (
                 -STEP_S * self._wander_mps2 + _ACCEL_WANDER_MPS2 * math.sqrt(2 * STEP_S) * self._rng.normal()
             )
-            wanted_mps2 = min(self._own_mps2(), self._seen_mps2[0])
+            own_mps2, (avoiding_mps2, whom) = self._own_mps2(), self._seen[0]
+            wanted_mps2 = min(own_mps2, avoiding_mps2)
             if self._spec.process_noise:
                 self._disturb(wanted_mps2)
             else:
                 self._accel_mps2 += clamp(wanted_mps2 - self._accel_mps2, -10 * STEP_S, 10 * STEP_S)
+            if avoiding_mps2 < own_mps2 and self._speed_mps > 0:
+                braking_mps2 = min(-self._accel_mps2, -avoiding_mps2)
+                self.braked_for_mps2[whom] = max(self.braked_for_mps2.get(whom, 0.0), braking_mps2)
         speed_mps = max(self._speed_mps + STEP_S * self._accel_mps2, 0.0)
         self._s_m += STEP_S * (self._speed_mps + speed_mps) / 2
         self._speed_mps = speed_mps
@@ -111,9 +116,9 @@ class OtherDriver:
         bend_mps2 = float(((_LATERAL_ACCEL_MPS2 / bends - speed_mps**2) / (2 * _BENDS_AHEAD_M)).min())
         return max(bend_mps2, -3.0) if bend_mps2 < -1.0 or bends[0] > _TIGHT_PER_M else math.inf
 
-    def _avoiding_mps2(self, others: Sequence[Track]) -> float:
-        """The interaction term of the intelligent driver model, for anything that reaches into its corridor."""
-        spec, own, least_mps2 = self._spec, self.track, math.inf
+    def _avoiding(self, others: Sequence[Track]) -> tuple[float, str]:
+        """The interaction term of the intelligent driver model, for whoever reaches into its corridor; and who."""
+        spec, own, least = self._spec, self.track, (math.inf, "")
         for other in others:
             if (
                 other is own
@@ -131,8 +136,8 @@ class OtherDriver:
             gap_m = s_m - self._s_m - spec.length_m / 2 - float(box_support(other.length_m, other.width_m, cos, sin))
             closing_mps = self._speed_mps - max(other.speed_mps * cos, 0.0)
             wanted_m = _STANDSTILL_GAP_M + max(self._speed_mps * (spec.headway_s + closing_mps / 3.5), 0.0)
-            least_mps2 = min(least_mps2, 1.5 * (1 - (wanted_m / max(gap_m, 0.1)) ** 2))
-        return max(least_mps2, -spec.max_brake_mps2)
+            least = min(least, (1.5 * (1 - (wanted_m / max(gap_m, 0.1)) ** 2), other.id))
+        return max(least[0], -spec.max_brake_mps2), least[1]
 
     def _lane_offset_m(self, s_m: float) -> float:
         start_m, end_m, length_m = self._change

@@ -4,11 +4,18 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from smpc.controller.files.text import InputError
-from smpc.firmware_bridge.messages import LightPhase, Track
-from smpc.hil_tests.scenario.commonroad import CommonRoad, read_commonroad
-from smpc.hil_tests.world.on_map import TRAFFIC_STEP_S, MapWorld, Start, traffic_scenario
+import numpy as np
 
+from smpc.controller.files.text import InputError
+from smpc.controller.settings import Arrival
+from smpc.firmware_bridge.messages import LightPhase, Track
+from smpc.hil_tests.outlines import Areas
+from smpc.hil_tests.scenario.commonroad import CommonRoad, read_commonroad
+from smpc.hil_tests.scenario.goal import Goal
+from smpc.hil_tests.world.on_map import TRAFFIC_STEP_S, MapWorld, Start, traffic_scenario
+from smpc.hil_tests.world.truth import STEP_S
+
+SLIVER_M = 0.05  # lanelets leave gaps of up to twice this between them
 CAR_M = (4.508, 1.610)  # CommonRoad's vehicle 2, which is our plant
 
 
@@ -23,7 +30,31 @@ class ReplayedWorld(MapWorld):
         self.goal_lanelets = _goal_lanelets(file)
         wanted_mps = max(goal.speed_mps[1] if goal.speed_mps else math.inf for goal in problem.goals)
         super().__init__(scenario, file.network, start, self.goal_lanelets, seed, max(wanted_mps, start.speed_mps + 2))
+        arrival = next(filter(None, (self._arrival(goal) for goal in problem.goals)), None)
+        controller = scenario.controller.model_copy(update={"arrival": scenario.controller.arrival or arrival})
+        self.scenario = scenario.model_copy(update={"controller": controller})
         self._others: list[Track] = []
+
+    def _arrival(self, goal: Goal) -> Arrival | None:
+        """The goal in the controller's terms: the first stretch ahead on which the route's lane lies inside it."""
+        route, s_m = self.route, self.route.curve.s_m
+        inside = s_m > self.start_s_m
+        if goal.areas_m:
+            lane_m = route.curve.position_m(s_m, route.lane_offset_m(s_m, route.values["lane"]))
+            inside &= Areas(goal.areas_m).outside_m(lane_m.tolist()) <= SLIVER_M
+        if not inside.any():
+            return None
+        first = int(inside.argmax())
+        last = first + int(np.logical_and.accumulate(inside[first:]).sum()) - 1
+        engaged_s, (slowest_mps, fastest_mps) = self.engage_step * STEP_S, np.clip(goal.speed_mps or (0, 45), 0, 45)
+        return Arrival(
+            from_m=s_m[first] if first and s_m[first - 1] > self.start_s_m else 0.0,
+            to_m=s_m[last],
+            earliest_s=max(goal.time_s[0] - engaged_s, 0.0),
+            latest_s=goal.time_s[1] - engaged_s,
+            slowest_mps=slowest_mps,
+            fastest_mps=fastest_mps,
+        )
 
     @property
     def others(self) -> list[Track]:

@@ -1,12 +1,11 @@
 """The paper's table: both road scenarios, every policy, the same starts."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from smpc.hil_tests.outcome.metrics import drive_metrics, relative_metrics
 from smpc.tools.benchmarks.drives import drive, drive_job
 from smpc.tools.benchmarks.intervals import mean_and_interval, wilson_interval
-from smpc.tools.campaign.job import Result
 from smpc.tools.campaign.runner import Progress, Runner
 
 SCENARIOS = ("left-turn", "lane-change")
@@ -38,25 +37,43 @@ def _measure(scenario: str, seed: int, overrides: Sequence[str]) -> dict[str, An
     return outcome.summary() | drive_metrics(outcome)
 
 
-def bench_table(
-    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
-) -> dict[str, Any]:
-    seeds = range(first_seed, first_seed + runs)
-    drivers = {_EMPTY_ROAD: ["vehicles={}", "smpc.policy=blind"]} | {p: [f"smpc.policy={p}"] for p in POLICIES}
+class Paired(NamedTuple):
+    """One driver in one scenario."""
+
+    runs: list[dict[str, Any]]  # those that came to their end, with their figures against the empty road
+    failed_seeds: list[int]
+
+
+def paired_runs(
+    runner: Runner, drivers: dict[str, list[str]], seeds: range, overrides: Sequence[str], advance: Progress
+) -> dict[tuple[str, str], Paired]:
+    """By scenario and driver. A driver is a name and its settings."""
     jobs = {
         (scenario, driver, seed): drive_job(
             f"{scenario}, {driver}, seed {seed}", _measure, scenario, seed, [*overrides, *own]
         )
         for scenario in SCENARIOS
         for seed in seeds
-        for driver, own in drivers.items()
+        for driver, own in ({_EMPTY_ROAD: ["vehicles={}", "smpc.policy=blind"]} | drivers).items()
     }
     results = dict(zip(jobs, runner.run(list(jobs.values()), advance), strict=True))
-    rows = []
-    for scenario in SCENARIOS:
-        for policy in POLICIES:
-            pairs = {seed: (results[scenario, policy, seed], results[scenario, _EMPTY_ROAD, seed]) for seed in seeds}
-            rows.append(_row(scenario, policy, pairs))
+    paired = {(scenario, driver): Paired([], []) for scenario in SCENARIOS for driver in drivers}
+    for (scenario, driver), (runs, failed_seeds) in paired.items():
+        for seed in seeds:
+            own, reference = results[scenario, driver, seed], results[scenario, _EMPTY_ROAD, seed]
+            if own.done:
+                runs.append(own.value | (relative_metrics(own.value, reference.value) if reference.done else {}))
+            if own.failures:
+                failed_seeds.append(seed)
+    return paired
+
+
+def bench_table(
+    runner: Runner, runs: int, first_seed: int, overrides: Sequence[str], advance: Progress
+) -> dict[str, Any]:
+    drivers = {policy: [f"smpc.policy={policy}"] for policy in POLICIES}
+    results = paired_runs(runner, drivers, range(first_seed, first_seed + runs), overrides, advance)
+    rows = [_row(scenario, policy, paired, runs) for (scenario, policy), paired in results.items()]
     paper = [
         {"scenario": scenario, "policy": policy, "simulator": "CARLA", **dict(zip(METRICS, values, strict=True))}
         for (scenario, policy), values in PAPER.items()
@@ -65,27 +82,22 @@ def bench_table(
     return {"rows": rows, "paper_rows": paper, "passed": passed}
 
 
-def _row(scenario: str, policy: str, pairs: dict[int, tuple[Result, Result]]) -> dict[str, Any]:
-    """By seed, the drive and its reference."""
-    runs = [
-        own.value | (relative_metrics(own.value, reference.value) if reference.done else {})
-        for own, reference in pairs.values()
-        if own.done
-    ]
+def _row(scenario: str, policy: str, paired: Paired, seeds: int) -> dict[str, Any]:
+    runs = paired.runs
     collisions = sum(run["collision"] for run in runs)
     statistics = {name: mean_and_interval([run.get(name) for run in runs]) for name in METRICS}
     return {
         "scenario": scenario,
         "policy": policy,
-        "runs": len(pairs),
-        "errors": len(pairs) - len(runs),
+        "runs": seeds,
+        "errors": seeds - len(runs),
         "collisions": collisions,
         "goals_reached": sum(run["goal_reached"] for run in runs),
         **{name: mean for name, (mean, _) in statistics.items()},
         "min_gap_m": min((run["min_gap_m"] or 0.0 for run in runs), default=None),
         "ci95": {"collision_share": wilson_interval(collisions, len(runs))}
         | {name: half for name, (_, half) in statistics.items()},
-        "failed_seeds": [seed for seed, (own, _) in pairs.items() if own.failures],
+        "failed_seeds": paired.failed_seeds,
     }
 
 

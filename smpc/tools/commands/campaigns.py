@@ -25,11 +25,31 @@ def table(campaign: Campaign, runs: Runs = 50) -> None:
 
 @app.command()
 @campaign_command
+def frontier(
+    campaign: Campaign,
+    runs: Runs = 50,
+    epsilon: Annotated[
+        list[float] | None, typer.Option(min=1e-5, max=0.4, help="May be repeated. [default: 0.001 to 0.1]")
+    ] = None,
+) -> None:
+    """Time against risk, by policy and eps. Passes if `proposed` always arrives, with no collision."""
+    from smpc.tools.benchmarks.frontier import EPSILONS, bench_frontier, draw_frontier
+
+    result = campaign.measure("frontier", partial(bench_frontier, epsilon or EPSILONS), runs)
+    if campaign.out:
+        draw_frontier(result, campaign.out / "frontier.png")
+    show(result, campaign.as_json, partial(plain_lines, digits=3))
+
+
+@app.command()
+@campaign_command
 def risk(campaign: Campaign, runs: Runs = 4) -> None:
     """Sample solved policies. Passes if the stated risk is kept, and more than half of it is used."""
     from smpc.tools.benchmarks.risk import bench_risk, risk_lines
 
-    note = "The sampled policy is told the true mode once its tree has branched.\n"
+    note = (
+        "The branch is inferred from the sampled motion. Contacts are of true boxes, between steps and at the edges.\n"
+    )
     show(campaign.measure("risk", bench_risk, runs), campaign.as_json, risk_lines, note)
 
 

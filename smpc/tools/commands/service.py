@@ -53,7 +53,7 @@ def run(
 @app.command("check-config")
 def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a configuration and every file that it names, without opening a device."""
-    from smpc.controller.planning.reference_planner import slowest_cruise
+    from smpc.controller.planning.paths import slowest_cruise
     from smpc.controller.service.config import load_config
 
     given, setup = load_config(file, overrides or [], shadow)

@@ -25,10 +25,19 @@ _REASONS = {
     "cruise": "Following the reference along the route.",
     "bend": "The reference slows for a bend or a lower speed limit.",
     "gap": "The reference drops back to open a gap in the next lane.",
+    "traffic": "The reference holds back for others.",
+    "arrival": "The reference holds back to meet the goal's time.",
     "stop line": "The reference stops at the stop line.",
     "blocked exit": "The reference stops before a junction whose exit has no room for the car.",
     "lane's end": "The reference stops at the lane's end.",
     "route's end": "The reference stops at the route's end.",
+}
+_WAITS = {
+    "stop line": "a green light",
+    "blocked exit": "room beyond the junction",
+    "lane's end": "a gap, since this lane ends",
+    "route's end": "nothing: the route ends here",
+    "arrival": "the goal's time",
 }
 _OUTSIDE = ("vehicle ", "room to stop", "comfort gap", "clearing before", "road edge")
 _NEGLIGIBLE = 0.3  # of a multiplier
@@ -63,7 +72,40 @@ def _as_asked(tick: Mapping[str, Any], step_s: float) -> list[str]:
     sentences = [_action(tick), *list(causes.values())[:_MOST_SENTENCES]]
     if not causes or reason != "cruise":
         sentences.append(reference if causes else f"No constraint shapes the command. {reference}")
-    return sentences + faults
+    return sentences + _searched(tick) + faults
+
+
+def candidate_rows(tick: Mapping[str, Any]) -> list[list[str]]:
+    """What the search weighed, the winner first: the manoeuvre, and its verdict."""
+    return [[_manoeuvre(each), _verdict(each, tick)] for each in tick.get("search", {}).get("candidates", ())]
+
+
+def _manoeuvre(candidate: Mapping[str, Any]) -> str:
+    return f"{candidate['move']}; {candidate['pace'].replace('m/s2', 'm/s²')}"
+
+
+def _verdict(candidate: Mapping[str, Any], tick: Mapping[str, Any]) -> str:
+    if candidate["ruled_out"]:
+        return f"too close to {_case(tick, *candidate['closest'])}" if candidate["closest"] else "beyond the limits"
+    return "no feasible plan" if candidate["no_plan"] else f"costs {candidate['cost_s']:.1f} s"
+
+
+def _searched(tick: Mapping[str, Any]) -> list[str]:
+    if (search := tick.get("search")) is None:
+        return []
+    sentences, (winner, *others) = [], search["candidates"]
+    if waits := search["waiting_for"]:
+        sentences.append(f"Waiting for {_WAITS.get(waits, waits) if isinstance(waits, str) else _case(tick, *waits)}.")
+    if winner["ruled_out"]:
+        sentences.append(f"No manoeuvre keeps the stated risk. This does least harm: {_manoeuvre(winner)}.")
+    elif others:
+        second, why = others[0], _verdict(others[0], tick)
+        if not (second["ruled_out"] or second["no_plan"]):
+            more_s = {name: cost_s - winner["terms_s"].get(name, 0.0) for name, cost_s in second["terms_s"].items()}
+            mostly = f", mostly for {max(more_s, key=more_s.__getitem__)}" if more_s else ""
+            why = f"costs {second['cost_s'] - winner['cost_s']:.1f} s more{mostly}"
+        sentences.append(f"Chosen: {_manoeuvre(winner)}. Next best: {_manoeuvre(second)} ({why}).")
+    return sentences
 
 
 def _action(tick: Mapping[str, Any]) -> str:

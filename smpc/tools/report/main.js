@@ -29,6 +29,12 @@ function listEvents({ ticks, marks }, seek) {
   if (changes.length > MOST_EVENTS) addRow(byId("events"), ["", "", `${changes.length - MOST_EVENTS} more are only on the timeline.`]);
 }
 
+function showCandidates(rows) {
+  const table = byId("candidates");
+  table.replaceChildren();
+  if (rows.length > 1) [["Manoeuvre, the chosen one first", "Verdict"], ...rows].forEach((cells, row) => addRow(table, cells, row ? "td" : "th"));
+}
+
 function showBranches(branches) {
   const table = byId("branches"), percent = (share) => `${+(100 * share).toPrecision(2)} %`;
   table.replaceChildren();
@@ -101,6 +107,7 @@ async function main() {
     byId("state").style.background = STATE_COLOURS[tick.state];
     byId("why").replaceChildren();
     for (const sentence of scene.why) make("li", sentence, byId("why"));
+    showCandidates(scene.candidates);
     showBranches(scene.branches);
     for (const plot of plots) {
       plot.cursor(tick.t);

@@ -18,7 +18,7 @@ from smpc.controller.files.text import InputError, writing
 from smpc.controller.road.lanes import lanes_of_route
 from smpc.controller.service.recording.header import rebuild_road
 from smpc.tools.logs.reader import Log, open_log
-from smpc.tools.report.explain import explain
+from smpc.tools.report.explain import candidate_rows, explain
 from smpc.tools.report.figures import Figures
 
 _HERE = Path(__file__).parent
@@ -120,7 +120,12 @@ def _series(tick: Mapping[str, Any]) -> dict[str, Any]:
         "yaw": tick["yaw_rate_radps"],
         "yawMeasured": tick["measured_yaw_rate_radps"],
         "error": reference and tick["offset_m"] - reference["offset_m"],
-        "risk": 100 * (tick["dropped_probability"] + sum(b["probability"] * b["risk"] for b in branches))
+        "risk": 100
+        * (
+            tick["dropped_probability"]
+            + tick.get("confusion_probability", 0.0)
+            + sum(b["probability"] * b["risk"] for b in branches)
+        )
         if guaranteed
         else None,
         "riskLikeliest": 100 * max(branches, key=lambda b: b["probability"])["risk"] if guaranteed else None,
@@ -138,6 +143,7 @@ def _scene(tick: Mapping[str, Any], step_s: float) -> dict[str, Any]:
         "ego": tick["ego"],
         "vehicles": tick["vehicles"],
         "lights": tick["lights"],
+        "candidates": candidate_rows(tick),
         "predictions": [
             [vehicle, name, mode["probability"], mode["steps"][::2]]
             for vehicle, modes in tick.get("predictions", {}).items()

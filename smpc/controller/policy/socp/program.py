@@ -1,4 +1,4 @@
-"""Proposition 1 in Clarabel's form. Variables: whitened feedforward, gains, eta, each mode's risk, comfort slacks."""
+"""Proposition 1 in Clarabel's form. Variables: whitened feedforward, gains, eta and each mode's risk."""
 
 from typing import NamedTuple
 
@@ -75,14 +75,12 @@ class Program:
         values = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
         margins[np.arange(len(j))[:, None], condensed.columns[j]] = values[:, 0]
         random = (problem.rows.by_chance[r] > 0) & (k > 0)
-        weights = np.broadcast_to(problem.comfort_weights, chosen.shape)[chosen][~random]  # comfort is on the mean
-        diagonal = np.concatenate([np.full(self.first_slack, RIDGE), weights[weights > 0]])
+        diagonal = np.full(self.first_slack, RIDGE)
         diagonal[: self.first_gain] = 1.0
         (rows, columns, entries), lower = problem.risk_rows
         risk = sparse.coo_matrix((entries, (rows, columns)), (len(lower), self.first_slack - self.first_eta))
-        gains = sparse.coo_matrix((len(weights), self.first_eta - self.first_gain))
-        slacks = sparse.identity(len(weights), format="csc")[:, weights > 0]
-        linear = sparse.bmat([[sparse.coo_matrix(margins[~random]), gains, None, slacks], [None, None, risk, None]])
+        gains = sparse.coo_matrix((int((~random).sum()), self.first_eta - self.first_gain))
+        linear = sparse.bmat([[sparse.coo_matrix(margins[~random]), gains, None], [None, None, risk]])
         at_best = problem.best_margins[chosen]
         return Means(j, k, r, margins, at_best, random, linear.tocsr(), np.append(at_best[~random], -lower), diagonal)
 

@@ -8,6 +8,7 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.core import Tick
 from smpc.controller.planning.driver import Intent
+from smpc.controller.planning.explanation import explanation
 from smpc.controller.policy.gains import Gains, GainSet
 from smpc.controller.policy.model import ACCEL_CMD, OFFSET, SPEED, YAW_RATE_CMD, S
 from smpc.controller.policy.problem import Names
@@ -73,7 +74,9 @@ def _plan(intent: Intent, route: Route) -> dict[str, Any]:
                 for name in ("offset_m", "speed_mps", "turn_per_m")
             },
         },
+        "search": explanation(intent),
         "dropped_probability": tree.dropped,
+        "confusion_probability": tree.confusion,
         "branches": [
             {"modes": dict(key), "probability": p, "eta": eta, "risk": risk, "nodes": nodes, "steps": steps}
             for key, p, eta, risk, nodes, steps in zip(

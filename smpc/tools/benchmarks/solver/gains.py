@@ -49,8 +49,7 @@ def socp_cost(problem: Problem) -> tuple[float | None, float | None]:
         return None, None
     cost = true_cost(problem, solution.gains)
     if cost is None:
-        short = np.minimum(problem.margins(solution.trajectory), 0.0) * problem.rows.active
-        cost = problem.system.mean_cost(solution.trajectory) + float((problem.comfort_weights * short**2).sum())
+        cost = problem.system.mean_cost(solution.trajectory)
         cost += problem.system.variance_cost(solution.gains.covariance(problem.system))
     return cost, solution.solver_s
 

@@ -1,4 +1,4 @@
-"""Room for a parked car that reaches into our lane, where the lane has that room."""
+"""The fallback's berth round a parked car that reaches into its lane, where the lane has that room."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,0 +1,172 @@
+"""A candidate as the QP needs it: on which side of each mode we stay, and what must be possible after the horizon."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.planning.paths import Way
+from smpc.controller.planning.reference import Reference, Stations
+from smpc.controller.planning.search.bands import bands_of
+from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
+from smpc.controller.planning.search.car import Car, Errand, Start
+from smpc.controller.planning.search.judge import AFTER, BEFORE
+from smpc.controller.planning.search.manoeuvres import Found, waiting_places_m
+from smpc.controller.planning.search.moves import Line, Move
+from smpc.controller.planning.search.paces import Pace, propose_paces
+from smpc.controller.planning.search.picture import SAME_WAY, Picture, picture_of
+from smpc.controller.planning.search.runs import Runs
+from smpc.controller.planning.search.score import Habits
+from smpc.controller.policy.collision_rows import Anchors
+from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
+from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.terminal_rows import Beyond
+from smpc.controller.policy.tree import Tree
+from smpc.controller.prediction.forecast import Forecast
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+
+_SOLVED = 2  # candidates per tick, at most
+_OWN_SIGMAS = 2.0  # of our own error, which a band holds and which the QP's rows add once more
+_CLEARING_SPARE_MPS = 1.0  # likewise, for the error in speed
+_SEEN_M = 50.0  # behind and beyond a given reference
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    candidate: Candidate
+    reference: Reference
+    obstacles: Obstacles
+    picture: Picture
+    start: Start
+    car: Car
+    most_mps2: Floats  # per step, for a plan of least violation
+
+    @cached
+    def blocks(self) -> Bools:
+        """Per mode: whether it is ever on our path, ahead of our tail."""
+        return self.candidate.trial.bands.high_m.max(axis=1) > self.start.s_m - 2 * self.car.half_length_m
+
+    @cached
+    def intruders(self) -> set[tuple[str, str]]:
+        cuts_in = self.blocks & (self.candidate.trial.bands.first_step > 0)
+        return {self.obstacles.names[mode] for mode in cuts_in.nonzero()[0].tolist()}
+
+    @cached
+    def followers(self) -> list[str]:
+        behind = self._goes_our_way & (self.picture.s_m[:, 0] < self.start.s_m - 2 * self.car.half_length_m)
+        return [name for name, mode in self.obstacles.first.items() if behind[mode]]
+
+    @cached
+    def trailing(self) -> set[str]:
+        """One whose front has reached our middle is beside us. It cannot be outrun, and need not see us."""
+        trails = self._goes_our_way & (self.picture.s_m[:, 0] + self.picture.half_length_m < self.start.s_m)
+        return {name for name, mode in self.obstacles.first.items() if trails[mode]}
+
+    @cached
+    def _goes_our_way(self) -> Bools:
+        return self.picture.alignment[:, 0] > SAME_WAY
+
+    @cached
+    def _edges_m(self) -> tuple[Floats, Floats]:
+        """Each (M, T): the most that we may have come while we stay after a mode, and the least while before it.
+
+        The side is that of our first meeting. One whom we pass may meet our path again later.
+        """
+        bands, sides = self.candidate.trial.bands, self.candidate.sides[:, None]
+        there = np.isfinite(bands.low_m)
+        left = np.logical_or.accumulate(~there & np.logical_or.accumulate(there, axis=1), axis=1)
+        behind_us = bands.high_m < self.candidate.trial.runs.s_m[self.candidate.run]
+        after, before = (sides == AFTER) & ~(left & behind_us), (sides == BEFORE) & ~(left & ~behind_us)
+        return np.where(after, bands.low_m, np.inf), np.where(before, bands.high_m, -np.inf)
+
+    @cached
+    def _margins_m(self) -> Floats:
+        """(M, T): what each mode's sigmas come to, along our path."""
+        picture, along = self.picture, np.minimum(self.picture.alignment**2, 1.0)
+        variances_m2 = along * picture.along_std_m**2 + (1 - along) * picture.across_std_m**2
+        return picture.eta[:, None] * np.sqrt(variances_m2)
+
+    def anchors(self, slots: Ints, guess: Floats) -> Anchors:
+        """The guess, moved along the path to the chosen side of each obstacle."""
+        (most_m, least_m), path, points = self._edges_m, self.reference.path, self.car.horizon_steps + 1
+        most_m = np.maximum(np.minimum.accumulate(most_m[:, ::-1], axis=1)[:, ::-1][:, :points], self.start.s_m)
+        least_m = np.maximum.accumulate(least_m[:, :points], axis=1)
+        s_m = np.minimum(np.maximum(guess[:, None, :, S], least_m[slots]), most_m[slots])
+        moved = s_m != guess[:, None, :, S]
+        return Anchors(
+            s_m,
+            np.where(moved, np.interp(s_m, path.s_m, path.offset_m), guess[:, None, :, OFFSET]),
+            np.where(moved, np.interp(s_m, path.s_m, path.heading_rad), guess[:, None, :, HEADING]),
+            guess,
+        )
+
+    def beyond(self, slots: Ints) -> Beyond:
+        """An unlikely cut-in, or a mode whose risk the search has accepted, is left to later ticks."""
+        car, trial, run, picture = self.car, self.candidate.trial, self.candidate.run, self.picture
+        later, own_m = slice(car.horizon_steps, None), _OWN_SIGMAS * car.along_std_m
+        likeliest = picture.likeliest == np.arange(len(picture.eta))
+        cuts_in = self._goes_our_way & (trial.bands.first_step > 0)
+        escaped = trial.verdicts.risk[run] + trial.verdicts.worry[run] == 0
+        counts = (likeliest | (escaped & ~cuts_in))[:, None]
+        # The search keeps the whole margin. With half of it here, the rows bind only when the search was surprised.
+        spare_m = own_m + car.lag_s**2 * car.stop_decel_mps2 / 2 + self._margins_m[:, later] / 2
+        most_m = np.where(counts, self._edges_m[0][:, later] + spare_m, np.inf)[slots].min(axis=1, initial=np.inf)
+        stops_m = self.obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - car.half_length_m
+        # The set asks us to be able to stop, never to back up.
+        here_m = self.start.s_m + min(self.start.speed_mps, 0.1) + 1e-3 + car.lag_s**2 * car.stop_decel_mps2 / 2
+
+        crosses = counts & (picture.alignment[:, later] <= SAME_WAY)
+        s_m, after_s = trial.runs.s_m[run, later], np.arange(most_m.shape[1]) * car.step_s
+        least_m = np.where(crosses, np.minimum(self._edges_m[1][:, later], s_m), -np.inf)
+        least_m = least_m[slots].max(axis=1, initial=-np.inf) - own_m - _CLEARING_SPARE_MPS * after_s
+        tightest = (least_m - s_m).argmax(axis=1)
+        gained_m = s_m[tightest] - s_m[0] - trial.runs.speed_mps[run, car.horizon_steps] * after_s[tightest]
+        return Beyond(
+            limit_m=np.maximum(most_m, here_m),
+            fixed_limit_m=np.maximum(np.minimum(stops_m, trial.errand.stop_m), here_m),
+            clear_after_s=after_s[tightest],
+            clear_m=least_m[np.arange(len(slots)), tightest] - gained_m,
+        )
+
+    def behind(self, tree: Tree) -> tuple[tuple[str, str] | None, ...]:
+        """Per joint mode, the obstacle that limits us most; None where a fixed stop comes first."""
+        if not (slots := self.obstacles.slots(tree)).size:
+            return (None,) * len(slots)
+        s_m = self.reference.s_m
+        rooms_m = (self._edges_m[0] - s_m).min(axis=1)[slots]
+        stops_m = self.obstacles.stop_at_m[slots].min(axis=1, initial=self.candidate.trial.errand.stop_m) - s_m[-1]
+        nearest = np.arange(len(slots)), rooms_m.argmin(axis=1)
+        pairs = zip(slots[nearest].tolist(), (rooms_m[nearest] < stops_m).tolist(), strict=True)
+        return tuple([self.obstacles.names[slot] if limits else None for slot, limits in pairs])
+
+
+def orders_of(found: Found, obstacles: Obstacles, reference: Reference | None = None) -> Iterator[Order]:
+    """The best, and the next unless only that is ruled out. Each tracks its own run, if no reference is given."""
+    (start, picture, free, _, car), best = found.situation, found.candidates[0]
+    for candidate in found.candidates[:_SOLVED]:
+        if best.ruled_out or not candidate.ruled_out:
+            tracked = reference or candidate.reference
+            most_mps2 = np.minimum(candidate.reference.accel_mps2, free.command_mps2[0])
+            yield Order(candidate, tracked, obstacles, picture, start, car, most_mps2)
+
+
+def orders_along(
+    reference: Reference, state: Floats, forecasts: Sequence[Forecast], route: Route, settings: Settings
+) -> list[Order]:
+    """For a reference that is given: the search chooses only the sides, and leaves all steering to the QP."""
+    car, start = Car.of(settings)._replace(leans_m=np.inf), Start(*state[[S, SPEED, ACCEL]].tolist())
+    obstacles = Obstacles.of(forecasts, settings.smpc.steps, settings.lookahead_steps)
+    furthest_m = max(reference.s_m[-1], start.s_m + start.speed_mps * settings.lookahead_steps * car.step_s)
+    stations = Stations.of(reference.path, start.s_m - _SEEN_M, furthest_m + _SEEN_M, route)
+    zeros = np.zeros(len(stations.s_m))
+    way = Way(Move(Line(0)), reference.path, stations, zeros, zeros, zeros > 0)
+    picture = picture_of(obstacles, stations, start.s_m, settings)
+    situation = Situation(
+        start, picture, Runs.of(reference), Habits(np.zeros(len(picture.eta), dtype=np.intp), 0.0, 0.0), car
+    )
+    bands = bands_of(picture, stations, car)
+    paces = propose_paces(Pace(), start.speed_mps, waiting_places_m(start, picture, bands, way, car), car)
+    trial = Trial.of(situation, way, bands, zeros, Errand(), paces, 0.0)
+    return list(orders_of(Found(situation, ranked([trial]), Candidate(trial, 0)), obstacles, reference))

@@ -1,0 +1,169 @@
+"""From a move to its path: where it leads, and how fast limits, bends and the room beside it let us drive there."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from smpc.controller.arrays import Bools, Floats
+from smpc.controller.planning.reference import Path, Stations
+from smpc.controller.planning.search.car import Car
+from smpc.controller.planning.search.moves import Line, Move
+from smpc.controller.planning.search.runs import PREVIEW_S
+from smpc.controller.policy.backends import solve_osqp
+from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_aside_m
+from smpc.controller.road.route import Route
+from smpc.controller.settings import Settings
+
+SPEED_MARGIN_MPS = 0.5
+_SPEED_POINTS = 80
+_RENEW_AFTER_M = 30.0
+_BEHIND_M = 40.0  # for those who follow us
+_GRID_M = 0.5
+_SPREAD = np.hanning(41) / np.hanning(41).sum()
+_CORNER = np.hanning(27) / 8  # over 13 m. It sums to more than 1, since it would flatten a short corner's peak
+_NOSE_SPARE_M = 0.5
+_LATERAL_SHARE = 0.8  # of the limit
+_TWIST_M = 5.0  # over which a change of curvature is measured
+_PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
+
+
+def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]:
+    """The cruising speed where the guarantee costs most of it, and why; where it costs none, the top speed."""
+    s_m, limits, smpc = route.curve.s_m, settings.limits, settings.smpc
+    lateral_mps2 = min(settings.reference.lateral_accel_mps2, _LATERAL_SHARE * limits.lateral_accel_mps2)
+    bend_mps = np.sqrt(lateral_mps2 / np.maximum(np.abs(route.curve.curvatures_per_m), 1e-6))
+    wanted_mps = np.minimum(np.minimum(route.values["speed_mps"], limits.speed_mps - SPEED_MARGIN_MPS), bend_mps)
+    kept_mps = np.minimum(cruise_along_mps(route, s_m, settings), wanted_mps)
+    at = int((wanted_mps - kept_mps).argmax())
+    if wanted_mps[at] - kept_mps[at] < 0.5:
+        return round(float(kept_mps.max()), 1), None
+    return round(float(kept_mps[at]), 1), (
+        f"{kept_mps[at]:.1f} m/s in place of {wanted_mps[at]:.1f}, {s_m[at]:.0f} m along the route. Any faster, the "
+        f"model's noise (smpc.noise: across_m {smpc.noise.across_m:g}, heading_rad {smpc.noise.heading_rad:g}) could "
+        f"not be steered out at epsilon {smpc.epsilon:g} within the {room_aside_m(route, s_m, settings)[at]:.2f} m "
+        "to each side and the lateral limits. Measure that noise on your car, or give the route more shoulder."
+    )
+
+
+class Way(NamedTuple):
+    """A move, laid out on the road."""
+
+    move: Move
+    path: Path
+    stations: Stations
+    to_go_m: Floats  # per station, as are the next two: how far to the left the move still leads, once it has begun
+    over_edge_m: Floats
+    in_junction: Bools
+
+
+class Paths:
+    """Over a stretch of the route that moves on with us."""
+
+    NOT_STATE = ("_kept",)  # left out of a checkpoint
+
+    def __init__(self, settings: Settings, route: Route) -> None:
+        self._settings, self._route, self._car = settings, route, Car.of(settings)
+        limits = settings.limits
+        self._top_mps = limits.speed_mps - SPEED_MARGIN_MPS
+        self._lateral_mps2 = min(settings.reference.lateral_accel_mps2, _LATERAL_SHARE * limits.lateral_accel_mps2)
+        lookahead_m = self._top_mps * (settings.lookahead_steps * settings.smpc.step_s + PREVIEW_S)
+        self._window_m = _RENEW_AFTER_M + max(lookahead_m, self._top_mps**2 / (2 * self._car.decel_mps2) + 50)
+        first = sparse.diags([-1.0, 1.0], [0, 1], shape=(_SPEED_POINTS - 1, _SPEED_POINTS), format="csr")
+        second = first[:-1, :-1] @ first
+        self._speed_hessian = sparse.triu(sparse.eye(_SPEED_POINTS) + 4.0 * second.T @ second, format="csc")
+        self._speed_rows = sparse.vstack([sparse.eye(_SPEED_POINTS), first], format="csc")
+        self._from_m: float | None = None
+        self._kept: dict[tuple[float | None, Move], Way] = {}
+
+    def advance(self, s_m: float, held: Move) -> None:
+        """Forgets every way but the held one and the lanes' own."""
+        if self._from_m is None or not -5 <= s_m - self._from_m <= _RENEW_AFTER_M:
+            self._from_m = float(math.floor(s_m))
+        self._kept = {
+            (from_m, move): way
+            for (from_m, move), way in self._kept.items()
+            if from_m == self._from_m and move in (held, Move(Line(move.line.lane)))
+        }
+
+    def way(self, move: Move) -> Way:
+        if (key := (self._from_m, move)) not in self._kept:
+            plain = move == Move(Line(move.line.lane))
+            self._kept[key] = self._lane_way(move) if plain else self._moved_way(move)
+        return self._kept[key]
+
+    def _lane_way(self, move: Move) -> Way:
+        route, lane, from_m = self._route, move.line.lane, self._from_m or 0.0
+        grid_m = np.arange(from_m - _BEHIND_M, from_m + self._window_m, _GRID_M)
+        offset_m = route.lane_offset_m(grid_m, lane)
+        # Lane widths and counts change in steps; spread each over 20 m.
+        offset_m = np.convolve(offset_m.take(np.arange(-20, len(grid_m) + 20), mode="clip"), _SPREAD, "valid")
+        offset_m += self._inwards_m(grid_m)
+        legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
+        most_mps = np.minimum(legal_mps, cruise_along_mps(route, grid_m, self._settings))
+        # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
+        bends = Path.along(grid_m, offset_m, np.zeros(len(grid_m)), route.curve, self._settings.vehicle)
+        speeds_mps = np.sqrt(self._smooth(grid_m, self._envelope(bends, most_mps)))
+        path = Path.along(grid_m, offset_m, speeds_mps, route.curve, self._settings.vehicle)
+        stations = Stations.of(path, grid_m[0], grid_m[-1], route)
+        half_m, in_junction = self._car.half_length_m, np.zeros(len(stations.s_m), dtype=bool)
+        for entry_m, exit_m in route.junctions_m:
+            in_junction |= (entry_m - half_m < stations.s_m) & (stations.s_m < exit_m + half_m)
+        return Way(move, path, stations, np.zeros(len(in_junction)), np.zeros(len(in_junction)), in_junction)
+
+    def _inwards_m(self, grid_m: Floats) -> Floats:
+        """In a sharp corner the nose swings wide. Where it would near the lane's line, we cut the corner."""
+        vehicle, bends = self._settings.vehicle, self._route.curve.curvature_per_m(grid_m)
+        radius_m = 1 / np.clip(np.abs(bends), 1e-6, 1 / (vehicle.rear_axle_m + vehicle.width_m))
+        rear_m = np.sqrt(radius_m**2 - vehicle.rear_axle_m**2)
+        outer_m = np.hypot(rear_m + vehicle.width_m / 2, vehicle.rear_axle_m + vehicle.length_m / 2) - radius_m
+        inner_m = radius_m - rear_m + vehicle.width_m / 2
+        too_wide_m = outer_m + _NOSE_SPARE_M - self._route.value("lane_width_m", grid_m) / 2
+        inwards_m = np.sign(bends) * np.clip(too_wide_m, 0.0, np.maximum(outer_m - inner_m, 0.0) / 2)
+        return np.convolve(inwards_m, _CORNER, "same")
+
+    def _moved_way(self, move: Move) -> Way:
+        route, settings, line = self._route, self._settings, move.line
+        lane_way = self.way(Move(Line(line.lane)))
+        grid_m, most_mps = lane_way.path.s_m, lane_way.path.speed_mps
+        offset_m = lane_way.path.offset_m + line.aside_m
+        if move.origin:
+            origin_m = self.way(Move(Line(move.origin.lane))).path.offset_m + move.origin.aside_m
+            offset_m += (origin_m - offset_m) * move.offsets_at_m(grid_m) / (move.offsets_m[0] or 1.0)
+        elif move.offsets_m:
+            offset_m += move.offsets_at_m(grid_m)
+        right_m, left_m = route.edges_m(grid_m)
+        rooms_m = np.minimum(offset_m - right_m, left_m - offset_m) - self._car.half_width_m
+        if line.aside_m:  # nearer to the edge, the guarantee allows less speed
+            narrow_mps = cruise_mps(settings, float(np.interp(max(move.to_m, self._from_m or 0.0), grid_m, rooms_m)))
+            most_mps = np.where(grid_m > (move.from_m + move.to_m) / 2, np.minimum(most_mps, narrow_mps), most_mps)
+        path = Path.along(grid_m, offset_m, most_mps, route.curve, settings.vehicle)
+        path = Path(grid_m, offset_m, path.heading_rad, path.turn_per_m, np.sqrt(self._envelope(path, most_mps)))
+        stations = Stations.of(path, grid_m[0], grid_m[-1], route)
+        over_edge_m = np.interp(stations.s_m, grid_m, np.maximum(-rooms_m, 0.0))
+        to_go_m = (lane_way.stations.offset_m + line.aside_m - stations.offset_m) * (stations.s_m >= move.from_m - 1)
+        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction)
+
+    def _envelope(self, path: Path, most_mps: Floats) -> Floats:
+        """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""
+        grid_m, bends = path.s_m, path.turn_per_m
+        twists = np.abs(
+            np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
+        )
+        steering_mps = self._settings.limits.curvature_rate_per_m_s * _TWIST_M / np.maximum(twists, 1e-6)
+        caps = np.minimum(np.minimum(most_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6))
+        up, down = 2 * self._car.accel_mps2 * grid_m, 2 * self._car.decel_mps2 * grid_m
+        envelope = np.minimum.accumulate((caps + down)[::-1])[::-1] - down
+        return np.minimum.accumulate(envelope - up) + up
+
+    def _smooth(self, grid_m: Floats, envelope: Floats) -> Floats:
+        if np.ptp(envelope) < 0.1:
+            return envelope
+        up, down = 2 * self._car.accel_mps2, 2 * self._car.decel_mps2
+        coarse_m, spacing_m = np.linspace(grid_m[0], grid_m[-1], _SPEED_POINTS, retstep=True)
+        highest = np.interp(coarse_m, grid_m, envelope)
+        lower = np.concatenate([np.zeros(_SPEED_POINTS), np.full(_SPEED_POINTS - 1, -down * spacing_m)])
+        upper = np.concatenate([highest, np.full(_SPEED_POINTS - 1, up * spacing_m)])
+        smooth = solve_osqp(self._speed_hessian, -highest, self._speed_rows, lower, upper, 1e-3).x
+        return envelope if smooth is None else np.clip(np.interp(grid_m, coarse_m, smooth), envelope / 2, envelope)

@@ -1,0 +1,85 @@
+"""How close one run comes to one mode."""
+
+import math
+from typing import NamedTuple
+
+from smpc.controller.arrays import Floats
+from smpc.controller.compiled import kernel
+from smpc.controller.planning.reference import Stations
+from smpc.controller.planning.search.bands import Bands, gaps, growth_if_first, middle_m
+from smpc.controller.planning.search.car import Car
+from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+
+FIRST_STEP = 2  # no pace changes where we are any sooner
+_TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
+_MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
+
+
+class Exposure(NamedTuple):
+    """Each at its worst step."""
+
+    risk: float  # the chance of coming within the clearance
+    harm: float  # that, and the chance of touching weighted by the speed of the impact
+    worry: float  # harm that rules nothing out: beyond the horizon, of an unlikely mode that goes our way
+    touch: float  # the chance of touching
+    passes: bool  # whether we come level with it, rather than stay after or before
+
+
+@kernel
+def exposure(
+    s_m: Floats,
+    speeds_mps: Floats,
+    heeds_from: int,
+    picture: Picture,
+    bands: Bands,
+    mode: int,
+    path: Stations,
+    car: Car,
+) -> Exposure:
+    """From the step `heeds_from` on, a driver who goes our way keeps behind us."""
+    risk, harm, worry, touch = 0.0, 0.0, 0.0, 0.0
+    passed, was_ahead, was_there = False, False, False
+    trails = picture.s_m[mode, 0] + picture.half_length_m[mode] < s_m[0] and heeds_from <= car.horizon_steps + 1
+    trails = trails and bands.first_step[mode] == 0 and picture.alignment[mode, 0] > SAME_WAY
+    for step in range(bands.first_step[mode], len(s_m)):
+        low_m, high_m = bands.low_m[mode, step], bands.high_m[mode, step]
+        same_way = picture.alignment[mode, step] > SAME_WAY
+        if low_m > high_m or (same_way and step >= heeds_from):
+            was_there = False
+            continue
+        centre_m = middle_m(picture, bands, mode, step)
+        ahead = s_m[step] > centre_m
+        passes = was_there and ahead != was_ahead  # between two steps, we may have gone right through it
+        passed, was_ahead, was_there = passed or passes, ahead, True
+        if step < FIRST_STEP or not (passes or low_m < s_m[step] < high_m):
+            continue
+        own_m, own_mps = centre_m if passes else s_m[step], speeds_mps[step]
+        close, touches, abreast = _chances(picture, mode, step, path, car, own_m, own_mps, ahead)
+        passed = passed or abreast
+        its_mps = speed_mps(picture, mode, step, car.step_s) * max(picture.alignment[mode, step], 0.0)
+        step_harm = close + touches * (_TOUCH_HARM + _HARM_PER_MPS * abs(own_mps - its_mps))
+        touch = max(touch, touches)
+        if same_way and step > car.horizon_steps and picture.likeliest[mode] != mode:
+            worry = max(worry, step_harm)
+        else:
+            risk, harm = max(risk, close), max(harm, step_harm)
+    if trails:
+        harm = min(harm, risk + touch * (_MOST_FROM_BEHIND - 1))
+    return Exposure(risk, harm, worry, touch, passed)
+
+
+@kernel
+def _chances(
+    picture: Picture, mode: int, step: int, path: Stations, car: Car, s_m: float, own_mps: float, ahead: bool
+) -> tuple[float, float, bool]:
+    """Of coming within the clearance and of touching, both nil beyond the mode's sigmas; and whether we are abreast."""
+    growth = growth_if_first(picture, mode, step) if ahead else 1.0
+    gaps_m, stds_m = gaps(picture, mode, step, path, car, s_m, min(own_mps / car.full_at_mps, 1.0), growth)
+    clear_sigmas, touch_sigmas = -math.inf, -math.inf
+    for axis in range(4):
+        clear_sigmas = max(clear_sigmas, (gaps_m[axis] - car.clearance_m) / stds_m[axis])
+        touch_sigmas = max(touch_sigmas, gaps_m[axis] / stds_m[axis])
+    abreast = picture.alignment[mode, step] > SAME_WAY and gaps_m[0] < car.clearance_m and gaps_m[1] > 0
+    if clear_sigmas >= picture.eta[mode]:
+        return 0.0, 0.0, abreast
+    return math.erfc(clear_sigmas / math.sqrt(2.0)) / 2, math.erfc(touch_sigmas / math.sqrt(2.0)) / 2, abreast

@@ -1,0 +1,54 @@
+"""What a run asks of a driver who ends up behind us."""
+
+import math
+
+from smpc.controller.arrays import Floats
+from smpc.controller.compiled import kernel
+from smpc.controller.planning.search.bands import Bands
+from smpc.controller.planning.search.car import Car
+from smpc.controller.planning.search.exposure import FIRST_STEP
+from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+
+_REACTION_S = 0.8
+_HEEDS_WITHIN_S = 1.5  # by then its braking has told
+# By the intelligent driver model: its gap at rest, its acceleration, and the braking that it likes.
+_GAP_M, _ACCEL_MPS2, _DECEL_MPS2 = 2.0, 1.5, 2.0
+_HARDEST_MPS2 = 8.0
+
+
+@kernel
+def followed(
+    s_m: Floats, speeds_mps: Floats, picture: Picture, bands: Bands, mode: int, car: Car
+) -> tuple[int, float, bool]:
+    """The step from which it heeds us, the braking that it needs, and whether that is because we join its way."""
+    times, first = len(s_m), bands.first_step[mode]
+    while first < times and not (picture.alignment[mode, first] > SAME_WAY and math.isfinite(bands.low_m[mode, first])):
+        first += 1
+    if first == times:
+        return times, 0.0, False
+    heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
+    if picture.changes_lane[mode]:  # it moves in behind us, so the gap is its own choice
+        return heeds_from, 0.0, False
+    seen = 0  # the step at which we are in its way
+    while seen < first and s_m[seen] < bands.low_m[mode, first] + car.half_length_m:
+        seen += 1
+    imposed_mps2 = 0.0
+    for step in range(max(first, FIRST_STEP), times):
+        braking_s = max((step - seen) * car.step_s - _REACTION_S, _REACTION_S)
+        imposed_mps2 = max(imposed_mps2, 2 * (bands.high_m[mode, step] - s_m[step]) / braking_s**2)
+    reacts = min(seen + round(_REACTION_S / car.step_s), times - 1)
+    if seen > 0 and picture.alignment[mode, reacts] > SAME_WAY:
+        imposed_mps2 = max(imposed_mps2, _startled_mps2(s_m[reacts], speeds_mps[reacts], picture, mode, reacts, car))
+    if picture.likeliest[mode] == mode:
+        heeds_from = max(heeds_from, seen + round(_HEEDS_WITHIN_S / car.step_s))
+    return heeds_from, min(imposed_mps2, _HARDEST_MPS2), seen > 0
+
+
+@kernel
+def _startled_mps2(s_m: float, own_mps: float, picture: Picture, mode: int, step: int, car: Car) -> float:
+    """How hard a driver brakes to regain its gap, when we appear ahead of it."""
+    its_mps = speed_mps(picture, mode, step, car.step_s)
+    gap_m = s_m - picture.s_m[mode, step] - picture.half_length_m[mode] - car.half_length_m
+    closing_s = (its_mps - own_mps) / (2 * math.sqrt(_ACCEL_MPS2 * _DECEL_MPS2))
+    wanted_m = _GAP_M + max(its_mps * (2 * car.merge_headway_s + closing_s), 0.0)
+    return _ACCEL_MPS2 * ((wanted_m / max(gap_m, 0.1)) ** 2 - 1)

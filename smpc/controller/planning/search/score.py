@@ -1,0 +1,219 @@
+"""Step 4. What rules a run out, and apart from that, what it costs. Every cost is in seconds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.compiled import kernel
+from smpc.controller.planning.reference import Stations
+from smpc.controller.planning.search.bands import station_at
+from smpc.controller.planning.search.car import Car, Errand
+from smpc.controller.planning.search.judge import BESIDE, Verdicts
+from smpc.controller.planning.search.picture import Picture
+from smpc.controller.planning.search.runs import Runs
+
+TERMS = ("delay", "lateness", "discomfort", "imposed", "readiness", "rules", "change of mind")
+DELAY, LATENESS, DISCOMFORT, IMPOSED, READINESS, RULES, CHANGE_OF_MIND = range(len(TERMS))
+ASTRAY_AT_END_S = 2.0  # for each lane between us and the wanted one when a run ends, at least
+_ASTRAY_PER_S = 0.1  # of that, for each second until then
+
+_SLOWEST_MPS = 4.0  # at which a lost metre is turned into time
+_SOONER = 0.5  # weight of the mean lag, beside the last one
+_MISSED_S, _LATE_SPARE_S = 10.0, 1.0
+_ACCEL_S = 0.03  # per second at 1 m/s2, growing with the square
+_HARSH_S = 0.1  # likewise, for braking beyond our liking
+_USUAL_ACCEL_MPS2 = 1.2  # at which these hold. One who likes more minds less
+_CROWDING_S_PER_S = 2.0
+_JERK_S = 0.01  # likewise at 1 m/s3
+_IMPOSED_S = 0.12  # for 1 m/s2, growing with the square
+_HARD_MPS2, _FORCED_S = 2.5, 4.0  # beyond this braking, one whose way we join costs so much more, likewise
+_ESCAPE_FOR_S = 2.0
+_WORRY_S = 0.5  # per unit of harm
+_HURRY_S = 0.7
+_CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
+_JUNCTION_S_PER_S, _CRAWL_MPS = 0.7, 2.0
+_OFF_ROAD_S_PER_M_S = 10.0
+_OTHER_SIDE_S = 0.4
+_OTHER_COMMAND_S = 0.05  # for 1 m/s2 more or less than the last winner asked now
+
+
+class Ground(NamedTuple):
+    """What the rules say of each station of a path."""
+
+    astray: Floats  # lanes from the wanted one
+    to_go_m: Floats  # to the left, of a move that has begun
+    over_edge_m: Floats
+    in_junction: Bools
+    astray_at_end_s: float  # for each lane that is still to change when the run ends
+
+
+class Habits(NamedTuple):
+    """Of the last winner."""
+
+    sides: Ints  # (M,): on which we passed each mode's owner
+    command_mps2: float
+    astray_at_end_s: float
+
+
+class Scores(NamedTuple):
+    terms_s: Floats  # (runs, terms)
+    harm: Floats  # (runs,): zero unless it is ruled out. Between two that are, this decides first
+    culprit: Ints  # (runs,): the mode that rules it out, or else that costs it most; -1 for none
+
+
+def score(
+    runs: Runs,
+    verdicts: Verdicts,
+    free: Runs,
+    picture: Picture,
+    path: Stations,
+    ground: Ground,
+    habits: Habits,
+    errand: Errand,
+    car: Car,
+) -> Scores:
+    """`free` holds the one run that we would drive on an empty road."""
+    count = len(runs.s_m)
+    scores = Scores(np.zeros((count, len(TERMS))), np.zeros(count), np.full(count, -1))
+    _score(scores, runs, verdicts, free, picture, path, ground, habits, errand, car)
+    return scores
+
+
+@kernel
+def _score(
+    out: Scores,
+    runs: Runs,
+    verdicts: Verdicts,
+    free: Runs,
+    picture: Picture,
+    path: Stations,
+    ground: Ground,
+    habits: Habits,
+    errand: Errand,
+    car: Car,
+) -> None:
+    usual_mps = max(free.speed_mps[0].mean(), _SLOWEST_MPS)
+    for run in range(len(runs.s_m)):
+        s_m, speeds_mps, terms_s = runs.s_m[run], runs.speed_mps[run], out.terms_s[run]
+        out.harm[run], terms_s[READINESS], out.culprit[run] = _risks(verdicts, run, picture, car)
+        terms_s[DELAY] = _delay_s(s_m, runs.kept_mps[run], free, usual_mps, car)
+        terms_s[LATENESS] = _lateness_s(s_m, speeds_mps, path, ground, errand, car)
+        terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + _HURRY_S * runs.hurries[run]
+        terms_s[DISCOMFORT] += _crowding_s(s_m, picture, path, ground, car)
+        terms_s[IMPOSED] = _imposed_s(verdicts, run, picture)
+        terms_s[READINESS] += _escapes_s(verdicts, run, picture, usual_mps)
+        terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
+        terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
+
+
+@kernel
+def _risks(verdicts: Verdicts, run: int, picture: Picture, car: Car) -> tuple[float, float, int]:
+    """A road user whose modes together take more than eps rules the run out. Less is a close call, and has a price."""
+    ruling_harm, close_calls_s, culprit, worst = 0.0, 0.0, -1, 0.0
+    risk, harm = 0.0, 0.0
+    for mode in range(len(picture.eta)):
+        own_harm = picture.probability[mode] * verdicts.harm[run, mode]
+        risk, harm = risk + picture.probability[mode] * verdicts.risk[run, mode], harm + own_harm
+        if own_harm > worst:
+            culprit, worst = mode, own_harm
+        if mode + 1 == len(picture.eta) or picture.owner[mode + 1] != picture.owner[mode]:
+            close_calls_s += _CLOSE_CALL_S * min(risk / car.epsilon, 1.0) ** 2
+            ruling_harm += harm if risk > car.epsilon else 0.0
+            risk, harm = 0.0, 0.0
+    return ruling_harm, close_calls_s, culprit
+
+
+@kernel
+def _delay_s(s_m: Floats, kept_mps: float, free: Runs, usual_mps: float, car: Car) -> float:
+    """Against the empty road: the way lost, and what regaining the speed will lose."""
+    mean_lag_m = free.s_m[0].mean() - s_m.mean()
+    slower_mps = max(free.speed_mps[0, -1] - kept_mps, 0.0)
+    return (free.s_m[0, -1] - s_m[-1] + slower_mps**2 / (2 * car.accel_mps2) + _SOONER * mean_lag_m) / usual_mps
+
+
+@kernel
+def _lateness_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, errand: Errand, car: Car) -> float:
+    """For reaching the goal after its window, or in another lane."""
+    if not 0 <= errand.closes_s < math.inf or not math.isfinite(errand.near_m):
+        return 0.0
+    closes = min(int(errand.closes_s / car.step_s), len(s_m) - 1)
+    at = station_at(path, s_m[closes])
+    wrong_lane_s = _MISSED_S * min(max(4 * ground.astray[at] - 1, 0.0), 1.0)
+    arrival_s, speed_mps = closes * car.step_s, max(speeds_mps[closes], 1.0)
+    for ahead in range(at, station_at(path, errand.near_m)):  # as fast as the road allows, a metre at a time
+        speed_mps = min(math.sqrt(speed_mps**2 + 2 * car.accel_mps2), max(path.speed_mps[ahead], 1.0))
+        arrival_s += 1 / speed_mps
+    arrival_s += max(errand.near_m - path.s_m[-1], 0.0) / max(path.speed_mps[-1], 1.0)
+    arrival_s -= max(s_m[closes] - errand.near_m, 0.0) / speed_mps
+    late_s = max(arrival_s + _LATE_SPARE_S - errand.closes_s, 0.0)
+    return _MISSED_S * late_s / (late_s + 1) + wrong_lane_s * (closes < len(s_m) - 1)
+
+
+@kernel
+def _discomfort_s(accels_mps2: Floats, car: Car) -> float:
+    cost_s = 0.0
+    for step in range(1, len(accels_mps2)):
+        jerk_mps3 = (accels_mps2[step] - accels_mps2[step - 1]) / car.step_s
+        cost_s += car.step_s * (_ACCEL_S * accels_mps2[step] ** 2 + _JERK_S * jerk_mps3**2)
+        cost_s += car.step_s * _HARSH_S * max(-accels_mps2[step] - car.decel_mps2, 0.0) ** 2
+    return cost_s * (_USUAL_ACCEL_MPS2 / car.accel_mps2) ** 2
+
+
+@kernel
+def _crowding_s(s_m: Floats, picture: Picture, path: Stations, ground: Ground, car: Car) -> float:
+    """For steering towards a lane while somebody in it is level with us, however well it would end."""
+    cost_s = 0.0
+    for step in range(len(s_m)):
+        at = station_at(path, s_m[step])
+        to_go_m = ground.to_go_m[at]
+        for mode in range(len(picture.eta) if abs(to_go_m) > car.half_width_m else 0):
+            level = abs(picture.s_m[mode, step] - s_m[step]) < picture.half_length_m[mode] + car.half_length_m
+            there = abs(picture.offset_m[mode, step] - path.offset_m[at] - to_go_m) < 2 * car.half_width_m
+            cost_s += _CROWDING_S_PER_S * car.step_s * picture.probability[mode] * (level and there)
+    return cost_s
+
+
+@kernel
+def _imposed_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
+    cost_s = 0.0
+    for mode in range(len(picture.eta)):
+        braking_mps2 = verdicts.imposed_mps2[run, mode]
+        forced_mps2 = max(braking_mps2 - _HARD_MPS2, 0.0) * verdicts.joins[run, mode]
+        cost_s += picture.probability[mode] * (_IMPOSED_S * braking_mps2**2 + _FORCED_S * min(forced_mps2, 2.5) ** 2)
+    return cost_s
+
+
+@kernel
+def _escapes_s(verdicts: Verdicts, run: int, picture: Picture, usual_mps: float) -> float:
+    """The expected discomfort and delay of the continuations."""
+    cost_s = 0.0
+    for mode in range(len(picture.eta)):
+        discomfort_s = _ACCEL_S * _ESCAPE_FOR_S * verdicts.escape_mps2[run, mode] ** 2
+        delay_s, worry_s = verdicts.escape_m[run, mode] / usual_mps, _WORRY_S * verdicts.worry[run, mode]
+        cost_s += picture.probability[mode] * (discomfort_s + delay_s + worry_s)
+    return cost_s
+
+
+@kernel
+def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, car: Car) -> float:
+    """For the time spent in another lane than the wanted one, over the road's edge, or crawling in a junction."""
+    cost_s, at = 0.0, 0
+    for step in range(len(s_m)):
+        at = station_at(path, s_m[step])
+        crawls = max(1 - speeds_mps[step] / _CRAWL_MPS, 0.0) * ground.in_junction[at]
+        cost_s += (
+            _ASTRAY_PER_S * ground.astray_at_end_s * ground.astray[at] + _OFF_ROAD_S_PER_M_S * ground.over_edge_m[at]
+        )
+        cost_s += _JUNCTION_S_PER_S * crawls
+    return cost_s * car.step_s + ground.astray_at_end_s * ground.astray[at]
+
+
+@kernel
+def _change_of_mind_s(sides: Ints, command_mps2: float, picture: Picture, habits: Habits) -> float:
+    cost_s = _OTHER_COMMAND_S * abs(command_mps2 - habits.command_mps2)
+    for mode in range(len(sides)):
+        ordered = picture.likeliest[mode] == mode and sides[mode] != BESIDE and habits.sides[mode] != BESIDE
+        cost_s += _OTHER_SIDE_S * (ordered and sides[mode] != habits.sides[mode])
+    return cost_s
