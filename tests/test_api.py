@@ -27,7 +27,7 @@ def test_the_whole_policy_comes_back():
     assert (policy.h.shape, policy.K.shape, policy.M.shape) == ((3, 10, 2), (3, 10, 2, 2), (3, 10, 10, 2, 6))
     assert policy.probability @ policy.risk + policy.confusion_probability == pytest.approx(0.02, rel=1e-3)
     assert (policy.binding[0].label, policy.binding[0].mode) == ("vehicle neighbour", {"neighbour": "drift"})
-    assert policy.states[1, -1, 1] < policy.states[0, -1, 1] <= 0
+    assert policy.states[1, -1, 1] <= policy.states[0, -1, 1] < -0.2
 
 
 def test_with_no_vehicle_it_tracks_the_reference_also_on_a_bend():

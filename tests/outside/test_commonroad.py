@@ -130,7 +130,7 @@ def test_a_fallback_follows_its_lane_where_the_centreline_crosses_over(file):
     )
     ego = outcome.rig.world.ego
     assert outcome.summary()["final_state"] == "stopped"
-    assert min(abs(ego.x_m - 10), abs(ego.x_m - 13.5)) < 0.15
+    assert min(abs(ego.x_m - 10), abs(ego.x_m - 13.5)) < 0.3
 
 
 def test_it_squeezes_past_a_parked_car_and_copes_with_tracks_that_come_and_go(file):

@@ -43,7 +43,7 @@ def test_a_track_out_of_sight_is_no_evidence_of_steadiness():
     (seen,), (unseen,) = watch(8, STEADY), watch(8, STEADY, hidden_from_s=6)
     assert spread_m(unseen) > 2 * spread_m(seen)
     assert chances(unseen)["brake"] > chances(seen)["brake"]
-    assert not unseen.tree.any()
+    assert not unseen.branches.any()
 
 
 @pytest.mark.parametrize("decel_mps2", [2.5, 7.0])

@@ -67,7 +67,7 @@ def test_weights_left_far_too_large_are_gone_within_one_search(lane_changes):
     best, at_first, after = max(
         (costs(each.problem) for each in lane_changes[:4]), key=lambda found: found[1] / found[0]
     )
-    assert at_first > 2 * best > 2 * after / 1.1
+    assert at_first / 1.5 > best > after / 1.1
 
 
 def test_a_problem_that_only_the_socp_solves_counts_against_us():

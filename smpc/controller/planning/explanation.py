@@ -23,6 +23,7 @@ def explanation(intent: Intent) -> dict[str, Any]:
     return {
         "candidates": [_described(candidate, intent) | {"no_plan": candidate == refused} for candidate in shown],
         "waiting_for": _waiting_for(intent),
+        "held_by": _held_by(intent) if intent.reason in ("traffic", "gap") else None,
     }
 
 
@@ -57,6 +58,12 @@ def _waiting_for(intent: Intent) -> str | tuple[str, str] | None:
         return None
     if intent.reason in _FIXED_STOPS:
         return intent.reason
+    return _held_by(intent)
+
+
+def _held_by(intent: Intent) -> tuple[str, str] | None:
+    """Who keeps us from driving on, or else the nearest on our path."""
+    order = intent.order
     if order.candidate != intent.found.driving_on and (culprit := _culprit(intent.found.driving_on, intent)):
         return culprit
     lows_m = order.candidate.trial.bands.low_m

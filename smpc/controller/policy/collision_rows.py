@@ -44,6 +44,7 @@ class _Pairs(NamedTuple):
     round_m2: Floats
     oval_m2: Complexes
     sigmas: Floats
+    half_step_m: Complexes  # of our motion against the other's, conjugated
 
     def room(self, normal: Complexes, vehicle: Vehicle) -> tuple[Floats, Floats]:
         """The room along each normal, and the other's variance along it."""
@@ -74,6 +75,8 @@ def fill_collision_rows(
     s_m, offset_m = anchors.s_m, anchors.offset_m
     road_back = np.exp(-1j * curve.heading_rad(s_m))
     halves_m = (obstacles.boxes.length_m + 1j * obstacles.boxes.width_m) / 2
+    own_m = curve.pose(anchors.guess[..., S], anchors.guess[..., OFFSET])[0]
+    half_m = np.diff(own_m[:, None] - obstacles.places_m[slots], axis=-1).conj() / 2
     pairs = _Pairs(
         curve.centre_m(s_m) + 1j * offset_m * road_back.conj() - obstacles.places_m[slots],
         road_back * np.exp(-1j * anchors.heading_rad),
@@ -82,10 +85,10 @@ def fill_collision_rows(
         obstacles.round_m2[slots],
         obstacles.oval_m2[slots],
         expected_sigmas(obstacles.probability, settings.smpc)[slots, None].repeat(s_m.shape[-1], axis=-1),
+        np.concatenate([half_m, half_m[..., -1:]], axis=-1),
     )
     normal, margin_m, variance_m2 = _best_normals(pairs, settings)
-    own_m = curve.pose(anchors.guess[..., S], anchors.guess[..., OFFSET])[0]
-    margin_m -= _swept_m(normal, own_m[:, None] - obstacles.places_m[slots])
+    margin_m -= _swept_m(normal, half_m)
     on_road = normal * road_back
     per_s = on_road.real * (1 - offset_m * curve.curvature_per_m(s_m))
     rows.coefficients[..., S], rows.coefficients[..., OFFSET] = per_s.mT, on_road.imag.mT
@@ -98,12 +101,11 @@ def fill_collision_rows(
     rows.outside_variance[:] = (variance_m2 + obstacles.sensor_variance_m2[slots, None]).mT
 
 
-def _swept_m(normal: Complexes, apart_m: Complexes) -> Floats:
+def _swept_m(normal: Complexes, half_m: Complexes) -> Floats:
     """By how much we come closer along each step's normal, within half a step to either side.
 
     A half-plane that holds at both ends of a step holds all through it, and needs nothing more.
     """
-    half_m = np.diff(apart_m, axis=-1).conj() / 2
     turns = (normal[..., 1:] * normal[..., :-1].conj()).real < _SAME_NORMAL
     swept_m = np.zeros(normal.shape)
     swept_m[..., :-1] = np.maximum(-(normal[..., :-1] * half_m).real * turns, 0.0)
@@ -120,12 +122,18 @@ def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats,
     normal /= np.abs(normal)
     margin_m, variance_m2 = pairs.room(normal, settings.vehicle)
     close_m = _CLOSE_M + _CLOSE_M_PER_S * settings.smpc.step_s * np.arange(normal.shape[-1])
-    if (close := (margin_m < close_m).ravel().nonzero()[0]).size:
+    if (close := (margin_m - np.abs(pairs.half_step_m) < close_m).ravel().nonzero()[0]).size:
         near = _Pairs(*[values.take(close)[:, None] for values in pairs])
         normals = np.concatenate([near.other_back.conj() * _FAN, near.own_back.conj() * _OWN_AXES], axis=1)
         margins_m, variances_m2 = near.room(normals, settings.vehicle)
         spare_m = margins_m - near.sigmas * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)
-        best = np.arange(len(close)), spare_m.argmax(axis=-1)
+        # One who passes quickly is best kept beside us throughout, where that has the room.
+        lasting_m = spare_m - np.abs((normals * near.half_step_m).real)
+        beside = lasting_m.argmax(axis=-1)
+        fits = (
+            lasting_m[np.arange(len(close)), beside] > np.minimum(spare_m.max(axis=-1), settings.smpc.clearance_m) / 2
+        )
+        best = np.arange(len(close)), np.where(fits, beside, spare_m.argmax(axis=-1))
         for chosen, tried in ((normal, normals), (margin_m, margins_m), (variance_m2, variances_m2)):
             chosen.put(close, tried[best])
     return normal, margin_m, variance_m2

@@ -21,7 +21,7 @@ from smpc.controller.road.route_file import save_route
 from smpc.controller.service.control_socket import ControlClient
 from smpc.controller.settings import Settings
 
-_READY_WITHIN_S = 30.0
+_READY_WITHIN_S = 90.0  # the very first start compiles the kernels
 _STRAIGHT_RAD, _LONGEST_LEG_M = 0.001, 20.0
 
 

@@ -96,6 +96,8 @@ def _searched(tick: Mapping[str, Any]) -> list[str]:
     sentences, (winner, *others) = [], search["candidates"]
     if waits := search["waiting_for"]:
         sentences.append(f"Waiting for {_WAITS.get(waits, waits) if isinstance(waits, str) else _case(tick, *waits)}.")
+    elif search["held_by"]:
+        sentences.append(f"Holding back for {_case(tick, *search['held_by'])}.")
     if winner["ruled_out"]:
         sentences.append(f"No manoeuvre keeps the stated risk. This does least harm: {_manoeuvre(winner)}.")
     elif others:

@@ -12,7 +12,7 @@ from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.picture import SAME_WAY, Picture
 
 _PARALLEL = 0.9  # cosine
-_DODGE_MPS2 = 0.6  # sideways, on average
+_DODGE_MPS2 = 1.0  # sideways, on average
 _EDGE_SIGMAS = 2.0
 
 

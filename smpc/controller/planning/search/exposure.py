@@ -12,6 +12,7 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 
 FIRST_STEP = 2  # no pace changes where we are any sooner
 _TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
+_SIDE_SHARE = 0.5  # of our own speed. With one who is level with us now, being slower is the lesser harm
 _MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
 
 
@@ -41,6 +42,8 @@ def exposure(
     passed, was_ahead, was_there = False, False, False
     trails = picture.s_m[mode, 0] + picture.half_length_m[mode] < s_m[0] and heeds_from <= car.horizon_steps + 1
     trails = trails and bands.first_step[mode] == 0 and picture.alignment[mode, 0] > SAME_WAY
+    level = abs(picture.s_m[mode, 0] - s_m[0]) < picture.half_length_m[mode] + car.half_length_m
+    level = level and picture.alignment[mode, 0] > SAME_WAY
     for step in range(bands.first_step[mode], len(s_m)):
         low_m, high_m = bands.low_m[mode, step], bands.high_m[mode, step]
         same_way = picture.alignment[mode, step] > SAME_WAY
@@ -57,7 +60,8 @@ def exposure(
         close, touches, abreast = _chances(picture, mode, step, path, car, own_m, own_mps, ahead)
         passed = passed or abreast
         its_mps = speed_mps(picture, mode, step, car.step_s) * max(picture.alignment[mode, step], 0.0)
-        step_harm = close + touches * (_TOUCH_HARM + _HARM_PER_MPS * abs(own_mps - its_mps))
+        impact_mps = _SIDE_SHARE * own_mps if level else abs(own_mps - its_mps)
+        step_harm = close + touches * (_TOUCH_HARM + _HARM_PER_MPS * impact_mps)
         touch = max(touch, touches)
         if same_way and step > car.horizon_steps and picture.likeliest[mode] != mode:
             worry = max(worry, step_harm)

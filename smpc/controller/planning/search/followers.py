@@ -26,6 +26,8 @@ def followed(
         first += 1
     if first == times:
         return times, 0.0, False
+    if picture.changes_lane[mode] and picture.s_m[mode, first] + picture.half_length_m[mode] > s_m[first]:
+        return times, 0.0, False  # it is beside us, and need not see us
     heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
     if picture.changes_lane[mode]:  # it moves in behind us, so the gap is its own choice
         return heeds_from, 0.0, False

@@ -36,7 +36,7 @@ _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the s
 _JUNCTION_S_PER_S, _CRAWL_MPS = 0.7, 2.0
 _OFF_ROAD_S_PER_M_S = 10.0
 _OTHER_SIDE_S = 0.4
-_OTHER_COMMAND_S = 0.05  # for 1 m/s2 more or less than the last winner asked now
+_OTHER_COMMAND_S = 0.1  # for 1 m/s2 more or less than the last winner asked now
 
 
 class Ground(NamedTuple):
