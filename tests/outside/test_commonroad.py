@@ -218,3 +218,22 @@ def test_the_score_is_by_folder_and_a_refused_file_is_unsolved(tmp_path):
     again = smpc(*words, "--out", tmp_path / "scenes/out", "--resume")
     assert "3 of 3 runs are stored already" in again.stderr
     assert again.stdout.count("smpc sim ") == 2
+
+
+def signed(sign):
+    element = f"<trafficSignID>{sign}</trafficSignID><additionalValue>7.5</additionalValue>"
+    lane = cr.lanelet(1, [(-60, 0), (200, 0)], '<trafficSignRef ref="70"/>')
+    board = f'<trafficSign id="70"><trafficSignElement>{element}</trafficSignElement></trafficSign>'
+    return cr.scenario([lane, board], (0, 0, 0, 7), (20, 0), 40)
+
+
+@pytest.mark.parametrize("sign", ["274", "R2-1", "r301", "3.24", "R15", "C43", "B14", "B31", "\u03a1-32"])
+def test_the_speed_sign_of_every_country_is_read(file, sign):
+    scene = read_commonroad(file(signed(sign)))
+    assert (scene.network["1"].speed_mps, scene.unread_signs) == (7.5, ())
+
+
+def test_a_sign_that_is_not_understood_gets_a_warning(file):
+    done = smpc("sim", file(signed("1002-10")), "--json")
+    assert "will not heed them: '1002-10'" in done.stderr
+    assert json.loads(done.stdout)["solved"]

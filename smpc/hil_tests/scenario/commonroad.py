@@ -8,7 +8,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, unit_vectors
 from smpc.controller.files.xml_file import Element, read_xml
-from smpc.controller.road.maps.commonroad import checked_version, point_m, read_lanelets
+from smpc.controller.road.maps.commonroad import checked_version, point_m, read_lanelets, unread_signs
 from smpc.controller.road.network import Network
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.firmware_bridge.traffic import MAX_VEHICLES
@@ -61,6 +61,7 @@ class CommonRoad:
     recordings: tuple[Recording, ...]
     problem: Problem
     source: str = ""  # of its traffic, in the file's own words
+    unread_signs: tuple[str, ...] = ()
 
 
 def is_commonroad(name: str) -> bool:
@@ -94,9 +95,8 @@ def read_commonroad(path: Path) -> CommonRoad:
         raise obstacles[-1].error(f"more than {MAX_VEHICLES} obstacles at one time. Cut the scenario.")
     cycles = {name: _cycle(light, step_s) for name, light in lights.items()}
     name = root.attributes.get("benchmarkID", path.name.split(".")[0])
-    return CommonRoad(
-        name, version, step_s, network, outlines_m, cycles, recordings, problem, root.attributes.get("source", "")
-    )
+    source, signs = root.attributes.get("source", ""), unread_signs(root)
+    return CommonRoad(name, version, step_s, network, outlines_m, cycles, recordings, problem, source, signs)
 
 
 def _cycle(light: Element, step_s: float) -> Cycle:

@@ -29,7 +29,7 @@ class Start(NamedTuple):
 
 
 def traffic_scenario(size_m: tuple[float, float], duration_s: float, overrides: Sequence[str]) -> Scenario:
-    """The one configuration for all outside traffic. Only the car's box, the time limit and the goal are the world's."""
+    """The one configuration for all outside traffic. Only the car's box, time limit and goal are the world's."""
     own = f"vehicle.length_m={size_m[0]}", f"vehicle.width_m={size_m[1]}", f"duration_s={duration_s}"
     return load_model(Scenario, config.PRESETS / "outside-traffic.yaml", [*own, *overrides])
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from smpc.controller.files.text import InputError, write_text
-from smpc.tools.commands.common import Json, Out, Overrides, bench_file, columns, finish, make_folder, progress
+from smpc.tools.commands.common import Json, Out, Overrides, bench_file, columns, finish, make_folder, progress, say
 
 if TYPE_CHECKING:
     from smpc.hil_tests.outcome import Outcome
     from smpc.hil_tests.rig import Rig
     from smpc.hil_tests.rig.bench_file import BenchConfig
+
+_SIGNS_LISTED = 10
 
 app = typer.Typer()
 
@@ -132,11 +134,18 @@ def _rig(
 ) -> "Rig":
     from smpc.hil_tests.faults.campaign import case_rig, why_not
     from smpc.hil_tests.faults.catalogue import find_case
+    from smpc.hil_tests.world.recorded import ReplayedWorld
 
     case, links = find_case(fault), bench_file(bench)
     if case and (reason := why_not(case, links)):
         raise InputError(f"--fault {fault}: {reason}. Leave out --bench.")
-    return case_rig(name, case, links, seed, _with_policy(overrides, policy))
+    rig = case_rig(name, case, links, seed, _with_policy(overrides, policy))
+    if isinstance(rig.world, ReplayedWorld) and (signs := rig.world.file.unread_signs):
+        listed = ", ".join(repr(sign[:20]) for sign in signs[:_SIGNS_LISTED]) + " and more" * (
+            len(signs) > _SIGNS_LISTED
+        )
+        say(f"Warning: {name}: the car does not understand these traffic signs, and will not heed them: {listed}.")
+    return rig
 
 
 def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json: bool) -> None:

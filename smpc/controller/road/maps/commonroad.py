@@ -8,7 +8,8 @@ from smpc.controller.road.curve import arc_lengths
 from smpc.controller.road.network import Lanelet, Network, Turn
 
 VERSIONS = ("2018b", "2020a")
-_SPEED_SIGNS = ("274", "274.1", "R2-1", "r301")  # Germany, the USA, Spain
+# Germany, the USA, Spain, Russia, Argentina, Belgium, France, Croatia, and Greece with its own letter.
+_SPEED_SIGNS = ("274", "274.1", "R2-1", "r301", "3.24", "R15", "C43", "B14", "B31", "\N{GREEK CAPITAL LETTER RHO}-32")
 _NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane"}
 _TURNS: tuple[Turn, ...] = ("left", "straight", "right")
 
@@ -30,6 +31,13 @@ def read_lanelets(root: Element) -> tuple[Network, dict[str, Floats]]:
     pairs = [_lanelet(e, lights, signs, barred) for e in elements if e.attribute("id") not in barred]
     network = Network(str(root.path), (lanelet for lanelet, _ in pairs))
     return network, {lanelet.id: outline_m for lanelet, outline_m in pairs}
+
+
+def unread_signs(root: Element) -> tuple[str, ...]:
+    """The ids of the signs that the car will not heed."""
+    parts = (part for sign in root.all("trafficSign") for part in sign.all("trafficSignElement"))
+    names = {name.text.strip() for part in parts for name in part.all("trafficSignID")}
+    return tuple(sorted(names - set(_SPEED_SIGNS)))
 
 
 def point_m(element: Element) -> tuple[float, float]:
