@@ -8,13 +8,14 @@ import numpy as np
 from smpc.controller.arrays import box_support
 from smpc.controller.planning.search.candidates import Candidate, Situation
 from smpc.controller.planning.search.moves import Line, Move, Pose, least_jerk_move, tight_length_m, usual_length_m
-from smpc.controller.planning.search.score import ASTRAY_AT_END_S, RULES
+from smpc.controller.planning.search.score import ASTRAY_AT_END_S, GRIPS_TO_MPS2, RULES
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
 _NEW_MOVE_S, _TIGHT_MOVE_S = 0.3, 0.8  # what taking one up costs
 _LIKELY_HIT = 2.0  # of harm
 _SETTLED_M = 0.3
+_SKIDS_FROM_MPS = 20.0  # the emulated car spins if it swerves under emergency braking, well above this
 _WAITS_S = (1.5, 3.5)
 _SLOW_MPS = 3.0  # a wait is a distance, so it is reckoned at this speed at least
 _TIGHTER = 0.8  # of the usual length; a tight move that saves less is not tried
@@ -35,10 +36,16 @@ class Proposals:
     def beside(self, best: Candidate, may_pass: bool) -> Iterator[Proposal]:
         """`best` is that of the held move. A move that costs more than could be gained is left out."""
         held, present, s_m = best.trial.way.move, self._present, self._pose.s_m
+        start, car = self._situation.start, self._situation.car
         waiting = held.origin is not None and s_m < held.from_m
         settles = held.origin is None and abs(held.offsets_m[0] if held.offsets_m else 0.0) < _SETTLED_M
         origin = held.origin if waiting else held.line if settles else None
         hampered_s = best.rank - best.terms_s[RULES]
+        if not self._is_calm(best):
+            yield from self._straight_on(held)
+            # The last check may brake harder than any run does.
+            if best.ruled_out and car.emergency_mps2 > GRIPS_TO_MPS2 and start.speed_mps > _SKIDS_FROM_MPS:
+                return
         if best.harm > _LIKELY_HIT:
             yield from self._evasions()
         if held.line.lane != present or held.line.aside_m:  # give it up, or come back to the centre
@@ -75,6 +82,12 @@ class Proposals:
         for from_m in (pose.s_m + wait_s * max(speed_mps, _SLOW_MPS) for wait_s in _WAITS_S):
             if origin and route.has_lane(from_m, line.lane) and route.has_lane(from_m, origin.lane):
                 yield Proposal(self._later(from_m, line, origin), _NEW_MOVE_S)
+
+    def _straight_on(self, held: Move) -> Iterator[Proposal]:
+        """Ends a move where we are, if that is still within our lane."""
+        aside_m = self._pose.offset_m - float(self._route.lane_offset_m(self._pose.s_m, self._present))
+        if self._pose.s_m < held.to_m and abs(held.offsets_m[0]) > _SETTLED_M and abs(aside_m) < _MOST_ASIDE_M:
+            yield Proposal(self.onto(Line(self._present, aside_m)), 0.0)
 
     def _evasions(self) -> Iterator[Proposal]:
         """As quickly as we can, to each side: into the next lane, and as far as the road or a lane's width allows."""

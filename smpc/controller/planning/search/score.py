@@ -26,6 +26,7 @@ _ACCEL_S = 0.03  # per second at 1 m/s2, growing with the square
 _HARSH_S = 0.1  # likewise, for braking beyond our liking
 _USUAL_ACCEL_MPS2 = 1.2  # at which these hold. One who likes more minds less
 _CROWDING_S_PER_S = 2.0
+GRIPS_TO_MPS2, _SKIDDING_S = 4.5, 15.0  # per second, for 1 m/s2 sideways and 1 m/s2 of braking beyond that
 _JERK_S = 0.01  # likewise at 1 m/s3
 _IMPOSED_S = 0.12  # for 1 m/s2, growing with the square
 _HARD_MPS2, _FORCED_S = 2.5, 4.0  # beyond this braking, one whose way we join costs so much more, likewise
@@ -102,6 +103,7 @@ def _score(
         terms_s[LATENESS] = _lateness_s(s_m, speeds_mps, path, ground, errand, car)
         terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + _HURRY_S * runs.hurries[run]
         terms_s[DISCOMFORT] += _crowding_s(s_m, picture, path, ground, car)
+        terms_s[DISCOMFORT] += _skidding_s(s_m, speeds_mps, runs.accel_mps2[run], path, car)
         terms_s[IMPOSED] = _imposed_s(verdicts, run, picture)
         terms_s[READINESS] += _escapes_s(verdicts, run, picture, usual_mps)
         terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
@@ -159,6 +161,17 @@ def _discomfort_s(accels_mps2: Floats, car: Car) -> float:
         cost_s += car.step_s * (_ACCEL_S * accels_mps2[step] ** 2 + _JERK_S * jerk_mps3**2)
         cost_s += car.step_s * _HARSH_S * max(-accels_mps2[step] - car.decel_mps2, 0.0) ** 2
     return cost_s * (_USUAL_ACCEL_MPS2 / car.accel_mps2) ** 2
+
+
+@kernel
+def _skidding_s(s_m: Floats, speeds_mps: Floats, accels_mps2: Floats, path: Stations, car: Car) -> float:
+    """For moving sideways under hard braking. That unloads the rear tyres, and the car may spin."""
+    cost_s = 0.0
+    for step in range(len(s_m)):
+        at = min(max(station_at(path, s_m[step]), 1), len(path.s_m) - 2)
+        bend_per_m = abs(path.offset_m[at + 1] - 2 * path.offset_m[at] + path.offset_m[at - 1])
+        cost_s += bend_per_m * speeds_mps[step] ** 2 * max(-accels_mps2[step] - GRIPS_TO_MPS2, 0.0)
+    return _SKIDDING_S * car.step_s * cost_s
 
 
 @kernel
