@@ -19,5 +19,6 @@ def test_a_cut_in_that_full_braking_avoids_is_met_in_our_lane(lateral_mps):
 @pytest.mark.parametrize(("gap_m", "lateral_mps"), [(65, 1.3), (75, 1.1), (85, 1.5)])
 def test_no_swerve_under_emergency_braking_spins_the_car(gap_m, lateral_mps):
     rig = CaseRig(find_case(f"cut-in-high:ego_kph=130,other_kph=10,gap_m={gap_m},lateral_mps={lateral_mps}"), seed=0)
-    assert "not-following" not in run_lockstep(rig).summary()["faults"]
+    run_lockstep(rig)
+    assert max(abs(sample.slip_rad) for sample in rig.referee.samples if sample.ego.speed_mps > 5) < 0.1
     assert max(abs(sample.offset_m) for sample in rig.referee.samples) < 1.5

@@ -7,6 +7,7 @@ import numpy as np
 
 from smpc.controller.planning.driver import Intent
 from smpc.controller.planning.search.candidates import Candidate
+from smpc.controller.planning.search.judge import AFTER
 from smpc.controller.planning.search.moves import Move
 from smpc.controller.planning.search.runs import STANDING_MPS
 from smpc.controller.planning.search.score import TERMS
@@ -67,7 +68,7 @@ def _held_by(intent: Intent) -> tuple[str, str] | None:
     if order.candidate != intent.found.driving_on and (culprit := _culprit(intent.found.driving_on, intent)):
         return culprit
     lows_m = order.candidate.trial.bands.low_m
-    ahead_m = np.where(order.picture.s_m > order.start.s_m, lows_m, np.inf).min(axis=1, initial=np.inf)
+    ahead_m = np.where(order.candidate.sides == AFTER, (lows_m - order.reference.s_m).min(axis=1), np.inf)
     if not math.isfinite(ahead_m.min(initial=math.inf)):
         return None
     return order.obstacles.names[order.picture.likeliest[ahead_m.argmin()]]
