@@ -106,7 +106,7 @@ class Order:
         """An unlikely cut-in, or a mode whose risk the search has accepted, is left to later ticks."""
         car, trial, run, picture = self.car, self.candidate.trial, self.candidate.run, self.picture
         later, own_m = slice(car.horizon_steps, None), _OWN_SIGMAS * car.along_std_m
-        likeliest = picture.likeliest == np.arange(len(picture.eta))
+        likeliest = picture.is_likeliest
         cuts_in = self._goes_our_way & (trial.bands.first_step > 0)
         escaped = trial.verdicts.risk[run] + trial.verdicts.worry[run] == 0
         counts = (likeliest | (escaped & ~cuts_in))[:, None]

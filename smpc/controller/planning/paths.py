@@ -26,7 +26,6 @@ _CORNER = np.hanning(27) / 8  # over 13 m. It sums to more than 1, since it woul
 _NOSE_SPARE_M = 0.5
 _LATERAL_SHARE = 0.8  # of the limit
 _TWIST_M = 5.0  # over which a change of curvature is measured
-_PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
 
 
 def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]:

@@ -17,7 +17,7 @@ from smpc.controller.planning.search.paces import DRIVE_ON, Pace, propose_paces
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, nobody, picture_of
 from smpc.controller.planning.search.proposals import Proposals, has_room_to_pass
 from smpc.controller.planning.search.runs import STANDING_MPS, Runs, drive
-from smpc.controller.planning.search.score import ASTRAY_AT_END_S, DELAY, DISCOMFORT, RULES, Habits
+from smpc.controller.planning.search.score import ASTRAY_AT_END_S, CRAWL_MPS, DELAY, DISCOMFORT, RULES, Habits
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
 from smpc.controller.settings import TICK_S, Settings
@@ -154,7 +154,7 @@ def _crawls_in_junction(trial: Trial) -> bool:
     runs, way = trial.runs, trial.way
     return bool(
         np.interp(runs.s_m[0, runs.speed_mps[0].argmin()], way.stations.s_m, way.in_junction)
-        and runs.speed_mps[0].min() < 2
+        and runs.speed_mps[0].min() < CRAWL_MPS
     )
 
 

@@ -45,6 +45,11 @@ class Picture(NamedTuple):
     known_step: Ints  # from which we can act on this mode rather than on that one
     first_growth: Floats  # (T,): factor on the spread when we go first, since we commit ourselves sooner
 
+    @property
+    def is_likeliest(self) -> Bools:
+        """(M,): whether this is the likeliest mode of its owner."""
+        return np.equal(self.likeliest, np.arange(len(self.likeliest)))
+
 
 def picture_of(obstacles: Obstacles, road: Stations, own_m: float, settings: Settings) -> Picture:
     boxes, smpc = obstacles.boxes, settings.smpc

@@ -105,9 +105,7 @@ class Proposals:
         """To each side, round the first who leaves room enough there."""
         picture, car, bands = self._situation.picture, self._situation.car, best.trial.bands
         held, stations = best.trial.way.move, best.trial.way.stations
-        modes, steps = (
-            np.isfinite(bands.low_m) & (picture.likeliest == np.arange(len(picture.eta)))[:, None]
-        ).nonzero()
+        modes, steps = (np.isfinite(bands.low_m) & picture.is_likeliest[:, None]).nonzero()
         s_m, offsets_m, along = (each[modes, steps] for each in (picture.s_m, picture.offset_m, picture.alignment))
         across = np.sqrt(np.maximum(1 - along**2, 0.0))
         halves_m = box_support(2 * picture.half_length_m[modes], 2 * picture.half_width_m[modes], across, along)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, Ints
 from smpc.controller.compiled import kernel
 from smpc.controller.planning.reference import Reference, Stations
 from smpc.controller.planning.search.bands import Bands
@@ -43,7 +43,7 @@ def drive(
     paces: Floats, start: Start, path: Stations, picture: Picture, bands: Bands, errand: Errand, car: Car
 ) -> Runs:
     runs = Runs._make([*np.empty((4, len(paces), picture.x_m.shape[1])), paces[:, -1].copy(), np.empty(len(paces))])
-    leaders = ((picture.likeliest == np.arange(len(picture.eta))) & bands.blocks.any(axis=1)).nonzero()[0]
+    leaders = (picture.is_likeliest & bands.blocks.any(axis=1)).nonzero()[0]
     _drive(runs, paces, start, path, picture, bands, leaders, errand, car)
     return runs
 
@@ -56,7 +56,7 @@ def _drive(
     path: Stations,
     picture: Picture,
     bands: Bands,
-    leaders: Floats,
+    leaders: Ints,
     errand: Errand,
     car: Car,
 ) -> None:
@@ -166,7 +166,7 @@ def _to_arrive_mps(errand: Errand, s_m: float, speed: float, time_s: float, car:
 
 
 @kernel
-def _leader(picture: Picture, bands: Bands, leaders: Floats, step: int, s_m: float, car: Car) -> int:
+def _leader(picture: Picture, bands: Bands, leaders: Ints, step: int, s_m: float, car: Car) -> int:
     """The nearest likeliest mode ahead that goes our way or stands; -1 if there is none."""
     nearest, nearest_m = -1, math.inf
     for mode in leaders:

@@ -34,7 +34,7 @@ _ESCAPE_FOR_S = 2.0
 _WORRY_S = 0.5  # per unit of harm
 _HURRY_S = 0.7
 _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
-_JUNCTION_S_PER_S, _CRAWL_MPS = 0.7, 2.0
+_JUNCTION_S_PER_S, CRAWL_MPS = 0.7, 2.0
 _OFF_ROAD_S_PER_M_S = 10.0
 _OTHER_SIDE_S = 0.4
 _OTHER_COMMAND_S = 0.1  # for 1 m/s2 more or less than the last winner asked now
@@ -215,7 +215,7 @@ def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, ca
     cost_s, at = 0.0, 0
     for step in range(len(s_m)):
         at = station_at(path, s_m[step])
-        crawls = max(1 - speeds_mps[step] / _CRAWL_MPS, 0.0) * ground.in_junction[at]
+        crawls = max(1 - speeds_mps[step] / CRAWL_MPS, 0.0) * ground.in_junction[at]
         cost_s += (
             _ASTRAY_PER_S * ground.astray_at_end_s * ground.astray[at] + _OFF_ROAD_S_PER_M_S * ground.over_edge_m[at]
         )

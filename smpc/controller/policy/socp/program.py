@@ -57,7 +57,7 @@ class Program:
         self.problem, self.responses = problem, mode_responses(problem.system)
         self.first_gain = problem.system.condensed.size
         self.first_eta = self.first_gain + max(int(r.variables.max(initial=-1)) for r in self.responses) + 1
-        self.first_slack = self.first_eta + 2 * len(self.responses) * problem.allocates_risk
+        self.variable_count = self.first_eta + 2 * len(self.responses) * problem.allocates_risk
 
     def tightenings(self, fixed_eta: float) -> list[Tightening]:
         """eta times a shared gain is bilinear. The norm is convex in that factor, so its two ends cover it."""
@@ -75,10 +75,10 @@ class Program:
         values = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
         margins[np.arange(len(j))[:, None], condensed.columns[j]] = values[:, 0]
         random = (problem.rows.by_chance[r] > 0) & (k > 0)
-        diagonal = np.full(self.first_slack, RIDGE)
+        diagonal = np.full(self.variable_count, RIDGE)
         diagonal[: self.first_gain] = 1.0
         (rows, columns, entries), lower = problem.risk_rows
-        risk = sparse.coo_matrix((entries, (rows, columns)), (len(lower), self.first_slack - self.first_eta))
+        risk = sparse.coo_matrix((entries, (rows, columns)), (len(lower), self.variable_count - self.first_eta))
         gains = sparse.coo_matrix((int((~random).sum()), self.first_eta - self.first_gain))
         linear = sparse.bmat([[sparse.coo_matrix(margins[~random]), gains, None], [None, None, risk]])
         at_best = problem.best_margins[chosen]
