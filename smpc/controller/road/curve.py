@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from smpc.controller.arrays import Complexes, Floats, as_complex, as_points, cached, unit_vectors
 
 _SAME_PLACE_M = 1.0
+_ROUNDING_M = 1e-6
 
 
 def arc_lengths(points_m: Floats) -> Floats:
@@ -31,6 +32,10 @@ class Curve:
         before, after = points_m[[0, -1]] + np.array([[-far_m], [far_m]]) * unit_vectors(self._heading_rad[[0, -1]])
         self._long_s_m = np.concatenate([[-far_m], self.s_m, [self.length_m + far_m]])
         self._places_m = as_complex(np.vstack([before, points_m, after]))
+
+    def point_before(self, s_m: float) -> int:
+        """The index of the last point that is not beyond this place, rounding apart; or else of the first."""
+        return int(self.s_m[1:].searchsorted(s_m + _ROUNDING_M))
 
     def heading_rad(self, s_m: Any) -> Any:
         """Continuous along the curve, so not wrapped."""

@@ -1,5 +1,6 @@
 """The lanes that other vehicles may follow. Each is a whole way through the scene, so lanes may overlap."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,8 @@ from smpc.controller.road.smoothing import resample
 MAX_LANES = 200
 MIN_LANE_M = 5.0
 MAP_PREFIX = "map:"
+SIGN_KEYS = ("give_way_at_m", "stop_sign_at_m", "priority_at_m")
+_BEYOND_END_M = 0.5  # resampling shortens a lane a little, and a sign at its very end must stay valid
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,9 @@ class Lane:
     width_m: float
     yield_at_m: tuple[float, ...] = ()  # where a driver who gives way stops the front bumper
     stop_lines: tuple[StopLine, ...] = ()
+    give_way_at_m: tuple[float, ...] = ()  # lines at which its drivers must give way
+    stop_sign_at_m: tuple[float, ...] = ()  # lines at which they must stop, and then give way
+    priority_at_m: tuple[float, ...] = ()  # entries of junctions in which they have priority
 
 
 LaneMap = dict[str, Lane]
@@ -54,16 +60,29 @@ def _listed(value: Any) -> Any:
     return () if value is None else value if isinstance(value, list | tuple) else (value,)
 
 
+Places = Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_listed)]  # one arc length, or a list
+
+
+def check_on_lane(key: str, places_m: Iterable[float], length_m: float) -> None:
+    if (last_m := max(places_m, default=0.0)) > length_m + _BEYOND_END_M:
+        raise ValueError(f"{key} is {last_m:g}, beyond the lane's end. Give 0 to {length_m:.1f} m from its start")
+
+
 class LaneSpec(Strict):
     points_m: tuple[tuple[float, float], ...] = Field(min_length=2)
     width_m: float = Field(default=3.5, ge=2, le=10)
-    yield_at_m: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_listed)] = Field(default=(), max_length=100)
+    yield_at_m: Places = Field(default=(), max_length=100)
+    give_way_at_m: Places = Field(default=(), max_length=100)
+    stop_sign_at_m: Places = Field(default=(), max_length=100)
+    priority_at_m: Places = Field(default=(), max_length=100)
     lights: dict[str, NonNegativeFloat] = Field(default={}, max_length=100)  # by name, the place of its stop line
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
-        if not MIN_LANE_M <= arc_lengths(np.array(self.points_m))[-1] <= MAX_LENGTH_M:
+        if not MIN_LANE_M <= (length_m := arc_lengths(np.array(self.points_m))[-1]) <= MAX_LENGTH_M:
             raise ValueError(f"a lane must be {MIN_LANE_M:g} to {MAX_LENGTH_M:g} m long")
+        for key in SIGN_KEYS:
+            check_on_lane(key, getattr(self, key), length_m)
         return self
 
 
@@ -81,5 +100,6 @@ class LaneFile(Strict):
         for name, spec in self.lanes.items():
             points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
             lines = tuple(StopLine(s_m, light) for light, s_m in spec.lights.items())
-            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m, lines)
+            signs = {key: getattr(spec, key) for key in SIGN_KEYS}
+            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m, lines, **signs)
         return lanes

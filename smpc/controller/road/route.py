@@ -26,7 +26,13 @@ COLUMNS = {
     "lane": Column(-8, 8, 0, whole=True),  # the one to be in; positive is left
     "shift_m": Column(-80, 80, 0.0),  # of lane 0, to the left of the centreline
     "junction": Column(0, 1, 0, whole=True),  # 1 where other traffic crosses
+    "oncoming_lane": Column(-1, 1, 0, whole=True),  # the side with one that we may pass in; positive is left
+    "solid_left": Column(0, 9, 0, whole=True),  # which line is solid, counted outwards from lane 0; 0 is none
+    "solid_right": Column(0, 9, 0, whole=True),
+    "priority": Column(-1, 1, 0, whole=True),  # at a junction: 1 we have it, -1 we give way, 0 not stated
+    "stop_sign": Column(0, 1, 0, whole=True),  # its line is at the first row of a run
 }
+_PRIORITY_BEFORE_M = 10.0  # people mark the sign, which stands before the junction
 _DRIFT_SPAN_M = 5.0
 OVERRUN_M = 2.0  # a stop that has begun is finished, even this far over the line
 
@@ -72,6 +78,14 @@ class Route:
         at = self._points(s_m)
         return (self.values["lanes_right"][at] >= -lane) & (self.values["lanes_left"][at] >= lane)
 
+    def may_cross(self, s_m: Any, lane: Any, side: Any) -> Any:
+        """Whether the line on that side of that lane, 1 left or -1 right, is not solid. A lane need not lie beyond."""
+        at = self._points(s_m)
+        # Lines are counted as the columns count them, and negative on the right. None has the number 0.
+        half_lanes = 2 * lane + side
+        line = (half_lanes + np.sign(half_lanes)) // 2
+        return (self.values["solid_left"][at] != line) & (self.values["solid_right"][at] != -line)
+
     def lane_drift(self, s_m: float, lane: Any) -> tuple[Any, Any]:
         """Slope and curvature of a lane against the centreline: zero unless the shift or the width changes."""
         places_m = (s_m - _DRIFT_SPAN_M, s_m, s_m + _DRIFT_SPAN_M)
@@ -94,3 +108,33 @@ class Route:
         changes = np.flatnonzero(np.diff(self.values["junction"], prepend=0, append=0))
         ends_m = self.curve.s_m[np.minimum(changes, len(self.curve.s_m) - 1)].tolist()
         return list(zip(ends_m[::2], ends_m[1::2], strict=True))
+
+    @cached
+    def stop_signs_m(self) -> list[float]:
+        """The line of each stop sign."""
+        return [float(s_m) for s_m in self.curve.s_m[np.diff(self.values["stop_sign"], prepend=0) > 0]]
+
+    def priority_at(self, entry_m: float) -> int:
+        """1 if we have priority, -1 if we must give way, 0 if it is not stated.
+
+        It is that of the junction which begins at this place, holds it, or else comes next.
+        """
+        for (_, end_m), priority in zip(self.junctions_m, self._priorities, strict=True):
+            if entry_m < end_m:
+                return priority
+        return 0
+
+    @cached
+    def _priorities(self) -> list[int]:
+        """One for each junction. What is marked in one junction says nothing about the next."""
+        priorities, last_end_m = [], 0.0
+        for entry_m, end_m in self.junctions_m:
+            from_m = max(entry_m - _PRIORITY_BEFORE_M, last_end_m)
+            marks = self.values["priority"][self._points(from_m) : self._points(entry_m) + 1]
+            stated = marks[marks != 0]
+            if any(last_end_m <= sign_m < end_m for sign_m in self.stop_signs_m):
+                priorities.append(-1)
+            else:
+                priorities.append(int(stated[-1]) if stated.size else 0)
+            last_end_m = end_m
+        return priorities

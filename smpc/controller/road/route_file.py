@@ -24,7 +24,7 @@ def save_route(route: Route, path: Path) -> None:
     points_m = route.curve.points_m
     lights = [""] * len(points_m)
     for line in route.stop_lines:
-        lights[max(int(route.curve.s_m.searchsorted(line.s_m + 1e-6)) - 1, 0)] = line.light
+        lights[route.curve.point_before(line.s_m)] = line.light
     rules = [route.values[n].astype(int) if c.whole else route.values[n].round(2) for n, c in COLUMNS.items()]
     columns = [*route.frame.to_geodetic(*points_m.T), *points_m.round(4).T, *rules]
     rows = zip([VERSION] * len(lights), *(column.tolist() for column in columns), lights, strict=True)

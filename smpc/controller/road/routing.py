@@ -58,7 +58,7 @@ def plan_route(
             f"{network.source}: the route is {curve.length_m:.0f} m long. Choose a start and goal that make it "
             f"{MIN_LENGTH_M:g} to {MAX_LENGTH_M:g} m, across at most {_MOST_LANES} lanes."
         )
-    values = {name: np.empty(len(index)) for name in COLUMNS if name != "shoulder_m"}
+    values = {name: np.zeros(len(index)) for name in COLUMNS if name != "shoulder_m"}
     changes = [steps[0].lane - steps[-1].lane, *(step.lane for step in spine)]
     for number, (name, lane) in enumerate(spine):
         if (here := index == number).any():

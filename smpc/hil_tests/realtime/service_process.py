@@ -15,7 +15,7 @@ import yaml
 from smpc.controller.arrays import wrap_angle
 from smpc.controller.files.text import InputError, write_text
 from smpc.controller.files.yaml_file import MAX_BYTES, MAX_NODES
-from smpc.controller.road.lanes import LaneFile
+from smpc.controller.road.lanes import SIGN_KEYS, LaneFile
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import save_route
 from smpc.controller.service.control_socket import ControlClient
@@ -44,7 +44,7 @@ def _lanes_text(lanes: LaneFile, folder: Path) -> str:
     for lane in values["lanes"].values():
         lane["points_m"] = _thinned(lane["points_m"])
     nodes = sum(
-        3 * len(lane["points_m"]) + len(lane["yield_at_m"]) + len(lane["lights"]) + 7
+        3 * len(lane["points_m"]) + sum(len(lane[key]) for key in ("yield_at_m", "lights", *SIGN_KEYS)) + 10
         for lane in values["lanes"].values()
     )
     if nodes > MAX_NODES - 5 or len(text := yaml.safe_dump(values, default_flow_style=None)) > MAX_BYTES:

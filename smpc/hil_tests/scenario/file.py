@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from smpc import config
 from smpc.controller.files.yaml_file import Strict, build_model, find_named, load_model
+from smpc.controller.road.lanes import SIGN_KEYS, Places, check_on_lane
 from smpc.controller.road.route_file import load_route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import LightPhase, RoadUser
@@ -45,6 +46,10 @@ class Piece(Strict):
             raise ValueError("give either straight_m, or both turn_deg and radius_m")
         return self
 
+    @property
+    def length_m(self) -> float:
+        return self.straight_m or abs(math.radians(self.turn_deg or 0.0)) * (self.radius_m or 0.0)
+
 
 class Shape(Strict):
     x_m: _Any = 0.0
@@ -65,15 +70,33 @@ class Rule(Strict):
     lane: int | None = Field(default=None, ge=-8, le=8)
     shift_m: float | None = Field(default=None, ge=-80, le=80)
     junction: bool | None = None
+    oncoming_lane: int | None = Field(default=None, ge=-1, le=1)
+    solid_left: int | None = Field(default=None, ge=0, le=9)
+    solid_right: int | None = Field(default=None, ge=0, le=9)
+    priority: int | None = Field(default=None, ge=-1, le=1)
+    stop_sign: bool | None = None
 
 
 class OtherLane(Shape):
     width_m: float = Field(default=3.5, ge=2, le=10)
     yield_at_m: float | None = Field(default=None, ge=0)
+    give_way_at_m: Places = Field(default=(), max_length=100)
+    stop_sign_at_m: Places = Field(default=(), max_length=100)
+    priority_at_m: Places = Field(default=(), max_length=100)
+    lights: dict[Name, NonNegativeFloat] = Field(default={}, max_length=64)  # by name, the place of its stop line
+
+    @model_validator(mode="after")
+    def _places_are_on_it(self) -> Self:
+        length_m = sum(piece.length_m for piece in self.pieces)
+        for key in SIGN_KEYS:
+            check_on_lane(key, getattr(self, key), length_m)
+        for name, s_m in self.lights.items():
+            check_on_lane(f"lights.{name}", [s_m], length_m)
+        return self
 
 
 class Light(Strict):
-    s_m: float | None = Field(default=None, ge=0)  # of its stop line, unless the route file has it
+    s_m: float | None = Field(default=None, ge=0)  # of its stop line on our route, unless the route file has it
     phase: LightPhase = LightPhase.GREEN
     changes: tuple[tuple[float, LightPhase], ...] = Field(default=(), max_length=200)  # [time, phase]
 
@@ -84,6 +107,7 @@ class Road(Strict):
     rules: tuple[Rule, ...] = Field(default=(), max_length=200)
     lanes: dict[str, OtherLane] = Field(default={}, max_length=50)
     lights: dict[Name, Light] = Field(default={}, max_length=64)
+    stop_signs_m: Places = Field(default=(), max_length=100)  # of their lines, on our route
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -8,9 +8,9 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, unit_vectors
 from smpc.controller.files.text import InputError
-from smpc.controller.road.curve import Curve
+from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.lanes import LaneFile, LaneSpec
+from smpc.controller.road.lanes import SIGN_KEYS, LaneFile, LaneSpec
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M, load_route
 from smpc.controller.road.smoothing import SPACING_M, resample, smooth
@@ -23,8 +23,7 @@ _EASING_M = 1.5  # turns a step in curvature into a ramp that a steering wheel c
 def _points_m(shape: Shape, source: Path) -> Floats:
     turns_rad, steps_m = [], []
     for piece in shape.pieces:
-        turn_rad = math.radians(piece.turn_deg or 0.0)
-        length_m = piece.straight_m or abs(turn_rad) * (piece.radius_m or 0.0)
+        turn_rad, length_m = math.radians(piece.turn_deg or 0.0), piece.length_m
         count = math.ceil(length_m / SPACING_M * 2)
         turns_rad += [turn_rad / count] * count
         steps_m += [length_m / count] * count
@@ -48,6 +47,13 @@ def build_route(road: Road, source: Path, cruise_mps: float | None) -> Route:
         for name in COLUMNS:
             if (value := getattr(rule, name)) is not None:
                 values[name][route.curve.s_m >= rule.from_m] = value
+    for sign_m in road.stop_signs_m:
+        if sign_m > route.curve.length_m:
+            raise InputError(
+                f"{source}: road.stop_signs_m: {sign_m:g} is beyond the route's end. "
+                f"Give 0 to {route.curve.length_m:.1f} m."
+            )
+        values["stop_sign"][route.curve.point_before(sign_m)] = 1
     if cruise_mps is not None:
         values["speed_mps"][:] = max(cruise_mps, COLUMNS["speed_mps"].low)
     if ((values["lane"] > values["lanes_left"]) | (values["lane"] < -values["lanes_right"])).any():
@@ -60,5 +66,10 @@ def build_lanes(road: Road, source: Path, frame: LocalFrame) -> LaneFile:
     lanes = {}
     for name, lane in road.lanes.items():
         points_m = tuple((x_m, y_m) for x_m, y_m in _points_m(lane, source).round(4).tolist())
-        lanes[name] = LaneSpec(points_m=points_m, width_m=lane.width_m, yield_at_m=lane.yield_at_m)
+        # Easing may have shortened the lane that these places were checked against.
+        length_m = float(arc_lengths(np.array(points_m))[-1])
+        signs = {key: tuple(min(s_m, length_m) for s_m in getattr(lane, key)) for key in SIGN_KEYS}
+        lanes[name] = LaneSpec(
+            points_m=points_m, width_m=lane.width_m, yield_at_m=lane.yield_at_m, lights=lane.lights, **signs
+        )
     return LaneFile(version=1, origin_lat_deg=frame.lat_deg, origin_lon_deg=frame.lon_deg, lanes=lanes)

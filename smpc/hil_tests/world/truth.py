@@ -60,17 +60,29 @@ class World:
             if scenario.vehicles and not names & scenario.vehicles.keys():
                 known = ", ".join(scenario.vehicles)
                 raise InputError(f"{source}: tracker: there is no vehicle '{min(names)}'. Use one of: {known}.")
-        placed = {line.light for line in self.route.stop_lines if line.s_m <= length_m}
-        switched = (
-            n for v in scenario.vehicles.values() for b in v.behaviours.values() for a in b.actions for n in a.lights
-        )
-        if missing := {*scenario.road.lights, *switched} - placed:
-            raise InputError(f"{source}: the light '{min(missing)}' has no stop line. Give it an s_m on the route.")
+        self._check_lights(source)
         if not 0 <= scenario.ego.s_m[0] <= scenario.ego.s_m[1] < (scenario.goal.s_m or length_m) <= length_m:
             raise InputError(f"{source}: need 0 <= ego.s_m < goal.s_m <= {length_m:.0f}, the route's length.")
         if f"route:{scenario.ego.lane}" not in self.lanes:
             raise InputError(
                 f"{source}: ego.lane: the route has no lane {scenario.ego.lane}. Set lanes_left or lanes_right."
+            )
+
+    def _check_lights(self, source: Path) -> None:
+        road, vehicles = self.scenario.road, self.scenario.vehicles
+        placed = {line.light for line in self.route.stop_lines if line.s_m <= self.route.curve.length_m}
+        for name, lane in road.lanes.items():
+            if unknown := lane.lights.keys() - road.lights.keys():
+                raise InputError(
+                    f"{source}: road.lanes.{name}.lights: the light '{min(unknown)}' has no phase. "
+                    "Add it to road.lights."
+                )
+            placed |= {light for light in lane.lights if road.lights[light].s_m is None}
+        switched = (n for v in vehicles.values() for b in v.behaviours.values() for a in b.actions for n in a.lights)
+        if missing := {*road.lights, *switched} - placed:
+            raise InputError(
+                f"{source}: the light '{min(missing)}' has no stop line. "
+                "Give it an s_m on the route, or name it in the lights of one of road.lanes."
             )
 
     @property

@@ -11,7 +11,7 @@ import yaml
 
 from smpc import config
 from smpc.controller.files.text import InputError, write_text
-from smpc.controller.road.lanes import LaneFile, LaneSpec
+from smpc.controller.road.lanes import SIGN_KEYS, LaneFile, LaneSpec
 from smpc.controller.service.control_socket import ControlClient
 from smpc.controller.service.recording.header import rebuild_setup
 from smpc.firmware_bridge.dbc import load_dbc
@@ -88,7 +88,7 @@ def _config(header: dict[str, Any], harness: Harness, folder: Path) -> dict[str,
     specs = {
         name: LaneSpec(
             points_m=lane.curve.points_m.tolist(),
-            **{k: getattr(lane, k) for k in ("width_m", "yield_at_m")},
+            **{k: getattr(lane, k) for k in ("width_m", "yield_at_m", *SIGN_KEYS)},
             lights={line.light: line.s_m for line in lane.stop_lines},
         )
         for name, lane in setup.lanes.items()

@@ -19,7 +19,7 @@ from smpc.controller.inputs import Wiring
 from smpc.controller.prediction.learned.weights import Weights, parse_weights
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
-from smpc.controller.road.lanes import Lane, LaneMap
+from smpc.controller.road.lanes import SIGN_KEYS, Lane, LaneMap
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.service.config import Setup
 from smpc.controller.service.recording.state import read_array
@@ -83,7 +83,8 @@ def rebuild_road(stored: Mapping[str, Any]) -> tuple[Route, LaneMap]:
 
 def _rebuild_lane(stored: Mapping[str, Any]) -> Lane:
     lines = tuple(StopLine(*line) for line in stored.get("stop_lines", ()))
-    return Lane(**{**stored, "curve": Curve(read_array(stored["curve"])), "stop_lines": lines})
+    signs = {key: tuple(stored.get(key, ())) for key in SIGN_KEYS}
+    return Lane(**{**stored, **signs, "curve": Curve(read_array(stored["curve"])), "stop_lines": lines})
 
 
 def _logged_weights(stored: Mapping[str, Any], settings: Settings) -> Weights | None:
