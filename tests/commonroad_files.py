@@ -9,11 +9,13 @@ def _points(points):
     return "".join(f"<point><x>{x:.4f}</x><y>{y:.4f}</y></point>" for x, y in points)
 
 
-def lanelet(name, centre, *links, width=3.5):
+def lanelet(name, centre, *links, width=3.5, lines=(None, None)):
     centre = np.array(centre, dtype=float)
     along = np.gradient(centre, axis=0)
     left = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True) * width / 2
-    bounds = f"<leftBound>{_points(centre + left)}</leftBound><rightBound>{_points(centre - left)}</rightBound>"
+    marks = [f"<lineMarking>{line}</lineMarking>" if line else "" for line in lines]
+    bounds = f"<leftBound>{_points(centre + left)}{marks[0]}</leftBound>"
+    bounds += f"<rightBound>{_points(centre - left)}{marks[1]}</rightBound>"
     return f'<lanelet id="{name}">{bounds}{"".join(links)}</lanelet>\n'
 
 
@@ -21,8 +23,8 @@ def to(name):
     return f'<successor ref="{name}"/>'
 
 
-def beside(side, name):
-    return f'<adjacent{side} ref="{name}" drivingDir="same"/>'
+def beside(side, name, runs="same"):
+    return f'<adjacent{side} ref="{name}" drivingDir="{runs}"/>'
 
 
 def state(tag, step, x, y, yaw, speed):

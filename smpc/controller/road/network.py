@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -26,9 +26,18 @@ _JOINT_M = 30.0
 _CORRIDOR_M = 150.0
 _WAY_M = 400.0
 BEND_RAD = 0.6
+SIGN_REACH_M = 30.0  # a junction that begins further beyond a sign is not the one that it means
 ROOM_TO_WAIT_M = 10.0  # conflicts closer than this are one zone
 
 Turn = Literal["left", "straight", "right"]
+Sign = Literal["stop", "give way", "priority"]
+
+
+class Border(NamedTuple):
+    """One side of a lanelet."""
+
+    solid: bool = False
+    oncoming: str | None = None  # the neighbour there, if it runs the other way
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +51,22 @@ class Lanelet:
     speed_mps: float | None = None
     lights: tuple[tuple[Turn, str], ...] = ()  # the light for each way on from its end
     stop_point_m: tuple[float, float] | None = None  # on the stop line; by default its end
+    signs: tuple[tuple[Turn, Sign], ...] = ()  # the sign at that line, for each way on
+    link_signs: tuple[tuple[str, Sign], ...] = ()  # the same by successor, where the map tells that
+    borders: tuple[Border, Border] = (Border(), Border())  # left and right
+    overtaking: bool | None = None  # False where a ban begins or is repeated, True where it ends
+
+    def neighbour(self, side: int) -> str | None:
+        """Positive is left."""
+        return self.left if side > 0 else self.right
+
+    def border(self, side: int) -> Border:
+        return self.borders[0 if side > 0 else 1]
+
+    @property
+    def line_m(self) -> float:
+        """Of its stop line, along it."""
+        return self.curve.project(*self.stop_point_m)[0] if self.stop_point_m else self.curve.length_m
 
     @cached_property
     def curve(self) -> Curve:
@@ -85,6 +110,14 @@ class Network:
 
     def error(self, name: str, text: str) -> InputError:
         return InputError(f"{self.source}: lanelet {name[:40]!r}: {text}")
+
+    def is_solid(self, name: str, side: int) -> bool:
+        """The line on that side of a lanelet. A map may mark it on only one of the two that share it."""
+        lanelet = self[name]
+        if (neighbour := lanelet.neighbour(side)) is not None:
+            return lanelet.border(side).solid or self[neighbour].border(-side).solid
+        solid, oncoming = lanelet.border(side)
+        return solid or (oncoming is not None and self[oncoming].border(side).solid)
 
     def misfits_m(self, x_m: float, y_m: float, yaw_rad: float | None = None) -> dict[str, float]:
         """The lanelets that hold this place, and how far it is from the centre and heading of each."""
@@ -132,15 +165,46 @@ class Network:
 
     def light_at_end(self, name: str, onward: Sequence[str]) -> str | None:
         """The light at the end of this lanelet, for one who goes on along those."""
-        if not self[name].lights:
-            return None
+        return dict(self[name].lights).get(self._turn(onward)) if self[name].lights else None
+
+    def signs_along(self, way: Sequence[str]) -> dict[int, Sign]:
+        """For one who takes these lanelets: by its place among them, the sign at the end of each that has one."""
+        signs: dict[int, Sign] = {}
+        for i, lanelet in enumerate(self[name] for name in way):
+            if not (lanelet.signs or lanelet.link_signs):
+                continue
+            onward = way[i + 1 :]
+            if lanelet.link_signs:  # such a sign holds for its link alone
+                onward = onward[:1]
+                sign = dict(lanelet.link_signs).get(onward[0]) if onward else None
+            else:
+                sign = dict(lanelet.signs).get(self._turn(onward))
+            if sign is None or (sign == "priority" and not self._junction_follows(onward)):
+                continue
+            # A map may repeat one sign on every lanelet of the approach. It stands at the end of the last.
+            earlier = self[way[i - 1]]
+            if signs.get(i - 1) == sign and not (earlier.stop_point_m or earlier.link_signs):
+                if lanelet.id in self.junctions:
+                    continue
+                del signs[i - 1]
+            signs[i] = sign
+        return signs
+
+    def _junction_follows(self, onward: Sequence[str]) -> bool:
+        beyond_m = 0.0
+        for name in onward:
+            if name in self.junctions:
+                return beyond_m <= SIGN_REACH_M
+            beyond_m += self[name].curve.length_m
+        return False
+
+    def _turn(self, onward: Sequence[str]) -> Turn:
         turn_rad = beyond_m = 0.0  # a turn may begin with a stub that nothing crosses
         for later in onward:
             if beyond_m > ROOM_TO_WAIT_M and later not in self.junctions:
                 break
             turn_rad, beyond_m = turn_rad + self[later].turn_rad, beyond_m + self[later].curve.length_m
-        turn: Turn = "straight" if abs(turn_rad) < BEND_RAD else "left" if turn_rad > 0 else "right"
-        return dict(self[name].lights).get(turn)
+        return "straight" if abs(turn_rad) < BEND_RAD else "left" if turn_rad > 0 else "right"
 
     def lane_file(self, frame: LocalFrame, route: Curve | None = None) -> LaneFile:
         """Ways through the map that between them take every link, or every link near the route."""
@@ -170,15 +234,27 @@ class Network:
         lengths_m = [self[name].curve.length_m for name in way]
         inside = [name in self.junctions for name in way]
         entries = [i for i in range(1, len(way)) if inside[i] and not inside[i - 1]]
+
+        def line_m(i: int) -> float:
+            return round(max(math.fsum(lengths_m[:i]) + self[way[i]].line_m, 0.0), 2)
+
         lights = {}
         for i, lanelet in enumerate(self[name] for name in way):
             if (light := self.light_at_end(lanelet.id, way[i + 1 :])) is not None:
-                line_m = lanelet.curve.project(*lanelet.stop_point_m)[0] if lanelet.stop_point_m else lengths_m[i]
-                lights[light] = round(max(math.fsum(lengths_m[:i]) + line_m, 0.0), 2)
+                lights[light] = line_m(i)
+        signs = self.signs_along(way)
+        length_m = round(float(arc_lengths(points_m)[-1]), 2)  # smoothing cuts corners
+
+        def places_m(wanted: Sign) -> tuple[float, ...]:
+            return tuple(min(line_m(i), length_m) for i, sign in signs.items() if sign == wanted)
+
         return LaneSpec(
             points_m=tuple((x_m, y_m) for x_m, y_m in points_m.round(4).tolist()),
             width_m=float(np.clip(np.average([self[name].width_m for name in way], weights=lengths_m), 2, 10)),
             yield_at_m=tuple(round(math.fsum(lengths_m[:i]), 2) for i in entries),
+            give_way_at_m=places_m("give way"),
+            stop_sign_at_m=places_m("stop"),
+            priority_at_m=places_m("priority"),
             lights=lights,
         )
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, clamp, unit_vectors
+from smpc.controller.arrays import Bools, Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
+from smpc.controller.road.map_rules import Stretch, mark_rules
 from smpc.controller.road.network import BEND_RAD, ROOM_TO_WAIT_M, SMOOTHING_M, Network
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
@@ -18,6 +19,7 @@ from smpc.controller.road.smoothing import SPACING_M, fill_dips, resample, runni
 
 _CHANGE_M = 30.0  # what a lane change costs, as distance
 _CHANGE_IN_JUNCTION_M = 100.0
+_OVER_SOLID_LINE_M = 300.0  # costly but not barred: some goals can be reached in no other way
 _LATE_CHANGE = 0.2  # per metre driven before it: an early change leaves time to find a gap
 _MISFIT_COST = 10.0
 _BLEND_M = (20.0, 150.0)
@@ -76,7 +78,10 @@ def plan_route(
     values["lane_width_m"] = running_mean(values["lane_width_m"], 21)
     values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
     values = {name: np.clip(column, COLUMNS[name].low, COLUMNS[name].high) for name, column in values.items()}
-    return Route(frame, curve, values, _stop_lines(network, spine, curve, index))
+    stretches = [_stretch(network, step, curve, index == number) for number, step in enumerate(spine)]
+    route = Route(frame, curve, values, _stop_lines(network, stretches))
+    mark_rules(route, network, stretches, curve.project(*start[:2], yaw_rad=start[2])[0], changes[0])
+    return route
 
 
 def _search(network: Network, start: tuple[float, float, float], goals: Collection[str]) -> list[Step]:
@@ -106,7 +111,8 @@ def _search(network: Network, start: tuple[float, float, float], goals: Collecti
         change_m = _CHANGE_M + _LATE_CHANGE * max(driven_m, 0.0) + _CHANGE_IN_JUNCTION_M * (name in network.junctions)
         for neighbour, side in ((lanelet.left, 1), (lanelet.right, -1)):
             if neighbour is not None:
-                heapq.heappush(queue, (cost_m + change_m, driven_m, (*steps, Step(neighbour, lane + side))))
+                over_m = change_m + _OVER_SOLID_LINE_M * network.is_solid(name, side)
+                heapq.heappush(queue, (cost_m + over_m, driven_m, (*steps, Step(neighbour, lane + side))))
     raise network.error(
         min(misfits_m, key=misfits_m.__getitem__),
         f"no way leads from here to the goal, lanelet {min(goals)[:40]!r}. Check the successors and neighbours.",
@@ -163,7 +169,7 @@ def _lanes_beside(network: Network, name: str, points_m: Floats, wanted: tuple[i
     for sign, used in ((-1, -wanted[0]), (1, wanted[1])):
         lanelet, count, inner_m = network[name], np.zeros(len(points_m)), np.zeros(len(points_m))
         for number in range(_MOST_LANES):
-            if (neighbour := lanelet.left if sign > 0 else lanelet.right) is None:
+            if (neighbour := lanelet.neighbour(sign)) is None:
                 break
             lanelet = network[neighbour]
             apart_m = -sign * lanelet.curve.project_many(points_m)[1]
@@ -175,11 +181,18 @@ def _lanes_beside(network: Network, name: str, points_m: Floats, wanted: tuple[i
     return *counts, np.where(spanned > 0, spans_m / np.maximum(spanned, 1), network[name].width_m)
 
 
-def _stop_lines(network: Network, spine: list[Step], curve: Curve, index: Floats) -> tuple[StopLine, ...]:
+def _stretch(network: Network, step: Step, curve: Curve, rows: Bools) -> Stretch:
+    lanelet, line_m = network[step.lanelet], None
+    if (places_m := curve.s_m[rows]).size:
+        x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()
+        line_m = curve.project(x_m, y_m, (places_m[0] - 5, places_m[-1] + 5))[0]
+    return Stretch(*step, rows, line_m)
+
+
+def _stop_lines(network: Network, stretches: list[Stretch]) -> tuple[StopLine, ...]:
     lines = []
-    for number, (name, _) in enumerate(spine):
-        lanelet, light = network[name], network.light_at_end(name, [step.lanelet for step in spine[number + 1 :]])
-        if light is not None and (places_m := curve.s_m[index == number]).size:
-            x_m, y_m = lanelet.stop_point_m or lanelet.centre_m[-1].tolist()
-            lines.append(StopLine(curve.project(x_m, y_m, (places_m[0] - 5, places_m[-1] + 5))[0], light))
+    for number, stretch in enumerate(stretches):
+        light = network.light_at_end(stretch.lanelet, [later.lanelet for later in stretches[number + 1 :]])
+        if light is not None and stretch.line_m is not None:
+            lines.append(StopLine(stretch.line_m, light))
     return tuple(lines)

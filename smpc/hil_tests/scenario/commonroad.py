@@ -8,7 +8,7 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, unit_vectors
 from smpc.controller.files.xml_file import Element, read_xml
-from smpc.controller.road.maps.commonroad import checked_version, point_m, read_lanelets, unread_signs
+from smpc.controller.road.maps.commonroad import checked_version, is_active, point_m, read_lanelets, unread_signs
 from smpc.controller.road.network import Network
 from smpc.firmware_bridge.messages import LightPhase, Track
 from smpc.firmware_bridge.traffic import MAX_VEHICLES
@@ -100,7 +100,7 @@ def read_commonroad(path: Path) -> CommonRoad:
 
 
 def _cycle(light: Element, step_s: float) -> Cycle:
-    if (active := light.find("active")) and active.text.strip().lower() in ("false", "0"):
+    if not is_active(light):
         return Cycle((1.0,), (LightPhase.GREEN,), 0.0)
     cycle = light.one("cycle")
     cycle.one("cycleElement")

@@ -5,11 +5,10 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.files.xml_file import Element
 from smpc.controller.road.curve import arc_lengths
-from smpc.controller.road.network import Lanelet, Network, Turn
+from smpc.controller.road.maps import commonroad_signs as meanings
+from smpc.controller.road.network import Border, Lanelet, Network, Turn
 
 VERSIONS = ("2018b", "2020a")
-# Germany, the USA, Spain, Russia, Argentina, Belgium, France, Croatia, and Greece with its own letter.
-_SPEED_SIGNS = ("274", "274.1", "R2-1", "r301", "3.24", "R15", "C43", "B14", "B31", "\N{GREEK CAPITAL LETTER RHO}-32")
 _NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane"}
 _TURNS: tuple[Turn, ...] = ("left", "straight", "right")
 
@@ -28,7 +27,9 @@ def read_lanelets(root: Element) -> tuple[Network, dict[str, Floats]]:
     signs = {sign.attribute("id"): sign for sign in root.all("trafficSign")}
     elements = root.all("lanelet")
     barred = {e.attribute("id") for e in elements if {t.text.strip() for t in e.all("laneletType")} & _NOT_FOR_CARS}
-    pairs = [_lanelet(e, lights, signs, barred) for e in elements if e.attribute("id") not in barred]
+    kept = [e for e in elements if e.attribute("id") not in barred]
+    names, kerb_turn = {e.attribute("id") for e in kept}, _kerb_turn(kept)
+    pairs = [_lanelet(e, lights, signs, barred, names, kerb_turn) for e in kept]
     network = Network(str(root.path), (lanelet for lanelet, _ in pairs))
     return network, {lanelet.id: outline_m for lanelet, outline_m in pairs}
 
@@ -37,7 +38,11 @@ def unread_signs(root: Element) -> tuple[str, ...]:
     """The ids of the signs that the car will not heed."""
     parts = (part for sign in root.all("trafficSign") for part in sign.all("trafficSignElement"))
     names = {name.text.strip() for part in parts for name in part.all("trafficSignID")}
-    return tuple(sorted(names - set(_SPEED_SIGNS)))
+    return tuple(sorted(names - meanings.READ))
+
+
+def is_active(light: Element) -> bool:
+    return not (active := light.find("active")) or active.text.strip().lower() not in ("false", "0")
 
 
 def point_m(element: Element) -> tuple[float, float]:
@@ -51,8 +56,30 @@ def _referred(element: Element, tag: str, known: dict[str, Element]) -> list[Ele
     return [known[reference.attribute("ref")] for reference in element.all(tag)]
 
 
+def _oncoming(element: Element, side: str) -> str | None:
+    other = element.find(f"adjacent{side}")
+    return other.attributes.get("ref") if other and other.attribute("drivingDir") == "opposite" else None
+
+
+def _kerb_turn(elements: list[Element]) -> Turn | None:
+    """The turn away from the side on which the map has its oncoming traffic."""
+    left, right = (sum(_oncoming(element, side) is not None for element in elements) for side in ("Left", "Right"))
+    return None if left == right else "right" if left > right else "left"
+
+
+def _border(element: Element, side: str, names: set[str]) -> Border:
+    marking, oncoming = element.one(f"{side.lower()}Bound").find("lineMarking"), _oncoming(element, side)
+    solid = marking is not None and marking.text.strip() in meanings.SOLID
+    return Border(solid, oncoming if oncoming in names else None)
+
+
 def _lanelet(
-    element: Element, lights: dict[str, Element], signs: dict[str, Element], barred: set[str]
+    element: Element,
+    lights: dict[str, Element],
+    signs: dict[str, Element],
+    barred: set[str],
+    names: set[str],
+    kerb_turn: Turn | None,
 ) -> tuple[Lanelet, Floats]:
     left_m, right_m = (np.array([point_m(p) for p in element.one(b).all("point")]) for b in ("leftBound", "rightBound"))
     if len(left_m) != len(right_m) or len(left_m) < 2:
@@ -70,7 +97,7 @@ def _lanelet(
         part.one("additionalValue")
         for sign in _referred(element, "trafficSignRef", signs)
         for part in sign.all("trafficSignElement")
-        if part.one("trafficSignID").text.strip() in _SPEED_SIGNS
+        if part.one("trafficSignID").text.strip() in meanings.SPEED
     ]
     line = element.find("stopLine")
     ends_m = [point_m(point) for point in line.all("point")] if line else []
@@ -78,6 +105,9 @@ def _lanelet(
     directions = [(d.text.strip().lower() if (d := light.find("direction")) else "all", light) for light in governing]
     directions.sort(key=lambda pair: pair[0] != "all")  # an arrow overrules the round light
     by_turn = {t: light.attribute("id") for way, light in directions for t in _TURNS if way == "all" or t in way}
+    boards = [sign for part in (element, line) if part for sign in _referred(part, "trafficSignRef", signs)]
+    ids = {part.one("trafficSignID").text.strip() for sign in boards for part in sign.all("trafficSignElement")}
+    unlit = [turn for turn in _TURNS if turn not in by_turn or not is_active(lights[by_turn[turn]])]  # lights overrule
     lanelet = Lanelet(
         element.attribute("id"),
         centre_m,
@@ -88,5 +118,8 @@ def _lanelet(
         min((limit.number(0.1, 1000) for limit in limits), default=None),
         tuple(by_turn.items()),
         tuple(np.mean(ends_m, axis=0).tolist()) if ends_m else None,
+        signs=tuple((turn, sign) for turn in unlit if (sign := meanings.right_of_way(ids, turn, kerb_turn))),
+        borders=(_border(element, "Left", names), _border(element, "Right", names)),
+        overtaking=meanings.overtaking(ids),
     )
     return lanelet, np.vstack([left_m, right_m[::-1]])

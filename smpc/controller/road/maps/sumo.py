@@ -9,11 +9,13 @@ from smpc.controller.arrays import Floats
 from smpc.controller.files.xml_file import Element, read_xml
 from smpc.controller.road.curve import arc_lengths
 from smpc.controller.road.maps.names import for_every_turn, link_name
-from smpc.controller.road.network import Lanelet, Network, Turn
+from smpc.controller.road.network import Lanelet, Network, Sign, Turn
 
 _WIDTH_M = 3.2  # SUMO's default
 _SHORTEST_M = 0.2
 _TURNS: dict[str, Turn] = {"s": "straight", "l": "left", "L": "left", "r": "right", "R": "right"}
+# A link's state: major, minor, stop and all-way stop. The others are lights, right before left, and the zip.
+_SIGNS: dict[str, Sign] = {"M": "priority", "m": "give way", "s": "stop", "w": "stop"}
 
 Lanes = dict[tuple[str, int], Element]  # by edge and index
 
@@ -32,7 +34,7 @@ def read_sumo_net(path: Path) -> Network:
         for lane in edge.all("lane")
     }
     shapes_m = {lane.attribute("id"): _shape_m(lane) for lane in lanes.values() if _for_cars(lane)}
-    successors, lights = _connections(root, lanes)
+    successors, lights, signs = _connections(root, lanes)
     # SUMO cuts a turn in two where drivers wait for a gap. Routing must see the whole turn to choose its light.
     for first in [name for name in shapes_m if name.startswith(":")]:
         rest = next((name for name in successors[first] if name.startswith(":") and name != first), "")
@@ -60,6 +62,7 @@ def read_sumo_net(path: Path) -> Network:
             right=usable((edge, index - to_left)),
             speed_mps=lane.number(0, 1000, "speed"),
             lights=for_every_turn(lights[name]),
+            link_signs=tuple(signs[name].items()),
         )
         for (edge, index), lane in lanes.items()
         if (name := usable((edge, index)))
@@ -84,10 +87,13 @@ def _shape_m(lane: Element) -> Floats:
     return np.array([point[:2] for point in points])
 
 
-def _connections(root: Element, lanes: Lanes) -> tuple[dict[str, list[str]], dict[str, dict[Turn | None, str]]]:
-    """By lane: where it leads, and the light for each turn."""
+def _connections(
+    root: Element, lanes: Lanes
+) -> tuple[dict[str, list[str]], dict[str, dict[Turn | None, str]], dict[str, dict[str, Sign]]]:
+    """By lane: where it leads, the light for each turn, and the sign for each successor."""
     successors: dict[str, list[str]] = defaultdict(list)
     lights: dict[str, dict[Turn | None, str]] = defaultdict(dict)
+    signs: dict[str, dict[str, Sign]] = defaultdict(dict)
     names = {lane.attribute("id") for lane in lanes.values()}
     for connection in root.all("connection"):
         ends = []
@@ -102,4 +108,6 @@ def _connections(root: Element, lanes: Lanes) -> tuple[dict[str, list[str]], dic
         if "tl" in connection.attributes and (index := int(connection.number(-1, 10_000, "linkIndex"))) >= 0:
             turn = _TURNS.get(connection.attributes.get("dir", "s"))
             lights[ends[0]][turn] = light_name(connection.attribute("tl"), index)
-    return successors, lights
+        elif (sign := _SIGNS.get(connection.attributes.get("state", ""))) and not ends[0].startswith(":"):
+            signs[ends[0]][after] = sign
+    return successors, lights, signs
