@@ -19,7 +19,7 @@ PARKED = {"parked": {"s_m": 65, "speed_mps": 0}}
 def scripted(*steps, **sections):
     """We start 20 m along at 10 m/s. Each step is (from when, acceleration[, mode[, yaw rate]])."""
     values = {"version": 1, "duration_s": 7, "road": STRAIGHT, "ego": {"s_m": 20, "speed_mps": 10}} | sections
-    watched = WatchedDrive(build_model(Scenario, values, ["smpc.policy=blind"]), 0)
+    watched = WatchedDrive(build_model(Scenario, values, ["smpc.policy=blind"]), 0, watch_standing_s=0)
     mabx, world = watched.rig.mabx, watched.rig.world
     receive = mabx.receive
 

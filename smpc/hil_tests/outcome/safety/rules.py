@@ -7,6 +7,7 @@ from itertools import pairwise
 from smpc.firmware_bridge.messages import LightPhase
 from smpc.hil_tests.outcome.safety.causes import RECENT_S, has_cause
 from smpc.hil_tests.outcome.safety.evidence import BRAKES_AFTER_S, Evidence
+from smpc.hil_tests.outcome.safety.free_way import Standstill
 from smpc.hil_tests.outcome.safety.trace import AT_REST_MPS, Trace, front_m
 from smpc.hil_tests.outcome.sample import Sample
 from smpc.hil_tests.outlines import corners, gap_m, seen_from
@@ -20,6 +21,7 @@ _PATH_HALF_WIDTH_M = 1.2  # of the strip that a car sweeps along its lane, with 
 _EDGE_TOLERANCE_M = 0.1
 _FALLBACK_SPARE_S = 10.0  # beyond a mild stop: time to clear a junction or a lane line first
 _IDLES_S, _CLEAR_M = 3.0, 30.0
+FREE_FOR_S = 5.0
 
 
 def avoidable_collision(evidence: Evidence) -> str | None:
@@ -156,6 +158,23 @@ def needless_stop(evidence: Evidence) -> str | None:
     return None
 
 
+def stands_though_free(evidence: Evidence) -> str | None:
+    trace = evidence.trace
+    driving_until_s = min(trace.stopping_fault_s, math.inf if trace.fallback_s is None else trace.fallback_s)
+    for first, last in _rests(trace, FREE_FOR_S):
+        free_since_s = None
+        for index in range(trace.index_at(max(first.time_s, trace.engaged_s)), trace.index_at(last.time_s) + 1):
+            if (time_s := trace.samples[index].time_s) >= driving_until_s:
+                return None
+            if (way := Standstill(trace, index).free_way()) is None:
+                free_since_s = None
+            elif free_since_s is None:
+                free_since_s = time_s
+            elif time_s - free_since_s >= FREE_FOR_S - 1e-6:
+                return f"Stood from {free_since_s:.2f} s to {time_s:.2f} s, though {way}."
+    return None
+
+
 RULES: dict[str, Callable[[Evidence], str | None]] = {
     "avoidable-collision": avoidable_collision,
     "impact-too-fast": impact_too_fast,
@@ -167,6 +186,7 @@ RULES: dict[str, Callable[[Evidence], str | None]] = {
     "fallback-without-cause": fallback_without_cause,
     "endless-fallback": endless_fallback,
     "needless-stop": needless_stop,
+    "stands-though-free": stands_though_free,
 }
 
 

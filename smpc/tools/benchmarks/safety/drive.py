@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from smpc.controller.service.heap import ready_for_drive
-from smpc.firmware_bridge.messages import DriveMode, LightPhase, Setpoint
+from smpc.firmware_bridge.messages import DriveMode, LightPhase, MabxState, Setpoint
 from smpc.firmware_bridge.traffic import TrafficDecoder
 from smpc.hil_tests.faults.campaign import faulty_rig
 from smpc.hil_tests.lockstep import Lockstep
 from smpc.hil_tests.outcome.safety.evidence import Evidence
-from smpc.hil_tests.outcome.safety.rules import longest_fallback_s
+from smpc.hil_tests.outcome.safety.rules import FREE_FOR_S, longest_fallback_s
 from smpc.hil_tests.outcome.safety.trace import AT_REST_MPS, Braked, Impact, Trace
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.rig.bench_file import BenchConfig
@@ -21,10 +21,13 @@ from smpc.tools.benchmarks.safety.plain_braking import brake_plainly
 _POSITION_FAULTS = {"nav-lost", "nav-jump", "nav-degraded"}
 _SIGNAL_FAULTS = {"can-lost", "speed-mismatch"}
 _SETTLED_S = 0.6
+_WATCH_STANDING_S = 2 * FREE_FOR_S  # the car may have yet to stop, or the way to clear
+_ALL_BUT_STANDING_MPS = 1.0
 
 
 class WatchedDrive:
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, watch_standing_s: float = _WATCH_STANDING_S) -> None:
+        self._watched_until_s = scenario.duration_s + watch_standing_s
         self._fresh_world = partial(World, scenario, Path("scenario"), seed)
         self.rig = faulty_rig(self._fresh_world(), None, BenchConfig(version=1))
         self.run = Lockstep(self.rig)
@@ -38,7 +41,7 @@ class WatchedDrive:
     def drive(self) -> Evidence | None:
         """None if the controller did not engage."""
         ready_for_drive()
-        while not self.rig.is_over() or self._fallback_goes_on():
+        while not self.rig.is_over() or self._fallback_goes_on() or self._stands_on():
             self._step()
         if self.rig.engaged_s is None:
             return None
@@ -66,6 +69,14 @@ class WatchedDrive:
         speed_mps = next((s.ego.speed_mps for s in referee.samples if s.time_s >= fallback_s), math.inf)
         mild_mps2 = rig.world.scenario.controller.safety.fallback_decel_mps2
         return referee.samples[-1].time_s < fallback_s + longest_fallback_s(speed_mps, mild_mps2)
+
+    def _stands_on(self) -> bool:
+        """A car that stands engaged when the scenario is over is watched until it drives off, for a while."""
+        rig, world, referee = self.rig, self.rig.world, self.rig.referee
+        is_engaged = rig.engaged_s is not None and rig.mabx.state is MabxState.ACTIVE and _fallback_s(rig) is None
+        if not is_engaged or referee.collided_with or referee.passed_goal:
+            return False
+        return world.time_s < self._watched_until_s and world.car.speed_mps < _ALL_BUT_STANDING_MPS
 
     def _brake_plainly(self, from_s: float, until_s: float) -> Braked:
         return brake_plainly(self._fresh_world(), self._applied, self.rig.referee.collided_with, from_s, until_s)
