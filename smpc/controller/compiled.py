@@ -43,6 +43,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 def kernel(function: _Function) -> _Function:
     """Its first call compiles it, or loads it from `__pycache__`. It may call the kernels of its own folder only."""
-    compiled = numba.njit(function, error_model="numpy", _nrt=False)
+    # A call passes every array of its tuples word by word, which costs ten times the arithmetic. So we inline.
+    compiled = numba.njit(function, error_model="numpy", _nrt=False, forceinline=True)
     compiled._cache = _Cache(function)
     return compiled
