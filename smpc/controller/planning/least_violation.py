@@ -19,6 +19,7 @@ from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
 from smpc.controller.policy.model import ACCEL, SPEED
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group
+from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, Beyond, fill_terminal_rows
 from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
@@ -26,7 +27,9 @@ _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 Solve = Callable[[Problem, Slack], Solution]
 
 
-def least_violation(problem: Problem, solve: Solve, most_mps2: Floats, settings: Settings) -> tuple[Problem, Solution]:
+def least_violation(
+    problem: Problem, solve: Solve, most_mps2: Floats, fixed_stops: Beyond, settings: Settings
+) -> tuple[Problem, Solution]:
     """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
     if problem.pushing.any():
         solution = solve(problem, Slack.FOLLOWERS)
@@ -35,7 +38,11 @@ def least_violation(problem: Problem, solve: Solve, most_mps2: Floats, settings:
     # A violated half-plane pulls along its normal, whoever is there. The search has looked at everybody's box.
     rows = problem.rows
     others = rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER)
-    capped = _capped(replace(problem, rows=replace(rows, active=rows.active & ~others)), most_mps2, settings)
+    rows = replace(
+        rows, coefficients=rows.coefficients.copy(), constant=rows.constant.copy(), active=rows.active & ~others
+    )
+    fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
+    capped = _capped(replace(problem, rows=rows), most_mps2, settings)
     return capped, solve(capped, Slack.KEEP_ACTUATORS)
 
 

@@ -128,6 +128,7 @@ class Order:
             fixed_limit_m=np.maximum(np.minimum(stops_m, trial.errand.stop_m), here_m),
             clear_after_s=after_s[tightest],
             clear_m=least_m[np.arange(len(slots)), tightest] - gained_m,
+            brakes_share=car.brakes_share,
         )
 
     def behind(self, tree: Tree) -> tuple[tuple[str, str] | None, ...]:

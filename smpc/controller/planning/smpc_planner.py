@@ -188,7 +188,7 @@ class SmpcPlanner:
         fill_limit_rows(rows.part(0, first), system.guess, tree, route, settings)
         anchors = order.anchors(slots, about)
         fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
-        fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings, order.car.brakes_share)
+        fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings)
         rows.constant[..., ACCEL_LIMIT_ROW + 1] *= order.car.brakes_share
         return rows
 
@@ -196,7 +196,9 @@ class SmpcPlanner:
         def solve(problem: Problem, slack: Slack) -> Solution:
             return attempt.solve(problem, plan.gains, plan.gain_source, slack).solution
 
-        eased, solution = least_violation(plan.problem, solve, attempt.order.most_mps2, self._settings)
+        order = attempt.order
+        fixed_stops = order.beyond(order.obstacles.slots(plan.problem.tree)).without_others()
+        eased, solution = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
         return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
 
     def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:

@@ -1,6 +1,6 @@
 """The horizon is shorter than the stopping distance, so each branch must end where we can still stop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -26,12 +26,17 @@ class Beyond:
     fixed_limit_m: Floats  # (J,): a stop line or the route's end, for all time
     clear_after_s: Floats  # (J,): so long after the horizon, at constant speed ...
     clear_m: Floats  # ... we must have reached this, to pass before a crossing vehicle; -inf is none
+    brakes_share: float = 1.0  # of the planned braking, what the brakes are measured to give
+
+    def without_others(self) -> "Beyond":
+        no_limit_m, no_clearing_m = np.full(self.limit_m.shape, np.inf), np.full(self.clear_m.shape, -np.inf)
+        return replace(self, limit_m=no_limit_m, clear_m=no_clearing_m)
 
 
-def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings, brakes_share: float = 1.0) -> None:
+def fill_terminal_rows(rows: Rows, beyond: Beyond, settings: Settings) -> None:
     # Weak brakes need longer than we look ahead, so the last limit holds for all later time.
     fixed_m = np.minimum(beyond.fixed_limit_m, beyond.limit_m[:, -1])[:, None]
-    _add_chords(rows, beyond.limit_m, fixed_m, brakes_share * settings.stop_decel_mps2, settings)
+    _add_chords(rows, beyond.limit_m, fixed_m, beyond.brakes_share * settings.stop_decel_mps2, settings)
 
     clearing = np.isfinite(beyond.clear_m)
     rows.coefficients[:, -1, -1, S], rows.coefficients[:, -1, -1, SPEED] = 1.0, beyond.clear_after_s

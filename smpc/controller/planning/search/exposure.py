@@ -13,6 +13,8 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 FIRST_STEP = 2  # no pace changes where we are any sooner
 _TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
 _SIDE_SHARE = 0.5  # of our own speed. With one who is level with us now, being slower is the lesser harm
+_FADES_S = 2.0  # beyond the horizon, harm counts less by e in this time: both of us can still do something else
+_JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
 _MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
 
 
@@ -39,7 +41,7 @@ def exposure(
 ) -> Exposure:
     """From the step `heeds_from` on, a driver who goes our way keeps behind us."""
     risk, harm, worry, touch = 0.0, 0.0, 0.0, 0.0
-    passed, was_ahead, was_there = False, False, False
+    passed, was_ahead, was_at_m = False, False, math.inf
     trails = picture.s_m[mode, 0] + picture.half_length_m[mode] < s_m[0] and heeds_from <= car.horizon_steps + 1
     trails = trails and bands.first_step[mode] == 0 and picture.alignment[mode, 0] > SAME_WAY
     level = abs(picture.s_m[mode, 0] - s_m[0]) < picture.half_length_m[mode] + car.half_length_m
@@ -48,12 +50,13 @@ def exposure(
         low_m, high_m = bands.low_m[mode, step], bands.high_m[mode, step]
         same_way = picture.alignment[mode, step] > SAME_WAY
         if low_m > high_m or (same_way and step >= heeds_from):
-            was_there = False
+            was_at_m = math.inf
             continue
         centre_m = middle_m(picture, bands, mode, step)
         ahead = s_m[step] > centre_m
-        passes = was_there and ahead != was_ahead  # between two steps, we may have gone right through it
-        passed, was_ahead, was_there = passed or passes, ahead, True
+        # Between two steps, we may have gone right through it.
+        passes = ahead != was_ahead and abs(centre_m - was_at_m) < _JUMP_M
+        passed, was_ahead, was_at_m = passed or passes, ahead, centre_m
         if step < FIRST_STEP or not (passes or low_m < s_m[step] < high_m):
             continue
         own_m, own_mps = centre_m if passes else s_m[step], speeds_mps[step]
@@ -66,7 +69,8 @@ def exposure(
         if same_way and step > car.horizon_steps and picture.likeliest[mode] != mode:
             worry = max(worry, step_harm)
         else:
-            risk, harm = max(risk, close), max(harm, step_harm)
+            fading = math.exp(-max(step - car.horizon_steps, 0) * car.step_s / _FADES_S)
+            risk, harm = max(risk, close), max(harm, fading * step_harm)
     if trails:
         harm = min(harm, risk + touch * (_MOST_FROM_BEHIND - 1))
     return Exposure(risk, harm, worry, touch, passed)

@@ -22,7 +22,8 @@ _LEAST_ROOM_M = 1.0
 _PULLS_OUT_MPS = 3.0
 _NOTICES_S = 0.3  # until a leader's braking shows in its track
 _HURRIED_GAP = 0.5  # of the headway
-_GOAL_SPARE_MPS, _GOAL_SPARE_S = 0.5, 0.3  # we aim so far inside the goal's windows
+_GOAL_SPARE_M, _GOAL_SPARE_MPS, _GOAL_SPARE_S = 3.0, 0.5, 0.3  # we aim so far inside the goal's windows
+_STEADY_FOR_S, _HEAD_START_MPS3 = 3.0, 0.7  # the approach ends steadily. Earlier we get ahead of it, for hold-ups
 
 
 class Runs(NamedTuple):
@@ -69,9 +70,8 @@ def _drive(
             allowed_mps = min(_allowed_mps(path, s_m + speed * PREVIEW_S), errand.cap_mps)
             allowed_mps = min(allowed_mps, _to_arrive_mps(errand, s_m, speed, time_s, car))
             command = min(max((allowed_mps - speed) / PREVIEW_S, -1.2 * car.decel_mps2), going_mps2)
-            command = min(
-                command, _stopping_mps2(_stop_m(errand, s_m, time_s) - STOP_SHORT_M - s_m, speed, going_mps2, car)
-            )
+            command = min(command, _stopping_mps2(errand.stop_m - STOP_SHORT_M - s_m, speed, going_mps2, car))
+            command = min(command, _not_early_mps2(errand, s_m, speed, accel, time_s, going_mps2, car))
             command = max(command, -car.stop_decel_mps2)
             leader = _leader(picture, bands, leaders, step, s_m, car)
             if leader >= 0:
@@ -136,11 +136,27 @@ def _ready_to_stay_mps2(errand: Errand, s_m: float, speed: float, time_s: float,
 
 
 @kernel
-def _stop_m(errand: Errand, s_m: float, time_s: float) -> float:
-    """If we may be at rest in the goal, we drive there and wait for its time."""
-    waits = errand.slowest_mps <= 0 and time_s < errand.opens_s + _GOAL_SPARE_S and s_m < errand.far_m
-    far_m = errand.far_m + STOP_SHORT_M - min((errand.far_m - errand.near_m) / 2, 2 * STOP_SHORT_M)
-    return min(errand.stop_m, far_m) if waits and math.isfinite(errand.far_m) else errand.stop_m
+def _not_early_mps2(
+    errand: Errand, s_m: float, speed: float, accel: float, time_s: float, going_mps2: float, car: Car
+) -> float:
+    """If we may be at rest in the goal: no more braking than keeps us from leaving it before it opens."""
+    left_s = _aimed_at_s(errand) - time_s
+    if errand.slowest_mps > 0 or left_s <= 0 or not s_m < errand.far_m < math.inf:
+        return math.inf
+    room_m = errand.far_m - min((errand.far_m - errand.near_m) / 2, _GOAL_SPARE_M) - s_m
+    settled_mps, within_s = speed + car.lag_s * accel, max(left_s, PREVIEW_S)
+    # Towards the end the aim moves on at our speed, or a small error would ask for a large command.
+    aim_m = room_m + (within_s - left_s) * speed
+    needed_mps2 = min(braking_mps2(aim_m, settled_mps, within_s), car.hard_decel_mps2)
+    steady_mps2 = max(2 * (aim_m - settled_mps * within_s) / within_s**2, -needed_mps2)
+    steady_mps2 += _HEAD_START_MPS3 * max(left_s - _STEADY_FOR_S, 0.0)
+    rolling_mps2 = min(steady_mps2, _drawn_to_liking(needed_mps2, going_mps2, car))
+    return max(rolling_mps2, _stopping_mps2(room_m, speed, going_mps2, car))
+
+
+@kernel
+def _aimed_at_s(errand: Errand) -> float:
+    return min(errand.opens_s + _GOAL_SPARE_S, (errand.opens_s + errand.closes_s) / 2)
 
 
 @kernel
@@ -153,7 +169,7 @@ def _to_arrive_mps(errand: Errand, s_m: float, speed: float, time_s: float, car:
     ahead_m, open_in_s = errand.near_m - s_m - speed * PREVIEW_S, errand.opens_s - time_s - PREVIEW_S - car.lag_s
     by_place_mps = math.sqrt(fastest_mps**2 + 2 * car.decel_mps2 * max(ahead_m, 0.0))
     most_mps = max(by_place_mps, fastest_mps + car.decel_mps2 * max(open_in_s, 0.0))
-    left_s = min(errand.opens_s + _GOAL_SPARE_S, (errand.opens_s + errand.closes_s) / 2) - time_s
+    left_s = _aimed_at_s(errand) - time_s
     if errand.slowest_mps <= 0 or left_s <= 0 or not math.isfinite(errand.far_m):
         return most_mps
     # We hold a speed v, and end with a ramp to the goal's: left = v t +- (v - end)^2 / (2 rate).
