@@ -11,6 +11,8 @@ import numba
 from numba.core import caching
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# A call passes every array of its tuples word by word, which costs ten times the arithmetic. So we inline.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -43,7 +45,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 def kernel(function: _Function) -> _Function:
     """Its first call compiles it, or loads it from `__pycache__`. It may call the kernels of its own folder only."""
-    # A call passes every array of its tuples word by word, which costs ten times the arithmetic. So we inline.
-    compiled = numba.njit(function, error_model="numpy", _nrt=False, forceinline=True)
+    compiled = numba.njit(function, **_OPTIONS)
     compiled._cache = _Cache(function)
     return compiled
+
+
+def inlined(function: _Function) -> _Function:
+    """For kernels to call, and never Python, which it would crash. Leaving that way in out halves the compiling."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)

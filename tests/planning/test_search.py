@@ -9,7 +9,7 @@ from searching import intent_of, sets_out
 from support import car, circle, settings_with, straight_route
 
 from smpc.controller.planning.explanation import explanation
-from smpc.controller.planning.search.runs import braking_mps2
+from smpc.controller.planning.search.rates import braking_mps2
 from smpc.controller.road.route import Route, StopLine
 from smpc.hil_tests.outlines import gap_m
 from smpc.tools.report.explain import candidate_rows

@@ -11,12 +11,15 @@ from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.track_filter import Estimate
 from smpc.controller.planning.junctions import blocked_entry_m
 from smpc.controller.planning.lights import Lights
+from smpc.controller.planning.oncoming import OncomingLane
 from smpc.controller.planning.order import Order, orders_of
 from smpc.controller.planning.reference import Reference
+from smpc.controller.planning.right_of_way import RightOfWay
 from smpc.controller.planning.screening import within_reach, worth_predicting
 from smpc.controller.planning.search.car import Car, Errand, Start
-from smpc.controller.planning.search.manoeuvres import Found, Search
+from smpc.controller.planning.search.manoeuvres import Found, Search, Traffic
 from smpc.controller.planning.search.moves import Pose
+from smpc.controller.planning.signs import StopSigns
 from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import ACCEL, SPEED, S
@@ -54,6 +57,8 @@ class Driver:
         self._settings, self._route, self._shadow = settings, route, shadow
         self._predictor = chosen_predictor(settings, with_route_lanes(route, lanes), weights)
         self._lights = Lights(settings, route)
+        self._signs = StopSigns(settings, route)
+        self._right_of_way = RightOfWay(route, lanes)
         self._search = Search(settings, route)
         self._planner = SmpcPlanner(settings, route)
         self._has_the_wheel = False
@@ -85,7 +90,8 @@ class Driver:
         start, errand = Start(*state[[S, SPEED, ACCEL]].tolist()), self._errand(ego, stop.front_m, car)
         free = self._search.free_run(start, errand, car)
         entry_m = blocked_entry_m(ego, scene, free.path, stop.front_m, self._route, settings)
-        errand = errand._replace(stop_m=min(errand.stop_m, entry_m - car.half_length_m))
+        fronts_m = {"stop line": stop.front_m, "stop sign": self._signs.line_m(ego), "blocked exit": entry_m}
+        errand = errand._replace(stop_m=min(errand.stop_m, min(fronts_m.values()) - car.half_length_m))
         lap(Stage.REFERENCE)
 
         forecasts = self._forecasts(ego, scene, free)
@@ -94,7 +100,9 @@ class Driver:
         lap(Stage.PREDICT)
 
         obstacles = Obstacles.of(forecasts, settings.smpc.steps, settings.lookahead_steps)
-        found = self._search.search(self._pose(ego), start, free, obstacles, errand, car, steering)
+        oncoming = OncomingLane(ego, scene.estimates, free.path, errand.stop_m, self._route, settings)
+        traffic = Traffic(obstacles, self._right_of_way.by_id(ego, scene.tracks, scene.lights), oncoming)
+        found = self._search.search(self._pose(ego), start, free, traffic, errand, car, steering)
         plan, order = self._planner.plan(
             ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
         )
@@ -102,7 +110,7 @@ class Driver:
             self._search.adopt(order.candidate, order.picture, obstacles)
         lap(Stage.SOLVE)
         lane = order.candidate.trial.way.move.line.lane
-        reason = self._reason(ego, order, free, {"stop line": stop.front_m, "blocked exit": entry_m})
+        reason = self._reason(ego, order, free, fronts_m)
         return Intent(lane, reason, order.reference, tuple(forecasts), plan, stop.too_late_for, stop.line, found, order)
 
     def _take_over(self, ego: EgoState, steering: bool) -> None:
@@ -112,7 +120,7 @@ class Driver:
         elif self._engaged_s is None:
             self._engaged_s = ego.time_s
         if not self._has_the_wheel:
-            self._search.start_over(self._route.nearest_lane(ego.s_m, ego.offset_m), steering and not self._shadow)
+            self._search.start_over(self._pose(ego), steering and not self._shadow)
         self._has_the_wheel = steering
 
     def _errand(self, ego: EgoState, line_m: float, car: Car) -> Errand:
@@ -145,7 +153,7 @@ class Driver:
     def _reason(self, ego: EgoState, order: Order, free: Reference, fronts_m: dict[str, float]) -> str:
         move, errand = order.candidate.trial.way.move, order.candidate.trial.errand
         accel_mps2, route_m = order.reference.accel_mps2[0], self._route.curve.length_m
-        stops = fronts_m | {"lane's end": self._search.lane_ends_m(ego.s_m, move.line.lane), "route's end": route_m}
+        stops = fronts_m | {"lane's end": self._search.lane_ends_m(ego.s_m, move.line), "route's end": route_m}
         stops["arrival"] = errand.far_m if errand.opens_s > 0 and errand.far_m > ego.s_m else math.inf
         nearest = min(stops, key=stops.__getitem__)
         if accel_mps2 < 0.1 and stops[nearest] - ego.s_m < 5 + ego.speed_mps**2 / 1.5:

@@ -9,11 +9,11 @@ from smpc.controller.planning.driver import Intent
 from smpc.controller.planning.search.candidates import Candidate
 from smpc.controller.planning.search.judge import AFTER
 from smpc.controller.planning.search.moves import Move
-from smpc.controller.planning.search.runs import STANDING_MPS
+from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.score import TERMS
 
 _MOST_SHOWN = 4
-_FIXED_STOPS = ("stop line", "blocked exit", "lane's end", "route's end", "arrival")
+_FIXED_STOPS = ("stop line", "stop sign", "blocked exit", "lane's end", "route's end", "arrival")
 
 
 def explanation(intent: Intent) -> dict[str, Any]:
@@ -41,10 +41,10 @@ def _described(candidate: Candidate, intent: Intent) -> dict[str, Any]:
 
 
 def _move_name(move: Move, s_m: float) -> str:
-    lane, aside_m = move.line
+    lane, aside_m, oncoming = move.line
     beside = f", {abs(aside_m):.1f} m to the {'left' if aside_m > 0 else 'right'}" if aside_m else ""
     later = f" in {move.from_m - s_m:.0f} m" if move.from_m > s_m + 0.5 else ""
-    return f"lane {lane}{beside}{later}"
+    return f"{'the oncoming lane' if oncoming else f'lane {lane}'}{beside}{later}"
 
 
 def _culprit(candidate: Candidate, intent: Intent) -> tuple[str, str] | None:

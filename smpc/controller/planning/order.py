@@ -30,6 +30,7 @@ from smpc.controller.settings import Settings
 _SOLVED = 2  # candidates per tick, at most
 _OWN_SIGMAS = 2.0  # of our own error, which a band holds and which the QP's rows add once more
 _CLEARING_SPARE_MPS = 1.0  # likewise, for the error in speed
+_BACK_IN_LANE_M = 10.0  # the car follows its path with some lag
 _SEEN_M = 50.0  # behind and beyond a given reference
 
 
@@ -42,6 +43,11 @@ class Order:
     start: Start
     car: Car
     most_mps2: Floats  # per step, for a plan of least violation
+
+    @property
+    def uses_oncoming_lane(self) -> bool:
+        """Until we are well back in ours. Otherwise the road ends at the centre line."""
+        return self.start.s_m < self.candidate.trial.way.oncoming_until_m + _BACK_IN_LANE_M
 
     @cached
     def blocks(self) -> Bools:

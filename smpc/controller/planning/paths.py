@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from smpc.controller.arrays import Bools, Floats
 from smpc.controller.planning.reference import Path, Stations
 from smpc.controller.planning.search.car import Car
-from smpc.controller.planning.search.moves import Line, Move
-from smpc.controller.planning.search.runs import PREVIEW_S
+from smpc.controller.planning.search.moves import Move
+from smpc.controller.planning.search.rates import PREVIEW_S
 from smpc.controller.policy.backends import solve_osqp
 from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_aside_m
 from smpc.controller.road.route import Route
@@ -23,7 +24,10 @@ _BEHIND_M = 40.0  # for those who follow us
 _GRID_M = 0.5
 _SPREAD = np.hanning(41) / np.hanning(41).sum()
 _CORNER = np.hanning(27) / 8  # over 13 m. It sums to more than 1, since it would flatten a short corner's peak
-_NOSE_SPARE_M = 0.5
+_EASED = np.hanning(21) / np.hanning(21).sum()  # over 10 m
+_NOSE_SPARE_M = 0.5  # from the lane's line
+_KERB_SPARE_M = 0.35
+_HELD_POINTS = 8  # to each side: the car's half length, and some of the easing
 _LATERAL_SHARE = 0.8  # of the limit
 _TWIST_M = 5.0  # over which a change of curvature is measured
 
@@ -46,6 +50,11 @@ def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]
     )
 
 
+def _held(values: Floats) -> Floats:
+    """The highest of the values nearby."""
+    return sliding_window_view(np.pad(values, _HELD_POINTS, "edge"), 2 * _HELD_POINTS + 1).max(axis=1)
+
+
 class Way(NamedTuple):
     """A move, laid out on the road."""
 
@@ -55,6 +64,7 @@ class Way(NamedTuple):
     to_go_m: Floats  # per station, as are the next two: how far to the left the move still leads, once it has begun
     over_edge_m: Floats
     in_junction: Bools
+    oncoming_until_m: float = -math.inf  # the last place at which we reach into the oncoming lane
 
 
 class Paths:
@@ -83,22 +93,22 @@ class Paths:
         self._kept = {
             (from_m, move): way
             for (from_m, move), way in self._kept.items()
-            if from_m == self._from_m and move in (held, Move(Line(move.line.lane)))
+            if from_m == self._from_m and move in (held, Move(move.line.centre))
         }
 
     def way(self, move: Move) -> Way:
         if (key := (self._from_m, move)) not in self._kept:
-            plain = move == Move(Line(move.line.lane))
+            plain = move == Move(move.line.centre)
             self._kept[key] = self._lane_way(move) if plain else self._moved_way(move)
         return self._kept[key]
 
     def _lane_way(self, move: Move) -> Way:
-        route, lane, from_m = self._route, move.line.lane, self._from_m or 0.0
+        route, lane, from_m = move.line.lanes(self._route), move.line.lane, self._from_m or 0.0
         grid_m = np.arange(from_m - _BEHIND_M, from_m + self._window_m, _GRID_M)
         offset_m = route.lane_offset_m(grid_m, lane)
         # Lane widths and counts change in steps; spread each over 20 m.
         offset_m = np.convolve(offset_m.take(np.arange(-20, len(grid_m) + 20), mode="clip"), _SPREAD, "valid")
-        offset_m += self._inwards_m(grid_m)
+        offset_m += self._cornering_m(grid_m, offset_m, route)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
         most_mps = np.minimum(legal_mps, cruise_along_mps(route, grid_m, self._settings))
         # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
@@ -109,10 +119,11 @@ class Paths:
         half_m, in_junction = self._car.half_length_m, np.zeros(len(stations.s_m), dtype=bool)
         for entry_m, exit_m in route.junctions_m:
             in_junction |= (entry_m - half_m < stations.s_m) & (stations.s_m < exit_m + half_m)
-        return Way(move, path, stations, np.zeros(len(in_junction)), np.zeros(len(in_junction)), in_junction)
+        zeros = np.zeros(len(in_junction))
+        return Way(move, path, stations, zeros, zeros, in_junction, math.inf if move.line.oncoming else -math.inf)
 
-    def _inwards_m(self, grid_m: Floats) -> Floats:
-        """In a sharp corner the nose swings wide. Where it would near the lane's line, we cut the corner."""
+    def _cornering_m(self, grid_m: Floats, centre_m: Floats, route: Route) -> Floats:
+        """To the left of a lane's centre. In a sharp corner the nose swings wide, so we cut it; and we shun kerbs."""
         vehicle, bends = self._settings.vehicle, self._route.curve.curvature_per_m(grid_m)
         radius_m = 1 / np.clip(np.abs(bends), 1e-6, 1 / (vehicle.rear_axle_m + vehicle.width_m))
         rear_m = np.sqrt(radius_m**2 - vehicle.rear_axle_m**2)
@@ -120,20 +131,32 @@ class Paths:
         inner_m = radius_m - rear_m + vehicle.width_m / 2
         too_wide_m = outer_m + _NOSE_SPARE_M - self._route.value("lane_width_m", grid_m) / 2
         inwards_m = np.sign(bends) * np.clip(too_wide_m, 0.0, np.maximum(outer_m - inner_m, 0.0) / 2)
-        return np.convolve(inwards_m, _CORNER, "same")
+        cut_m = np.convolve(inwards_m, _CORNER, "same")
+
+        right_m, left_m = route.edges_m(grid_m)
+        most_m = -_held(np.where(bends > 0, inner_m, outer_m) + _KERB_SPARE_M - left_m) - centre_m
+        least_m = _held(np.where(bends > 0, outer_m, inner_m) + _KERB_SPARE_M + right_m) - centre_m
+        fitted_m = np.where(least_m < most_m, np.clip(cut_m, least_m, most_m), (least_m + most_m) / 2)
+        # Where a lane ends, its centre is led into the next one. That is no kerb.
+        kerbs = _held(np.minimum(route.value("extra_left_m", grid_m), route.value("extra_right_m", grid_m)) < 0)
+        return cut_m + np.convolve(np.clip(fitted_m - cut_m, -1.0, 1.0) * kerbs, _EASED, "same")
 
     def _moved_way(self, move: Move) -> Way:
         route, settings, line = self._route, self._settings, move.line
-        lane_way = self.way(Move(Line(line.lane)))
+        lane_way = self.way(Move(line.centre))
         grid_m, most_mps = lane_way.path.s_m, lane_way.path.speed_mps
         offset_m = lane_way.path.offset_m + line.aside_m
         if move.origin:
-            origin_m = self.way(Move(Line(move.origin.lane))).path.offset_m + move.origin.aside_m
+            origin_m = self.way(Move(move.origin.centre)).path.offset_m + move.origin.aside_m
             offset_m += (origin_m - offset_m) * move.offsets_at_m(grid_m) / (move.offsets_m[0] or 1.0)
         elif move.offsets_m:
             offset_m += move.offsets_at_m(grid_m)
-        right_m, left_m = route.edges_m(grid_m)
-        rooms_m = np.minimum(offset_m - right_m, left_m - offset_m) - self._car.half_width_m
+        rooms_m = own_rooms_m = self._rooms_m(grid_m, offset_m, route)
+        if route.with_oncoming is not route:
+            rooms_m = self._rooms_m(grid_m, offset_m, route.with_oncoming)
+        reaches = (own_rooms_m < np.minimum(rooms_m, _KERB_SPARE_M / 2)) & (grid_m > move.from_m - 1)
+        if not reaches.any():
+            rooms_m = own_rooms_m
         if line.aside_m:  # nearer to the edge, the guarantee allows less speed
             narrow_mps = cruise_mps(settings, float(np.interp(max(move.to_m, self._from_m or 0.0), grid_m, rooms_m)))
             most_mps = np.where(grid_m > (move.from_m + move.to_m) / 2, np.minimum(most_mps, narrow_mps), most_mps)
@@ -142,7 +165,13 @@ class Paths:
         stations = Stations.of(path, grid_m[0], grid_m[-1], route)
         over_edge_m = np.interp(stations.s_m, grid_m, np.maximum(-rooms_m, 0.0))
         to_go_m = (lane_way.stations.offset_m + line.aside_m - stations.offset_m) * (stations.s_m >= move.from_m - 1)
-        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction)
+        oncoming_until_m = float(grid_m[reaches].max(initial=-math.inf))
+        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, oncoming_until_m)
+
+    def _rooms_m(self, grid_m: Floats, offset_m: Floats, route: Route) -> Floats:
+        """From the car's side to the nearer edge."""
+        right_m, left_m = route.edges_m(grid_m)
+        return np.minimum(offset_m - right_m, left_m - offset_m) - self._car.half_width_m
 
     def _envelope(self, path: Path, most_mps: Floats) -> Floats:
         """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""

@@ -185,7 +185,8 @@ class SmpcPlanner:
         limits, collisions = limit_kinds(settings), collision_kinds(tree, order.followers, order.trailing)
         slots, first, last = obstacles.slots(tree), len(limits), len(limits) + len(collisions)
         rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), settings.smpc.steps, INPUTS + tree.z_size)
-        fill_limit_rows(rows.part(0, first), system.guess, tree, route, settings)
+        road = route.with_oncoming if order.uses_oncoming_lane else route
+        fill_limit_rows(rows.part(0, first), system.guess, tree, road, settings)
         anchors = order.anchors(slots, about)
         fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
         fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings)

@@ -27,6 +27,7 @@ from smpc.controller.settings import Limits, Settings, Vehicle
 
 ACCEL_LIMIT_ROW = 0  # and the braking limit is the next
 _ROLLING_MPS = 1.5
+_ENDS, _SIDES = np.array([[1.0, 1.0, -1.0, -1.0], [1.0, -1.0, 1.0, -1.0]])[..., None, None]  # of the four corners
 
 
 def rate_gains(vehicle: Vehicle, step_s: float) -> tuple[float, float]:
@@ -43,8 +44,10 @@ class _Terms(NamedTuple):
     per_speed: Any
     rolling_mps: Any
     curvature: Any  # r / v, which changes at (r' - curvature * acceleration) / v
-    left_m: Any  # for the middle of our nose or tail
-    right_m: Any
+    nose_left_m: Any  # the bounds on offset + heading * arm, with the arm to that end
+    nose_right_m: Any
+    tail_left_m: Any
+    tail_right_m: Any
 
 
 class _Table(NamedTuple):
@@ -66,13 +69,8 @@ def fill_limit_rows(rows: Rows, guess: Floats, tree: Tree, route: Route, setting
     curvature = np.minimum(
         np.maximum(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m), limits.curvature_per_m
     )
-    right_m, left_m = route.edges_m(guess[..., S])
-    # The rows take a corner to swing out in proportion to the heading. At a large one it swings less.
-    turned_rad = np.abs(guess[..., HEADING])
-    half_m = vehicle.width_m / 2 * np.cos(turned_rad) - vehicle.length_m / 2 * (turned_rad - np.sin(turned_rad))
-    terms = _Terms(
-        np.ones(half_m.shape), speed_mps, 1 / speed_mps, rolling_mps, curvature, left_m - half_m, right_m + half_m
-    )
+    edges_m = _edge_bounds_m(guess, route, vehicle)
+    terms = _Terms(np.ones(curvature.shape), speed_mps, 1 / speed_mps, rolling_mps, curvature, *edges_m)
     values = (np.array(terms).reshape(len(terms), -1).T @ table.per_term).reshape(*rows.constant.shape, EGO + 1)
     rows.coefficients[..., :EGO], rows.constant[:] = values[..., :EGO], values[..., EGO]
     # A row on the mean is the same in all modes of a node, so one copy is enough.
@@ -81,9 +79,25 @@ def fill_limit_rows(rows: Rows, guess: Floats, tree: Tree, route: Route, setting
     rows.active[:, 1:] |= wanted & ~table.on_inputs
 
 
+def _edge_bounds_m(guess: Floats, route: Route, vehicle: Vehicle) -> Floats:
+    """(4, J, N + 1), in the order of `_Terms`. Each is exact at the guess: a bend curves away under a straight car."""
+    s_m, offset_m, heading_rad = guess[..., S], guess[..., OFFSET], guess[..., HEADING]
+    arms_m, half_m = _ENDS * vehicle.length_m / 2, _SIDES * vehicle.width_m / 2
+    bend_per_m, cos, sin = route.curve.curvature_per_m(s_m + arms_m / 3), np.cos(heading_rad), np.sin(heading_rad)
+    # On the inside of a bend the nearest point may be on our flank, where that is parallel to the road.
+    flank_m = heading_rad / np.where(_SIDES * bend_per_m > 1e-3, bend_per_m, np.inf)
+    on_flank = (flank_m * _ENDS > 0) & (np.abs(flank_m) < vehicle.length_m / 2)
+    points_m = np.where(on_flank, flank_m, arms_m)
+    ahead_m, left_m = points_m * cos - half_m * sin, offset_m + points_m * sin + half_m * cos
+    stretch = np.maximum(1 - bend_per_m * left_m, 0.4)
+    reached_m = left_m - bend_per_m * ahead_m**2 / (stretch + np.hypot(stretch, bend_per_m * ahead_m))
+    right_edge_m, left_edge_m = route.edges_m(s_m + ahead_m / stretch)
+    return np.where(_SIDES > 0, left_edge_m, right_edge_m) - reached_m + offset_m + arms_m * heading_rad
+
+
 @lru_cache(maxsize=4)
 def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
-    one, speed_mps, per_speed, rolling_mps, curvature, left_m, right_m = np.eye(len(_Terms._fields))
+    one, speed_mps, per_speed, rolling_mps, curvature, *edges_m = np.eye(len(_Terms._fields))
     jerk, yaw_gain = rate_gains(vehicle, step_s)
     lateral_jerk = yaw_gain * speed_mps
     table: list[tuple[Kind, dict[int, Any], Any]] = [
@@ -94,7 +108,8 @@ def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
         (Kind("speed limit", Group.SPEED), {SPEED: -1}, limits.speed_mps),
         (Kind("no reversing", Group.ACTUATOR, chance=False), {SPEED: 1}, 0.0),
     ]
-    for end, arm_m in (("", vehicle.length_m / 2), (", at the rear", -vehicle.length_m / 2)):
+    ends = ("", vehicle.length_m / 2, *edges_m[:2]), (", at the rear", -vehicle.length_m / 2, *edges_m[2:])
+    for end, arm_m, left_m, right_m in ends:
         table += [
             (Kind(f"road edge, left{end}", Group.ROAD), {OFFSET: -1, HEADING: -arm_m}, left_m),
             (Kind(f"road edge, right{end}", Group.ROAD), {OFFSET: 1, HEADING: arm_m}, -right_m),

@@ -53,7 +53,20 @@ def lanes_of_route(route: Route) -> LaneMap:
 
 def with_route_lanes(route: Route, lanes: LaneMap) -> LaneMap:
     """Lanes whose names say that they come from a whole map already hold the route's own."""
-    return lanes if any(name.startswith(MAP_PREFIX) for name in lanes) else lanes_of_route(route) | lanes
+    if any(name.startswith(MAP_PREFIX) for name in lanes):
+        return lanes
+    return lanes_of_route(route) | (lanes or _oncoming_lanes(route))
+
+
+def _oncoming_lanes(route: Route) -> LaneMap:
+    """Those that the route lets us pass in, for one who has named no other lanes."""
+    lanes, s_m, values = {}, route.curve.s_m, route.values
+    for side, name in ((1, "left"), (-1, "right")):
+        if (values["oncoming_lane"] == side).any():
+            offsets_m = values["shift_m"] + side * (values[f"lanes_{name}"] + 1) * values["lane_width_m"]
+            curve, width_m = Curve(route.curve.position_m(s_m, offsets_m)[::-1]), np.median(values["lane_width_m"])
+            lanes[f"route:oncoming-{name}"] = Lane(f"route:oncoming-{name}", curve, float(width_m))
+    return lanes
 
 
 def _listed(value: Any) -> Any:

@@ -55,6 +55,7 @@ class Lanelet:
     link_signs: tuple[tuple[str, Sign], ...] = ()  # the same by successor, where the map tells that
     borders: tuple[Border, Border] = (Border(), Border())  # left and right
     overtaking: bool | None = None  # False where a ban begins or is repeated, True where it ends
+    outline_m: Floats | None = None  # (n, 2), where the map draws one
 
     def neighbour(self, side: int) -> str | None:
         """Positive is left."""

@@ -1,6 +1,6 @@
 """Where we drive: a centreline, the lanes beside it, and the rules along it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ COLUMNS = {
     "speed_mps": Column(0.5, 45, 15.0),
     "lane_width_m": Column(2, 10, 3.5),
     "shoulder_m": Column(0, 10, 0.25),  # usable beyond the outer lane lines
+    "extra_left_m": Column(-3, 10, 0.0),  # on top of the shoulder, on one side; below zero where a kerb reaches in
+    "extra_right_m": Column(-3, 10, 0.0),
     "lanes_left": Column(-8, 8, 0, whole=True),  # of lane 0; below zero where lane 0 itself is absent
     "lanes_right": Column(-8, 8, 0, whole=True),
     "lane": Column(-8, 8, 0, whole=True),  # the one to be in; positive is left
@@ -64,8 +66,8 @@ class Route:
         at, values = self._points(s_m), self.values
         width_m, shoulder_m, shift_m = values["lane_width_m"][at], values["shoulder_m"][at], values["shift_m"][at]
         return (
-            shift_m - (values["lanes_right"][at] + 0.5) * width_m - shoulder_m,
-            shift_m + (values["lanes_left"][at] + 0.5) * width_m + shoulder_m,
+            shift_m - (values["lanes_right"][at] + 0.5) * width_m - shoulder_m - values["extra_right_m"][at],
+            shift_m + (values["lanes_left"][at] + 0.5) * width_m + shoulder_m + values["extra_left_m"][at],
         )
 
     def lane_offset_m(self, s_m: Any, lane: Any) -> Any:
@@ -101,6 +103,14 @@ class Route:
         at, values = self._points(s_m), self.values
         lanes = (offset_m - values["shift_m"][at]) / values["lane_width_m"][at]
         return round(clamp(lanes, -values["lanes_right"][at], values["lanes_left"][at]))
+
+    @cached
+    def with_oncoming(self) -> "Route":
+        """The road that a pass may use: here the oncoming lane counts as one of ours."""
+        if not (side := self.values["oncoming_lane"]).any():
+            return self
+        left, right = self.values["lanes_left"] + (side > 0), self.values["lanes_right"] + (side < 0)
+        return replace(self, values=self.values | {"lanes_left": left, "lanes_right": right})
 
     @cached
     def junctions_m(self) -> list[tuple[float, float]]:

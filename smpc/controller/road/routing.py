@@ -9,13 +9,14 @@ import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, clamp, unit_vectors
 from smpc.controller.files.text import InputError
+from smpc.controller.road.asphalt import mark_edges
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.map_rules import Stretch, mark_rules
 from smpc.controller.road.network import BEND_RAD, ROOM_TO_WAIT_M, SMOOTHING_M, Network
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
-from smpc.controller.road.smoothing import SPACING_M, fill_dips, resample, running_mean, smooth
+from smpc.controller.road.smoothing import SPACING_M, fill_dips, resample, running_mean, smooth_within
 
 _CHANGE_M = 30.0  # what a lane change costs, as distance
 _CHANGE_IN_JUNCTION_M = 100.0
@@ -26,6 +27,8 @@ _BLEND_M = (20.0, 150.0)
 _BEFORE_M, _AFTER_M = 40.0, 200.0
 _SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
 _MOST_LANES = 8
+_GENTLE_M, _STRAYS_M = 4.0, 0.3  # a driver smooths a map's kinks over the first, and strays no more than the second
+_CORNERS_M = 4.0  # a turn begins before its lanelet does
 
 
 class Step(NamedTuple):
@@ -54,7 +57,7 @@ def plan_route(
     spine = [Step(name, lane - spine[-1].lane) for name, lane in (*before, *spine, *after)]
 
     centre_m, beside_m, index = _centreline(network, spine, run_on_m)
-    curve = Curve(smooth(centre_m, SMOOTHING_M))
+    curve = Curve(smooth_within(centre_m, SMOOTHING_M, _GENTLE_M, _STRAYS_M))
     if not MIN_LENGTH_M <= curve.length_m <= MAX_LENGTH_M or max(abs(step.lane) for step in spine) > _MOST_LANES:
         raise InputError(
             f"{network.source}: the route is {curve.length_m:.0f} m long. Choose a start and goal that make it "
@@ -81,6 +84,9 @@ def plan_route(
     stretches = [_stretch(network, step, curve, index == number) for number, step in enumerate(spine)]
     route = Route(frame, curve, values, _stop_lines(network, stretches))
     mark_rules(route, network, stretches, curve.project(*start[:2], yaw_rad=start[2])[0], changes[0])
+    if outlines_m := [lanelet.outline_m for lanelet in network.lanelets.values() if lanelet.outline_m is not None]:
+        turning = np.array([step.lanelet in network.junctions for step in spine], dtype=float)[index]
+        mark_edges(route, outlines_m, running_mean(turning, 2 * round(_CORNERS_M / SPACING_M) + 1) > 1e-6)
     return route
 
 

@@ -36,6 +36,15 @@ def smooth(points_m: Floats, length_m: float) -> Floats:
     return points_m + np.column_stack(corrections)[:count]
 
 
+def smooth_within(points_m: Floats, least_m: float, most_m: float, stray_m: float) -> Floats:
+    """Smoothed over `least_m`, and towards `most_m` as far as that moves the line no more than `stray_m`."""
+    near_m, gentle_m = smooth(points_m, least_m), smooth(points_m, most_m)
+    count = 2 * round(2 * most_m / SPACING_M) + 1
+    apart_m = np.pad(np.linalg.norm(gentle_m - near_m, axis=1), count, mode="edge")
+    shares = stray_m / np.maximum(sliding_window_view(apart_m, 2 * count + 1).max(axis=1), stray_m)
+    return near_m + running_mean(running_mean(shares, count), count)[:, None] * (gentle_m - near_m)
+
+
 def _upper_kkt(count: int, weight: float) -> sparse.csc_matrix:
     """The upper triangle, column by column: joining it from blocks takes longer than solving it."""
     points, differences = np.arange(count), np.arange(count - 3)

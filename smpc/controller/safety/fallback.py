@@ -26,7 +26,7 @@ class Fallback:
     def __init__(self, settings: Settings, route: Route) -> None:
         self.wants_rest = True
         self._settings, self._route = settings, route
-        self._lane = 0
+        self._lane, self._is_oncoming = 0, False
         self._stopping: Stopping | None = None
         self._nudges: dict[str, Nudge] = {}
 
@@ -45,9 +45,10 @@ class Fallback:
         expected = foreseen(others.estimates, ego.s_m, self._route.curve)
         if self._stopping is None:
             self._lane = pick_lane(ego, [*others.estimates, *expected], self._route, settings)
+            self._is_oncoming = not self._route.has_lane(ego.s_m, self._lane)
             self._stopping = Stopping(ego, -last.accel_mps2, settings, self._route)
         tracks = [estimate.track for estimate in others.estimates]
-        self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._route, settings)
+        self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._lanes, settings)
         error_m = ego.offset_m - float(self.line_m(np.array(ego.s_m)))
         accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), others, lines_m, expected)
         self.wants_rest = accel_mps2 < 0
@@ -62,9 +63,13 @@ class Fallback:
             clamp(self._yaw_rate_radps(ego, error_m), last.yaw_rate_radps - yaw_step, last.yaw_rate_radps + yaw_step),
         )
 
+    @property
+    def _lanes(self) -> Route:
+        return self._route.with_oncoming if self._is_oncoming else self._route
+
     def line_m(self, s_m: Floats) -> Floats:
         """The centre of our lane, or beside it where a parked car reaches in."""
-        return self._route.lane_offset_m(s_m, self._lane) + nudged_m(s_m, self._nudges)
+        return self._lanes.lane_offset_m(s_m, self._lane) + nudged_m(s_m, self._nudges)
 
     def _yaw_rate_radps(self, ego: EgoState, error_m: float) -> float:
         """Critically damped in distance, so it converges as well while the speed falls."""

@@ -76,7 +76,7 @@ class Health:
         return f"{can.value:.1f} and {timed.fix.speed_mps:.1f} m/s" if self._mismatches >= _MISMATCH_TICKS else None
 
     def _off_route(self, ego: EgoState) -> str | None:
-        right_m, left_m = self._route.edges_m(ego.s_m)
+        right_m, left_m = self._route.with_oncoming.edges_m(ego.s_m)
         if not right_m - _OFF_ROAD_M <= ego.offset_m <= left_m + _OFF_ROAD_M:
             return f"{ego.offset_m:+.1f} m from its centreline"
         if abs(ego.heading_error_rad) > _OFF_HEADING_RAD:

@@ -65,6 +65,8 @@ class Rule(Strict):
     speed_mps: float | None = Field(default=None, ge=0.5, le=45)
     lane_width_m: float | None = Field(default=None, ge=2, le=10)
     shoulder_m: float | None = Field(default=None, ge=0, le=10)
+    extra_left_m: float | None = Field(default=None, ge=-3, le=10)
+    extra_right_m: float | None = Field(default=None, ge=-3, le=10)
     lanes_left: int | None = Field(default=None, ge=0, le=8)
     lanes_right: int | None = Field(default=None, ge=0, le=8)
     lane: int | None = Field(default=None, ge=-8, le=8)

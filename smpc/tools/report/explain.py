@@ -28,12 +28,14 @@ _REASONS = {
     "traffic": "The reference holds back for others.",
     "arrival": "The reference holds back to meet the goal's time.",
     "stop line": "The reference stops at the stop line.",
+    "stop sign": "The reference stops at the stop sign.",
     "blocked exit": "The reference stops before a junction whose exit has no room for the car.",
     "lane's end": "The reference stops at the lane's end.",
     "route's end": "The reference stops at the route's end.",
 }
 _WAITS = {
     "stop line": "a green light",
+    "stop sign": "its second at the stop sign",
     "blocked exit": "room beyond the junction",
     "lane's end": "a gap, since this lane ends",
     "route's end": "nothing: the route ends here",

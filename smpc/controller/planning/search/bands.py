@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.picture import SAME_WAY, Picture
@@ -47,12 +47,12 @@ def _fill(bands: Bands, picture: Picture, path: Stations, car: Car) -> None:
                 bands.first_step[mode] = min(bands.first_step[mode], step)
 
 
-@kernel
+@inlined
 def growth_if_first(picture: Picture, mode: int, step: int) -> float:
     return 1.0 if picture.alignment[mode, step] > SAME_WAY else picture.first_growth[step]
 
 
-@kernel
+@inlined
 def middle_m(picture: Picture, bands: Bands, mode: int, step: int) -> float:
     """Beyond this place we are before the mode."""
     if picture.alignment[mode, step] > SAME_WAY:
@@ -60,12 +60,12 @@ def middle_m(picture: Picture, bands: Bands, mode: int, step: int) -> float:
     return (bands.low_m[mode, step] + bands.high_m[mode, step]) / 2
 
 
-@kernel
+@inlined
 def station_at(path: Stations, s_m: float) -> int:
     return int(min(max(s_m - path.s_m[0] + 0.5, 0.0), len(path.s_m) - 1))
 
 
-@kernel
+@inlined
 def _window(picture: Picture, mode: int, step: int, path: Stations, car: Car, growth: float) -> tuple[int, int]:
     """The first and last station at which the boxes could be too close. The last is the lower if there is none."""
     eta, at = picture.eta[mode], station_at(path, picture.s_m[mode, step])
@@ -85,7 +85,7 @@ def _window(picture: Picture, mode: int, step: int, path: Stations, car: Car, gr
     return first, last
 
 
-@kernel
+@inlined
 def _edge_m(
     picture: Picture, mode: int, step: int, path: Stations, car: Car, start: int, end: int, way: int, growth: float
 ) -> float:
@@ -100,7 +100,7 @@ def _edge_m(
     return way * math.inf
 
 
-@kernel
+@inlined
 def _spare_m(
     picture: Picture, mode: int, step: int, path: Stations, car: Car, at: int, own_share: float, growth: float
 ) -> float:
@@ -112,7 +112,7 @@ def _spare_m(
     return spare_m - car.clearance_m
 
 
-@kernel
+@inlined
 def gaps(
     picture: Picture, mode: int, step: int, path: Stations, car: Car, s_m: float, own_share: float, growth: float
 ) -> tuple[tuple[float, float, float, float], tuple[float, float, float, float]]:
@@ -142,7 +142,7 @@ def gaps(
     return gaps_m, stds_m
 
 
-@kernel
+@inlined
 def _dodge_m(
     picture: Picture, mode: int, step: int, path: Stations, car: Car, at: int, left_m: float, own_share: float
 ) -> float:

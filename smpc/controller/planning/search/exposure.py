@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from smpc.controller.arrays import Floats
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.bands import Bands, gaps, growth_if_first, middle_m
 from smpc.controller.planning.search.car import Car
@@ -28,7 +28,7 @@ class Exposure(NamedTuple):
     passes: bool  # whether we come level with it, rather than stay after or before
 
 
-@kernel
+@inlined
 def exposure(
     s_m: Floats,
     speeds_mps: Floats,
@@ -76,7 +76,7 @@ def exposure(
     return Exposure(risk, harm, worry, touch, passed)
 
 
-@kernel
+@inlined
 def _chances(
     picture: Picture, mode: int, step: int, path: Stations, car: Car, s_m: float, own_mps: float, ahead: bool
 ) -> tuple[float, float, bool]:

@@ -3,7 +3,7 @@
 import math
 
 from smpc.controller.arrays import Floats
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined
 from smpc.controller.planning.search.bands import Bands
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.exposure import FIRST_STEP
@@ -16,7 +16,7 @@ _GAP_M, _ACCEL_MPS2, _DECEL_MPS2 = 2.0, 1.5, 2.0
 _HARDEST_MPS2 = 8.0
 
 
-@kernel
+@inlined
 def followed(
     s_m: Floats, speeds_mps: Floats, picture: Picture, bands: Bands, mode: int, car: Car
 ) -> tuple[int, float, bool]:
@@ -25,7 +25,7 @@ def followed(
     while first < times and not (picture.alignment[mode, first] > SAME_WAY and math.isfinite(bands.low_m[mode, first])):
         first += 1
     if first == times:
-        return times, 0.0, False
+        return times, _crossing_mps2(s_m, picture, bands, mode, car), True
     if picture.changes_lane[mode] and picture.s_m[mode, first] + picture.half_length_m[mode] > s_m[first]:
         return times, 0.0, False  # it is beside us, and need not see us
     heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
@@ -46,7 +46,21 @@ def followed(
     return heeds_from, min(imposed_mps2, _HARDEST_MPS2), seen > 0
 
 
-@kernel
+@inlined
+def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: Car) -> float:
+    """What a driver with priority would need to stop short of us, as we leave its path."""
+    if not picture.goes_first[mode]:
+        return 0.0
+    arrives = left = bands.first_step[mode]
+    while left > 0 and s_m[left - 1] > bands.high_m[mode, arrives]:
+        left -= 1
+    if left == 0:
+        return 0.0
+    gap_s = (arrives - left) * car.step_s + _REACTION_S
+    return min(speed_mps(picture, mode, left, car.step_s) / (2 * gap_s), _HARDEST_MPS2)
+
+
+@inlined
 def _startled_mps2(s_m: float, own_mps: float, picture: Picture, mode: int, step: int, car: Car) -> float:
     """How hard a driver brakes to regain its gap, when we appear ahead of it."""
     its_mps = speed_mps(picture, mode, step, car.step_s)

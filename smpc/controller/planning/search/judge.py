@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.bands import Bands, middle_m, station_at
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.exposure import Exposure, exposure
 from smpc.controller.planning.search.followers import followed
 from smpc.controller.planning.search.picture import Picture
-from smpc.controller.planning.search.runs import Runs, braking_mps2
+from smpc.controller.planning.search.rates import braking_mps2
+from smpc.controller.planning.search.runs import Runs
 
 BESIDE, AFTER, BEFORE = range(3)  # how we pass a mode, along the path
 _LIKELY_TOUCH = 0.2
@@ -59,7 +60,7 @@ def _judge(
                 _continue(out, run, s_m, speeds_mps, picture, bands, mode, path, car, scratch)
 
 
-@kernel
+@inlined
 def _meeting(
     s_m: Floats, speeds_mps: Floats, picture: Picture, bands: Bands, mode: int, path: Stations, car: Car
 ) -> tuple[int, Exposure, float, bool]:
@@ -73,13 +74,13 @@ def _meeting(
     return BESIDE if found.passes and found.touch < _LIKELY_TOUCH else side, found, imposed_mps2, joins
 
 
-@kernel
+@inlined
 def _note(out: Verdicts, run: int, mode: int, side: int, found: Exposure) -> None:
     out.side[run, mode], out.risk[run, mode] = side, found.risk
     out.harm[run, mode], out.worry[run, mode] = found.harm, found.worry
 
 
-@kernel
+@inlined
 def _continue(
     out: Verdicts,
     run: int,
@@ -114,7 +115,7 @@ def _continue(
             return
 
 
-@kernel
+@inlined
 def _branch(
     out: Floats, s_m: Floats, speeds_mps: Floats, turn: int, rate_mps2: float, path: Stations, car: Car
 ) -> None:

@@ -5,29 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.planning.oncoming import OncomingLane
 from smpc.controller.planning.paths import Paths, Way
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.search.bands import Bands, bands_of
 from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.judge import BESIDE
-from smpc.controller.planning.search.moves import Line, Move, Pose
+from smpc.controller.planning.search.moves import Line, Move, Pose, lane_at
 from smpc.controller.planning.search.paces import DRIVE_ON, Pace, propose_paces
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, nobody, picture_of
 from smpc.controller.planning.search.proposals import Proposals, has_room_to_pass
-from smpc.controller.planning.search.runs import STANDING_MPS, Runs, drive
-from smpc.controller.planning.search.score import ASTRAY_AT_END_S, CRAWL_MPS, DELAY, DISCOMFORT, RULES, Habits
+from smpc.controller.planning.search.rates import STANDING_MPS
+from smpc.controller.planning.search.runs import Runs, drive
+from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, RULES, Habits
+from smpc.controller.planning.search.wanted_lane import Patience, Wanted
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
-from smpc.controller.settings import TICK_S, Settings
+from smpc.controller.settings import Settings
 
 _LANE_RANGE_M = 240.0
 _PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
 _STANDOFF_M = 4.0  # likewise behind a standing vehicle, on top of the usual gap
 _WAITING_GAP_M = 1.5  # before a junction, or the path of one who crosses
 _NOTHING_TO_GAIN_S = 0.06
-_PATIENCE_S = 10.0
+
+
+class Traffic(NamedTuple):
+    obstacles: Obstacles
+    right_of_way: dict[str, int]  # by id
+    oncoming: OncomingLane
 
 
 class Found(NamedTuple):
@@ -43,12 +50,11 @@ class Search:
         self._move, self._pace, self._command_mps2 = Move(Line(0)), Pace(), 0.0
         self._sides: dict[str, int] = {}  # by vehicle id
         self._joins = False
-        self._reached_lane: int | None = None  # the wanted one, once we have been in it
-        self._wanting_s = 0.0
+        self._patience = Patience()
 
-    def start_over(self, lane: int, from_where_we_are: bool) -> None:
-        """In this lane: on its centre, or with a move onto that."""
-        self._move, self._pace, self._joins = Move(Line(lane)), Pace(), from_where_we_are
+    def start_over(self, pose: Pose, from_where_we_are: bool) -> None:
+        """In the lane that we are in: on its centre, or with a move onto that."""
+        self._move, self._pace, self._joins = Move(lane_at(pose, self._route)), Pace(), from_where_we_are
 
     def free_run(self, start: Start, errand: Errand, car: Car) -> Reference:
         """What we would drive along the held move, if the road were empty."""
@@ -60,25 +66,25 @@ class Search:
         return Reference(way.path, runs.s_m[0], runs.speed_mps[0], runs.command_mps2[0])
 
     def search(
-        self, pose: Pose, start: Start, free: Reference, obstacles: Obstacles, errand: Errand, car: Car, steering: bool
+        self, pose: Pose, start: Start, free: Reference, traffic: Traffic, errand: Errand, car: Car, steering: bool
     ) -> Found:
-        settings, route = self._settings, self._route
+        settings, route, obstacles = self._settings, self._route, traffic.obstacles
         # 1. Picture.
-        road = self._paths.way(Move(Line(self._move.line.lane))).stations
-        picture = picture_of(obstacles, road, start.s_m, settings)
+        road = self._paths.way(Move(self._move.line.centre)).stations
+        picture = picture_of(obstacles, road, start.s_m, settings, traffic.right_of_way)
         sides = np.array([self._sides.get(name, BESIDE) for name, _ in obstacles.names], dtype=np.intp)
-        wanted = int(route.value("lane", start.s_m)) if steering else self._move.line.lane
-        habits = Habits(sides, self._command_mps2, self._astray_at_end_s(wanted))
+        may_pass = settings.reference.passes and has_room_to_pass(start, errand, route)
+        wanted = Wanted.at(start, route, foresees=may_pass) if steering else Wanted(self._move.line.lane)
+        habits = Habits(sides, self._command_mps2, self._patience.astray_at_end_s(wanted, self._move))
         situation = Situation(start, picture, Runs.of(free), habits, car)
 
         # 2. Propose, 3. judge and 4. score: first the held move, and then any other that might beat it.
-        proposals = Proposals(pose, situation, wanted, route, settings)
+        proposals = Proposals(pose, situation, wanted, traffic.oncoming, route, settings)
         if self._joins:
             self._move, self._joins = proposals.onto(self._move.line), False
-        may_pass = settings.reference.passes and has_room_to_pass(start.s_m, start.speed_mps, errand.stop_m, route)
-        may_pass &= errand.near_m < start.s_m or has_room_to_pass(start.s_m, start.speed_mps, errand.near_m, route)
-        lanes = route.value("lanes_left", start.s_m) + route.value("lanes_right", start.s_m)
-        if lanes and (may_pass or wanted != route.nearest_lane(pose.s_m, pose.offset_m)):
+        if proposals.must_give_up(self._paths.way(self._move)):
+            self._move = proposals.onto(proposals.present)
+        if proposals.may_pull_out(may_pass):
             errand = errand._replace(standoff_m=_STANDOFF_M)
         trials = [self._trial(situation, self._move, 0.0, wanted, errand)]
         if steering:
@@ -93,19 +99,20 @@ class Search:
         sides = winner.sides.tolist()
         self._sides = {name: sides[picture.likeliest[first]] for name, first in obstacles.first.items()}
 
-    def lane_ends_m(self, s_m: float, lane: int) -> float:
+    def lane_ends_m(self, s_m: float, line: Line) -> float:
         """Where our front must stop."""
         ahead_m = s_m + np.arange(0.0, _LANE_RANGE_M)
-        there = self._route.has_lane(ahead_m, lane)
+        there = line.lanes(self._route).has_lane(ahead_m, line.lane)
         gone = ~there & np.logical_or.accumulate(there)
         return math.floor(ahead_m[gone.argmax()]) - _PULL_OUT_M if gone.any() else math.inf
 
-    def _trial(self, situation: Situation, move: Move, move_s: float, wanted_lane: int, errand: Errand) -> Trial:
+    def _trial(self, situation: Situation, move: Move, move_s: float, wanted: Wanted, errand: Errand) -> Trial:
         start, picture, car, way = situation.start, situation.picture, situation.car, self._paths.way(move)
-        lane_ends_m = self.lane_ends_m(max(start.s_m, move.from_m), move.line.lane)
+        lane_ends_m = self.lane_ends_m(max(start.s_m, move.from_m), move.line)
         errand = errand._replace(stop_m=min(errand.stop_m, lane_ends_m - car.half_length_m))
         errand = self._leaving(errand, way, situation)
-        bands, astray = bands_of(picture, way.stations, car), self._astray(way, wanted_lane, start.s_m)
+        bands = bands_of(picture, way.stations, car)
+        astray = wanted.astray(way, self._paths, float(self._route.value("lane_width_m", start.s_m)))
         plain = Trial.of(situation, way, bands, astray, errand, DRIVE_ON, move_s)
         # Holding back can lessen every cost but these.
         to_gain_s = plain.ranks[0] - move_s - plain.scores.terms_s[0, [DELAY, DISCOMFORT, RULES]].sum()
@@ -116,8 +123,8 @@ class Search:
 
     def _leaving(self, errand: Errand, way: Way, situation: Situation) -> Errand:
         """With where the way leaves our present lane, and where the leader in that lane would come to rest."""
-        route, picture, car, own_m = self._route, situation.picture, situation.car, situation.start.s_m
-        stations = way.stations
+        route, stations = self._route.with_oncoming, way.stations
+        picture, car, own_m = situation.picture, situation.car, situation.start.s_m
         present = route.nearest_lane(own_m, float(np.interp(own_m, stations.s_m, stations.offset_m)))
         if way.move.line.lane == present or not len(picture.eta):
             return errand
@@ -136,18 +143,6 @@ class Search:
             old_lane_stop_m=float(rests_m[leader] - car.half_length_m),
             old_lane_mps=float(speeds_mps[leader]),
         )
-
-    def _astray_at_end_s(self, wanted_lane: int) -> float:
-        """A lane that the route asks for is worth more the longer we have gone without it. One left to pass is not."""
-        if self._move.line.lane == wanted_lane and self._move.to_m == -math.inf:
-            self._reached_lane = wanted_lane
-        asked = self._reached_lane != wanted_lane
-        self._wanting_s = min(self._wanting_s + TICK_S, _PATIENCE_S) if asked else 0.0
-        return ASTRAY_AT_END_S + self._wanting_s
-
-    def _astray(self, way: Way, wanted_lane: int, s_m: float) -> Floats:
-        wanted_m = self._paths.way(Move(Line(wanted_lane))).stations.offset_m
-        return np.abs(way.stations.offset_m - wanted_m) / self._route.value("lane_width_m", s_m)
 
 
 def _crawls_in_junction(trial: Trial) -> bool:

@@ -36,6 +36,18 @@ _LEAST_JERKS = np.linalg.pinv(_ROWS[:3])
 class Line(NamedTuple):
     lane: int
     aside_m: float = 0.0  # to the left of its centre
+    oncoming: bool = False  # its number alone could be that of a lane of ours, which ends where the oncoming one begins
+
+    @property
+    def centre(self) -> "Line":
+        return self._replace(aside_m=0.0)
+
+    def lanes(self, route: Route) -> Route:
+        """The route on which its lane exists."""
+        return route.with_oncoming if self.oncoming else route
+
+    def offset_m(self, route: Route, s_m: float) -> float:
+        return float(self.lanes(route).lane_offset_m(s_m, self.lane)) + self.aside_m
 
 
 class Move(NamedTuple):
@@ -63,6 +75,11 @@ class Pose(NamedTuple):
     slope: float  # of our direction of travel against the route's
 
 
+def lane_at(pose: Pose, route: Route) -> Line:
+    lane = route.with_oncoming.nearest_lane(pose.s_m, pose.offset_m)
+    return Line(lane, 0.0, not route.has_lane(pose.s_m, lane))
+
+
 def usual_length_m(width_m: float, lane_width_m: float, speed_mps: float, settings: Settings) -> float:
     share = max(width_m / lane_width_m, 0.25) ** (1 / 3)  # for the same lateral jerk
     return share * max(speed_mps * settings.reference.lane_change_s, _SHORTEST_M)
@@ -80,7 +97,7 @@ def least_jerk_move(
     start: Pose, line: Line, length_m: float, route: Route, settings: Settings, origin: Line | None = None
 ) -> Move:
     """Within the turning circle. The move is added to the line, so it starts from the difference."""
-    start_m = start.offset_m - float(route.lane_offset_m(start.s_m, line.lane)) - line.aside_m
+    start_m = start.offset_m - line.offset_m(route, start.s_m)
     slope = 0.0 if origin else start.slope - route.lane_drift(start.s_m, line.lane)[0]
     along_m = np.linspace(0, length_m, _POINTS + 1)
     curvature = route.curve.curvature_per_m(start.s_m + along_m[1:-1])

@@ -1,14 +1,17 @@
 """Step 1. Every mode of every road user on the route: its box, its spread, and when it can be told from the others."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
+from smpc.controller.planning.right_of_way import IT_GOES_FIRST, WE_GO_FIRST
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.settings import Settings
 
@@ -21,6 +24,7 @@ _SHOWS_MPS, _UNSEEN_WEIGHT = 0.25, 0.05
 _COMMITTED_SHARE = 0.8  # of the horizon
 _COARSE = 8  # stations
 _LATER_PASS = 0.01  # metres aside per metre along: where the route passes a place twice, the nearer pass counts
+_NO_RULES: Mapping[str, int] = MappingProxyType({})
 
 
 class Picture(NamedTuple):
@@ -35,11 +39,13 @@ class Picture(NamedTuple):
     s_m: Floats
     offset_m: Floats
     alignment: Floats  # cosine of its heading against the road's
-    half_length_m: Floats  # (M,), as are the next seven
+    half_length_m: Floats  # (M,), as are the next nine
     half_width_m: Floats
     probability: Floats
     eta: Floats  # the sigmas that we keep from it
     changes_lane: Bools
+    gives_way: Bools  # by the rules of the road, its owner must give way to us
+    goes_first: Bools  # or we to its owner
     owner: Ints
     likeliest: Ints  # the likeliest mode of its owner
     known_step: Ints  # from which we can act on this mode rather than on that one
@@ -51,7 +57,9 @@ class Picture(NamedTuple):
         return np.equal(self.likeliest, np.arange(len(self.likeliest)))
 
 
-def picture_of(obstacles: Obstacles, road: Stations, own_m: float, settings: Settings) -> Picture:
+def picture_of(
+    obstacles: Obstacles, road: Stations, own_m: float, settings: Settings, right_of_way: Mapping[str, int] = _NO_RULES
+) -> Picture:
     boxes, smpc = obstacles.boxes, settings.smpc
     count, times = boxes.yaw_rad.shape
     if not count:
@@ -63,6 +71,7 @@ def picture_of(obstacles: Obstacles, road: Stations, own_m: float, settings: Set
     committed_steps = np.clip(
         np.arange(times), smpc.steps, smpc.steps + settings.reference.crossing_gap_s / smpc.step_s
     )
+    rights = np.array([right_of_way.get(name, 0) for name in obstacles.first]).repeat(counts)
     picture = Picture(
         boxes.position_m[..., 0].copy(),
         boxes.position_m[..., 1].copy(),
@@ -78,6 +87,8 @@ def picture_of(obstacles: Obstacles, road: Stations, own_m: float, settings: Set
         obstacles.probability,
         _etas(obstacles.probability, settings),
         np.array([name.startswith("change") for _, name in obstacles.names]),
+        rights == WE_GO_FIRST,
+        rights == IT_GOES_FIRST,
         np.arange(len(counts)).repeat(counts),
         np.empty(count, dtype=np.intp),
         np.empty(count, dtype=np.intp),
@@ -96,7 +107,7 @@ def picture_of(obstacles: Obstacles, road: Stations, own_m: float, settings: Set
 def nobody(settings: Settings) -> Picture:
     """The picture of an empty road."""
     times, floats, ints = settings.lookahead_steps + 1, np.zeros(0), np.zeros(0, dtype=np.intp)
-    return Picture._make([np.zeros((0, times))] * 9 + [floats] * 4 + [floats > 0] + [ints] * 3 + [np.ones(times)])
+    return Picture._make([np.zeros((0, times))] * 9 + [floats] * 4 + [floats > 0] * 3 + [ints] * 3 + [np.ones(times)])
 
 
 def _etas(probability: Floats, settings: Settings) -> Floats:
@@ -122,7 +133,7 @@ def _place(picture: Picture, road: Stations, own_m: float) -> None:
             )
 
 
-@kernel
+@inlined
 def _nearest(road: Stations, x_m: float, y_m: float, own_m: float) -> int:
     """The nearest of every few stations, and from there along the road."""
     nearest, least_m = 0, math.inf
@@ -141,7 +152,10 @@ def _nearest(road: Stations, x_m: float, y_m: float, own_m: float) -> int:
 
 @kernel
 def _find_likeliest(picture: Picture, step_s: float) -> None:
-    """A lane change that does not show yet is a branch, however likely: we would see it begin, and could react."""
+    """A lane change that does not show yet is a branch, however likely: we would see it begin, and could react.
+
+    Of one who must give way we expect the slowest mode, and the others are the branches.
+    """
     first, count = 0, len(picture.eta)
     while first < count:
         end, likeliest, most = first, first, -1.0
@@ -149,6 +163,8 @@ def _find_likeliest(picture: Picture, step_s: float) -> None:
             sideways_mps = abs(picture.offset_m[end, 1] - picture.offset_m[end, 0]) / step_s
             unseen = picture.changes_lane[end] and sideways_mps < _SHOWS_MPS
             weight = picture.probability[end] * (_UNSEEN_WEIGHT if unseen else 1.0)
+            if picture.gives_way[end] and picture.eta[end] > 0:
+                weight = 1 + 1 / (1 + speed_mps(picture, end, picture.x_m.shape[1] // 2, step_s))
             if weight > most:
                 likeliest, most = end, weight
             end += 1
@@ -169,7 +185,7 @@ def _tell_apart(picture: Picture, shared_steps: int, horizon_steps: int) -> None
         picture.known_step[mode] = max(step + 1, shared_steps)
 
 
-@kernel
+@inlined
 def _apart_sigmas(picture: Picture, mode: int, other: int, step: int) -> float:
     """How far one mode's mean lies from the other's, in the other's sigmas."""
     east_m, north_m = (
@@ -182,7 +198,7 @@ def _apart_sigmas(picture: Picture, mode: int, other: int, step: int) -> float:
     return math.sqrt(along**2 + across**2)
 
 
-@kernel
+@inlined
 def speed_mps(picture: Picture, mode: int, step: int, step_s: float) -> float:
     before = min(step, picture.x_m.shape[1] - 2)
     east_m = picture.x_m[mode, before + 1] - picture.x_m[mode, before]

@@ -1,13 +1,13 @@
 """Step 4. What rules a run out, and apart from that, what it costs. Every cost is in seconds."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints
-from smpc.controller.compiled import kernel
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
+from smpc.controller.planning.search.arrival import lateness_s
 from smpc.controller.planning.search.bands import station_at
 from smpc.controller.planning.search.car import Car, Errand
 from smpc.controller.planning.search.judge import BESIDE, Verdicts
@@ -21,7 +21,6 @@ _ASTRAY_PER_S = 0.1  # of that, for each second until then
 
 _SLOWEST_MPS = 4.0  # at which a lost metre is turned into time
 _SOONER = 0.5  # weight of the mean lag, beside the last one
-_MISSED_S, _LATE_SPARE_S = 10.0, 1.0
 _ACCEL_S = 0.03  # per second at 1 m/s2, growing with the square
 _HARSH_S = 0.1  # likewise, for braking beyond our liking
 _USUAL_ACCEL_MPS2 = 1.2  # at which these hold. One who likes more minds less
@@ -30,7 +29,9 @@ GRIPS_TO_MPS2, _SKIDDING_S = 4.5, 15.0  # per second, for 1 m/s2 sideways and 1 
 _JERK_S = 0.01  # likewise at 1 m/s3
 _IMPOSED_S = 0.12  # for 1 m/s2, growing with the square
 _HARD_MPS2, _FORCED_S = 2.5, 4.0  # beyond this braking, one whose way we join costs so much more, likewise
+_HARD_WITH_PRIORITY_MPS2 = 1.5  # the same for one to whom we must give way
 _ESCAPE_FOR_S = 2.0
+_IGNORES_OUR_PRIORITY = 0.1  # factor on the cost of being ready for one who must give way
 _WORRY_S = 0.5  # per unit of harm
 _HURRY_S = 0.7
 _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
@@ -100,7 +101,7 @@ def _score(
         s_m, speeds_mps, terms_s = runs.s_m[run], runs.speed_mps[run], out.terms_s[run]
         out.harm[run], terms_s[READINESS], out.culprit[run] = _risks(verdicts, run, picture, car)
         terms_s[DELAY] = _delay_s(s_m, runs.kept_mps[run], free, usual_mps, car)
-        terms_s[LATENESS] = _lateness_s(s_m, speeds_mps, path, ground, errand, car)
+        terms_s[LATENESS] = lateness_s(s_m, speeds_mps, path, ground.astray, errand, car)
         terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + _HURRY_S * runs.hurries[run]
         terms_s[DISCOMFORT] += _crowding_s(s_m, picture, path, ground, car)
         terms_s[DISCOMFORT] += _skidding_s(s_m, speeds_mps, runs.accel_mps2[run], path, car)
@@ -110,7 +111,7 @@ def _score(
         terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
 
 
-@kernel
+@inlined
 def _risks(verdicts: Verdicts, run: int, picture: Picture, car: Car) -> tuple[float, float, int]:
     """A road user whose modes together take more than eps rules the run out. Less is a close call, and has a price."""
     ruling_harm, close_calls_s, culprit, worst = 0.0, 0.0, -1, 0.0
@@ -127,7 +128,7 @@ def _risks(verdicts: Verdicts, run: int, picture: Picture, car: Car) -> tuple[fl
     return ruling_harm, close_calls_s, culprit
 
 
-@kernel
+@inlined
 def _delay_s(s_m: Floats, kept_mps: float, free: Runs, usual_mps: float, car: Car) -> float:
     """Against the empty road: the way lost, and what regaining the speed will lose."""
     mean_lag_m = free.s_m[0].mean() - s_m.mean()
@@ -135,25 +136,7 @@ def _delay_s(s_m: Floats, kept_mps: float, free: Runs, usual_mps: float, car: Ca
     return (free.s_m[0, -1] - s_m[-1] + slower_mps**2 / (2 * car.accel_mps2) + _SOONER * mean_lag_m) / usual_mps
 
 
-@kernel
-def _lateness_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, errand: Errand, car: Car) -> float:
-    """For reaching the goal after its window, or in another lane."""
-    if not 0 <= errand.closes_s < math.inf or not math.isfinite(errand.near_m):
-        return 0.0
-    closes = min(int(errand.closes_s / car.step_s), len(s_m) - 1)
-    at = station_at(path, s_m[closes])
-    wrong_lane_s = _MISSED_S * min(max(4 * ground.astray[at] - 1, 0.0), 1.0)
-    arrival_s, speed_mps = closes * car.step_s, max(speeds_mps[closes], 1.0)
-    for ahead in range(at, station_at(path, errand.near_m)):  # as fast as the road allows, a metre at a time
-        speed_mps = min(math.sqrt(speed_mps**2 + 2 * car.accel_mps2), max(path.speed_mps[ahead], 1.0))
-        arrival_s += 1 / speed_mps
-    arrival_s += max(errand.near_m - path.s_m[-1], 0.0) / max(path.speed_mps[-1], 1.0)
-    arrival_s -= max(s_m[closes] - errand.near_m, 0.0) / speed_mps
-    late_s = max(arrival_s + _LATE_SPARE_S - errand.closes_s, 0.0)
-    return _MISSED_S * late_s / (late_s + 1) + wrong_lane_s * (closes < len(s_m) - 1)
-
-
-@kernel
+@inlined
 def _discomfort_s(accels_mps2: Floats, car: Car) -> float:
     cost_s = 0.0
     for step in range(1, len(accels_mps2)):
@@ -163,7 +146,7 @@ def _discomfort_s(accels_mps2: Floats, car: Car) -> float:
     return cost_s * (_USUAL_ACCEL_MPS2 / car.accel_mps2) ** 2
 
 
-@kernel
+@inlined
 def _skidding_s(s_m: Floats, speeds_mps: Floats, accels_mps2: Floats, path: Stations, car: Car) -> float:
     """For moving sideways under hard braking. That unloads the rear tyres, and the car may spin."""
     cost_s = 0.0
@@ -174,7 +157,7 @@ def _skidding_s(s_m: Floats, speeds_mps: Floats, accels_mps2: Floats, path: Stat
     return _SKIDDING_S * car.step_s * cost_s
 
 
-@kernel
+@inlined
 def _crowding_s(s_m: Floats, picture: Picture, path: Stations, ground: Ground, car: Car) -> float:
     """For steering towards a lane while somebody in it is level with us, however well it would end."""
     cost_s = 0.0
@@ -188,28 +171,30 @@ def _crowding_s(s_m: Floats, picture: Picture, path: Stations, ground: Ground, c
     return cost_s
 
 
-@kernel
+@inlined
 def _imposed_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
     cost_s = 0.0
     for mode in range(len(picture.eta)):
         braking_mps2 = verdicts.imposed_mps2[run, mode]
-        forced_mps2 = max(braking_mps2 - _HARD_MPS2, 0.0) * verdicts.joins[run, mode]
+        hard_mps2 = _HARD_WITH_PRIORITY_MPS2 if picture.goes_first[mode] else _HARD_MPS2
+        forced_mps2 = max(braking_mps2 - hard_mps2, 0.0) * verdicts.joins[run, mode]
         cost_s += picture.probability[mode] * (_IMPOSED_S * braking_mps2**2 + _FORCED_S * min(forced_mps2, 2.5) ** 2)
     return cost_s
 
 
-@kernel
+@inlined
 def _escapes_s(verdicts: Verdicts, run: int, picture: Picture, usual_mps: float) -> float:
     """The expected discomfort and delay of the continuations."""
     cost_s = 0.0
     for mode in range(len(picture.eta)):
         discomfort_s = _ACCEL_S * _ESCAPE_FOR_S * verdicts.escape_mps2[run, mode] ** 2
         delay_s, worry_s = verdicts.escape_m[run, mode] / usual_mps, _WORRY_S * verdicts.worry[run, mode]
-        cost_s += picture.probability[mode] * (discomfort_s + delay_s + worry_s)
+        weight = picture.probability[mode] * (_IGNORES_OUR_PRIORITY if picture.gives_way[mode] else 1.0)
+        cost_s += weight * (discomfort_s + delay_s + worry_s)
     return cost_s
 
 
-@kernel
+@inlined
 def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, car: Car) -> float:
     """For the time spent in another lane than the wanted one, over the road's edge, or crawling in a junction."""
     cost_s, at = 0.0, 0
@@ -223,7 +208,7 @@ def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, ca
     return cost_s * car.step_s + ground.astray_at_end_s * ground.astray[at]
 
 
-@kernel
+@inlined
 def _change_of_mind_s(sides: Ints, command_mps2: float, picture: Picture, habits: Habits) -> float:
     cost_s = _OTHER_COMMAND_S * abs(command_mps2 - habits.command_mps2)
     for mode in range(len(sides)):

@@ -121,5 +121,6 @@ def _lanelet(
         signs=tuple((turn, sign) for turn in unlit if (sign := meanings.right_of_way(ids, turn, kerb_turn))),
         borders=(_border(element, "Left", names), _border(element, "Right", names)),
         overtaking=meanings.overtaking(ids),
+        outline_m=(outline_m := np.vstack([left_m, right_m[::-1]])),
     )
-    return lanelet, np.vstack([left_m, right_m[::-1]])
+    return lanelet, outline_m

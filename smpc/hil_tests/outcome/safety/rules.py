@@ -220,7 +220,7 @@ def _in_crossing_path(trace: Trace, sample: Sample) -> bool:
 
 def _beyond_edge_m(trace: Trace, sample: Sample) -> float:
     """Of the middle of our sides."""
-    right_m, left_m = trace.route.edges_m(sample.s_m)
+    right_m, left_m = trace.route.with_oncoming.edges_m(sample.s_m)
     return float(max(sample.offset_m - left_m, right_m - sample.offset_m)) + sample.ego.width_m / 2
 
 
