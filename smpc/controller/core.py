@@ -163,11 +163,13 @@ class Core:
             self._plan, self._stop_line = intent.plan.course, intent.stop_line
             self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
-        findings |= self._watch.check(status, fresh, detail, self._is_stopping(ego, intent))
+        findings |= self._watch.check(status, fresh, detail, self._fallback_is_no_better(ego, intent))
         return status, intent
 
-    def _is_stopping(self, ego: EgoState, intent: Intent | None) -> bool:
-        """Braking in full, or waiting for something that can go away. The road's edge never does."""
+    def _fallback_is_no_better(self, ego: EgoState, intent: Intent | None) -> bool:
+        """Ahead of a tailgater, braking in full, or waiting for something that can go away, as no road's edge does."""
+        if intent is not None and intent.plan.only_crowded_from_behind:
+            return True
         if self._stays_at_rest(ego):
             return intent is not None and intent.plan.waits_for_others
         full_mps2 = _FULL_BRAKING * min(self._settings.limits.decel_mps2, ego.brakes_mps2)

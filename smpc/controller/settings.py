@@ -142,10 +142,13 @@ class Arrival(Strict):
     latest_s: float = _number(1e5, 0, 1e5, "When it closes.")
     slowest_mps: float = _number(0.0, 0, 45, "With 0 the car drives there and waits. Otherwise it paces itself.")
     fastest_mps: float = _number(45.0, 0, 45, "The highest speed on arrival.")
+    rightmost_m: float = _number(-1.5, -5, 5, "How far left of the lane's centre our centre must be there, at least.")
+    leftmost_m: float = _number(1.5, -5, 5, "And at most.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        for low, high in (("from_m", "to_m"), ("earliest_s", "latest_s"), ("slowest_mps", "fastest_mps")):
+        windows = ("from_m", "to_m"), ("earliest_s", "latest_s"), ("slowest_mps", "fastest_mps")
+        for low, high in (*windows, ("rightmost_m", "leftmost_m")):
             if getattr(self, low) > getattr(self, high):
                 raise ValueError(f"{low} is above {high}; swap the two")
         return self

@@ -35,6 +35,7 @@ from smpc.controller.stages import Lap, Stage, untimed
 from smpc.firmware_bridge.messages import Track
 
 _SEEN_BEYOND_M = 25.0  # the furthest that we could come
+_GOAL_SPARE_M = 0.4  # we aim so far inside its sides
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,11 @@ class Driver:
         if (arrival := self._settings.arrival) is None:
             return errand
         driven_s = 0.0 if self._engaged_s is None else float(ego.time_s - self._engaged_s)
+        spare_m = min(_GOAL_SPARE_M, (arrival.leftmost_m - arrival.rightmost_m) / 2)
+        aside_m = clamp(0.0, arrival.rightmost_m + spare_m, arrival.leftmost_m - spare_m)
         return errand._replace(
+            aside_m=float(aside_m),
+            across_m=float(min(aside_m - arrival.rightmost_m, arrival.leftmost_m - aside_m)),
             near_m=float(arrival.from_m),
             far_m=float(arrival.to_m),
             opens_s=arrival.earliest_s - driven_s,

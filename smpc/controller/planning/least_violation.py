@@ -12,6 +12,9 @@ room is given up first, and nothing else. If that is not enough, we follow the s
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from smpc.controller.arrays import Floats
 from smpc.controller.policy.feedforward import Slack
@@ -23,18 +26,33 @@ from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, Beyond, fill_te
 from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
+_PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the last check would answer by braking
 
 Solve = Callable[[Problem, Slack], Solution]
 
 
+class Eased(NamedTuple):
+    problem: Problem
+    solution: Solution
+    only_followers: bool  # every bound but their room and the speed limit is kept
+
+
+def with_first_cap(problem: Problem, most_mps2: float) -> Problem:
+    """The command that will be sent may accelerate no more than this, though it need not brake."""
+    constant = problem.rows.constant.copy()
+    constant[:, 0, ACCEL_LIMIT_ROW] = np.minimum(constant[:, 0, ACCEL_LIMIT_ROW], max(most_mps2, _LEEWAY_MPS2))
+    return replace(problem, rows=replace(problem.rows, constant=constant))
+
+
 def least_violation(
     problem: Problem, solve: Solve, most_mps2: Floats, fixed_stops: Beyond, settings: Settings
-) -> tuple[Problem, Solution]:
+) -> Eased:
     """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
     if problem.pushing.any():
-        solution = solve(problem, Slack.FOLLOWERS)
+        pushed = with_first_cap(problem, float(most_mps2[0]) + _PUSHED_MPS2)
+        solution = solve(pushed, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):
-            return problem, solution
+            return Eased(pushed, solution, only_followers=True)
     # A violated half-plane pulls along its normal, whoever is there. The search has looked at everybody's box.
     rows = problem.rows
     others = rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER)
@@ -43,7 +61,7 @@ def least_violation(
     )
     fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
     capped = _capped(replace(problem, rows=rows), most_mps2, settings)
-    return capped, solve(capped, Slack.KEEP_ACTUATORS)
+    return Eased(capped, solve(capped, Slack.KEEP_ACTUATORS), only_followers=False)
 
 
 def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:

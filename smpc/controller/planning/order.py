@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.estimation.ego import CREEP_MPS
 from smpc.controller.planning.paths import Way
 from smpc.controller.planning.reference import Reference, Stations
-from smpc.controller.planning.search.bands import bands_of
+from smpc.controller.planning.search.bands import JUMP_M, bands_of
 from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.judge import AFTER, BEFORE
@@ -49,6 +50,11 @@ class Order:
         """Until we are well back in ours. Otherwise the road ends at the centre line."""
         return self.start.s_m < self.candidate.trial.way.oncoming_until_m + _BACK_IN_LANE_M
 
+    @property
+    def stands(self) -> bool:
+        """Throughout the first half of the horizon."""
+        return bool(self.reference.speed_mps[: self.car.horizon_steps // 2 + 1].max() < CREEP_MPS)
+
     @cached
     def blocks(self) -> Bools:
         """Per mode: whether it is ever on our path, ahead of our tail."""
@@ -82,7 +88,9 @@ class Order:
         """
         bands, sides = self.candidate.trial.bands, self.candidate.sides[:, None]
         there = np.isfinite(bands.low_m)
-        left = np.logical_or.accumulate(~there & np.logical_or.accumulate(there, axis=1), axis=1)
+        gone = ~there & np.logical_or.accumulate(there, axis=1)
+        gone[:, 1:] |= there[:, 1:] & there[:, :-1] & (bands.high_m[:, 1:] < bands.low_m[:, :-1] - JUMP_M)
+        left = np.logical_or.accumulate(gone, axis=1)
         behind_us = bands.high_m < self.candidate.trial.runs.s_m[self.candidate.run]
         after, before = (sides == AFTER) & ~(left & behind_us), (sides == BEFORE) & ~(left & ~behind_us)
         return np.where(after, bands.low_m, np.inf), np.where(before, bands.high_m, -np.inf)

@@ -1,6 +1,7 @@
 """From a move to its path: where it leads, and how fast limits, bends and the room beside it let us drive there."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _SPREAD = np.hanning(41) / np.hanning(41).sum()
 _CORNER = np.hanning(27) / 8  # over 13 m. It sums to more than 1, since it would flatten a short corner's peak
 _EASED = np.hanning(21) / np.hanning(21).sum()  # over 10 m
 _NOSE_SPARE_M = 0.5  # from the lane's line
+_SHOWS_M = 0.3  # of a lane change, before it crowds anybody
 _KERB_SPARE_M = 0.35
 _HELD_POINTS = 8  # to each side: the car's half length, and some of the easing
 _LATERAL_SHARE = 0.8  # of the limit
@@ -61,7 +63,7 @@ class Way(NamedTuple):
     move: Move
     path: Path
     stations: Stations
-    to_go_m: Floats  # per station, as are the next two: how far to the left the move still leads, once it has begun
+    to_go_m: Floats  # per station, as are the next two: how far to the left the move still leads, once it shows
     over_edge_m: Floats
     in_junction: Bools
     oncoming_until_m: float = -math.inf  # the last place at which we reach into the oncoming lane
@@ -113,8 +115,10 @@ class Paths:
         most_mps = np.minimum(legal_mps, cruise_along_mps(route, grid_m, self._settings))
         # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
         bends = Path.along(grid_m, offset_m, np.zeros(len(grid_m)), route.curve, self._settings.vehicle)
-        speeds_mps = np.sqrt(self._smooth(grid_m, self._envelope(bends, most_mps)))
+        caps = self._caps(bends, most_mps)
+        speeds_mps = np.sqrt(self._smooth(grid_m, self._envelope(grid_m, caps)))
         path = Path.along(grid_m, offset_m, speeds_mps, route.curve, self._settings.vehicle)
+        path = replace(path, hurried_mps=np.sqrt(self._envelope(grid_m, caps, hurried=True)))
         stations = Stations.of(path, grid_m[0], grid_m[-1], route)
         half_m, in_junction = self._car.half_length_m, np.zeros(len(stations.s_m), dtype=bool)
         for entry_m, exit_m in route.junctions_m:
@@ -144,7 +148,7 @@ class Paths:
     def _moved_way(self, move: Move) -> Way:
         route, settings, line = self._route, self._settings, move.line
         lane_way = self.way(Move(line.centre))
-        grid_m, most_mps = lane_way.path.s_m, lane_way.path.speed_mps
+        grid_m, most_mps = lane_way.path.s_m, np.full(len(lane_way.path.s_m), np.inf)
         offset_m = lane_way.path.offset_m + line.aside_m
         if move.origin:
             origin_m = self.way(Move(move.origin.centre)).path.offset_m + move.origin.aside_m
@@ -159,12 +163,17 @@ class Paths:
             rooms_m = own_rooms_m
         if line.aside_m:  # nearer to the edge, the guarantee allows less speed
             narrow_mps = cruise_mps(settings, float(np.interp(max(move.to_m, self._from_m or 0.0), grid_m, rooms_m)))
-            most_mps = np.where(grid_m > (move.from_m + move.to_m) / 2, np.minimum(most_mps, narrow_mps), most_mps)
-        path = Path.along(grid_m, offset_m, most_mps, route.curve, settings.vehicle)
-        path = Path(grid_m, offset_m, path.heading_rad, path.turn_per_m, np.sqrt(self._envelope(path, most_mps)))
+            most_mps[grid_m > (move.from_m + move.to_m) / 2] = narrow_mps
+        usual_mps, hurried_mps = lane_way.path.speed_mps, lane_way.path.hurried_mps
+        path = Path.along(grid_m, offset_m, np.minimum(usual_mps, most_mps), route.curve, settings.vehicle)
+        caps = self._caps(path, most_mps)
+        usual_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, usual_mps**2)))
+        hurried_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, np.square(hurried_mps)), hurried=True))
+        path = replace(path, speed_mps=usual_mps, hurried_mps=hurried_mps)
         stations = Stations.of(path, grid_m[0], grid_m[-1], route)
         over_edge_m = np.interp(stations.s_m, grid_m, np.maximum(-rooms_m, 0.0))
         to_go_m = (lane_way.stations.offset_m + line.aside_m - stations.offset_m) * (stations.s_m >= move.from_m - 1)
+        to_go_m *= np.abs(to_go_m) < route.value("lane_width_m", stations.s_m) - _SHOWS_M
         oncoming_until_m = float(grid_m[reaches].max(initial=-math.inf))
         return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, oncoming_until_m)
 
@@ -173,15 +182,20 @@ class Paths:
         right_m, left_m = route.edges_m(grid_m)
         return np.minimum(offset_m - right_m, left_m - offset_m) - self._car.half_width_m
 
-    def _envelope(self, path: Path, most_mps: Floats) -> Floats:
-        """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""
+    def _caps(self, path: Path, most_mps: Floats) -> Floats:
+        """On the squared speed at each place, by its bend and by the steering's rate."""
         grid_m, bends = path.s_m, path.turn_per_m
         twists = np.abs(
             np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
         )
         steering_mps = self._settings.limits.curvature_rate_per_m_s * _TWIST_M / np.maximum(twists, 1e-6)
-        caps = np.minimum(np.minimum(most_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6))
-        up, down = 2 * self._car.accel_mps2 * grid_m, 2 * self._car.decel_mps2 * grid_m
+        return np.minimum(np.minimum(most_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6))
+
+    def _envelope(self, grid_m: Floats, caps: Floats, hurried: bool = False) -> Floats:
+        """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""
+        car = self._car
+        up_mps2, down_mps2 = (car.hurry_mps2, car.late_decel_mps2) if hurried else (car.accel_mps2, car.decel_mps2)
+        up, down = 2 * up_mps2 * grid_m, 2 * down_mps2 * grid_m
         envelope = np.minimum.accumulate((caps + down)[::-1])[::-1] - down
         return np.minimum.accumulate(envelope - up) + up
 

@@ -21,6 +21,7 @@ class Path:
     heading_rad: Floats  # of the car's nose, from the route's heading
     turn_per_m: Floats  # yaw rate per unit of speed
     speed_mps: Floats  # the most that limits and bends allow
+    hurried_mps: Floats | None = None  # the same, if we brake for them late and hard
 
     @classmethod
     def along(cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle) -> "Path":
@@ -43,6 +44,7 @@ class Stations(NamedTuple):
     turned_rad: Floats  # so far, to either side
     offset_m: Floats
     speed_mps: Floats
+    hurried_mps: Floats
     to_right_edge_m: Floats
     to_left_edge_m: Floats
 
@@ -63,6 +65,7 @@ class Stations(NamedTuple):
             turned_rad,
             offset_m,
             speed_mps,
+            speed_mps if path.hurried_mps is None else np.interp(s_m, path.s_m, path.hurried_mps),
             offset_m - right_m,
             left_m - offset_m,
         )

@@ -39,10 +39,8 @@ class RightOfWay:
         ahead = (ends_m for ends_m in self._route.junctions_m if ego.s_m < ends_m[1] < ego.s_m + _RANGE_M)
         if (junction_m := next(ahead, None)) is None:
             return {}
-        ours, (x_m, y_m, road_rad) = (
-            self._route.priority_at(junction_m[0]),
-            self._route.curve.point_at(junction_m[0], 0),
-        )
+        ours = self._route.priority_at(junction_m[0])
+        x_m, y_m, road_rad = self._route.curve.point_at(junction_m[0], 0.0)
         vehicles = [track for track in tracks if track.kind is not RoadUser.PEDESTRIAN]
         signs = self._signs(vehicles, lights, complex(x_m, y_m), junction_m[1] - junction_m[0] + _SAME_JUNCTION_M)
         found = {}

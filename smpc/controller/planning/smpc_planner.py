@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
-from smpc.controller.planning.least_violation import least_violation
+from smpc.controller.planning.least_violation import least_violation, with_first_cap
 from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
@@ -73,6 +73,7 @@ class Plan:
     gain_source: str  # worker, lqr or none
     behind: tuple[tuple[str, str] | None, ...] = ()  # per joint mode, the vehicle and mode that we leave room for
     whole: Problem | None = None  # before anything was given up
+    only_crowded_from_behind: bool = False  # it keeps every bound but a follower's room and the speed limit
 
     @cached
     def course(self) -> Course:
@@ -163,6 +164,8 @@ class SmpcPlanner:
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
         problem = Problem(time_s, system, self._rows(system, order, guess), smpc)
+        if order.stands and order.trailing:
+            problem = with_first_cap(problem, 0.0)  # else a queue behind us would push us on, a little each tick
         lap(Stage.BUILD)
         if smpc.policy == "open-loop":
             plan = attempt.solve(problem, zero_gains(system), "none")
@@ -199,8 +202,8 @@ class SmpcPlanner:
 
         order = attempt.order
         fixed_stops = order.beyond(order.obstacles.slots(plan.problem.tree)).without_others()
-        eased, solution = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
-        return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
+        eased, solution, crowded = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
+        return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem, only_crowded_from_behind=crowded)
 
     def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""

@@ -108,8 +108,8 @@ def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
         (Kind("speed limit", Group.SPEED), {SPEED: -1}, limits.speed_mps),
         (Kind("no reversing", Group.ACTUATOR, chance=False), {SPEED: 1}, 0.0),
     ]
-    ends = ("", vehicle.length_m / 2, *edges_m[:2]), (", at the rear", -vehicle.length_m / 2, *edges_m[2:])
-    for end, arm_m, left_m, right_m in ends:
+    ends = ("", vehicle.length_m / 2, edges_m[:2]), (", at the rear", -vehicle.length_m / 2, edges_m[2:])
+    for end, arm_m, (left_m, right_m) in ends:
         table += [
             (Kind(f"road edge, left{end}", Group.ROAD), {OFFSET: -1, HEADING: -arm_m}, left_m),
             (Kind(f"road edge, right{end}", Group.ROAD), {OFFSET: 1, HEADING: arm_m}, -right_m),

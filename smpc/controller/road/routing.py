@@ -76,7 +76,7 @@ def plan_route(
                 name, [step.lanelet for step in spine], lane_m, curve.heading_rad(curve.s_m[here])
             )
             values["junction"][here] = crossed & (name in network.junctions)
-            values["speed_mps"][here] = network[name].speed_mps or speed_mps
+            values["speed_mps"][here] = _limit_mps(network, spine, number) or speed_mps
     values["junction"] = fill_dips(values["junction"], round(ROOM_TO_WAIT_M / SPACING_M))
     values["lane_width_m"] = running_mean(values["lane_width_m"], 21)
     values["shift_m"] = beside_m - values["lane"] * values["lane_width_m"]
@@ -85,9 +85,19 @@ def plan_route(
     route = Route(frame, curve, values, _stop_lines(network, stretches))
     mark_rules(route, network, stretches, curve.project(*start[:2], yaw_rad=start[2])[0], changes[0])
     if outlines_m := [lanelet.outline_m for lanelet in network.lanelets.values() if lanelet.outline_m is not None]:
-        turning = np.array([step.lanelet in network.junctions for step in spine], dtype=float)[index]
+        turning = np.array([step.lanelet in network.junctions for step in spine], dtype=float)[index.astype(int)]
         mark_edges(route, outlines_m, running_mean(turning, 2 * round(_CORNERS_M / SPACING_M) + 1) > 1e-6)
     return route
+
+
+def _limit_mps(network: Network, spine: list[Step], number: int) -> float | None:
+    """Maps seldom sign the lanelets inside a junction. There the higher limit of the roads on either side holds."""
+    if (own_mps := network[spine[number].lanelet].speed_mps) or spine[number].lanelet not in network.junctions:
+        return own_mps
+    limits_mps = []
+    for side in (spine[:number][::-1], spine[number + 1 :]):
+        limits_mps += [network[name].speed_mps for name, _ in side if name not in network.junctions][:1]
+    return None if None in limits_mps else max(filter(None, limits_mps), default=None)
 
 
 def _search(network: Network, start: tuple[float, float, float], goals: Collection[str]) -> list[Step]:

@@ -17,8 +17,8 @@ class PlanWatch:
     def reset(self) -> None:
         self._unguarded_s = self._unsolved_s = 0.0
 
-    def check(self, status: Status, has_gains: bool, detail: str, stopping: bool = False) -> Findings:
-        """`stopping` is braking in full, or waiting at rest for somebody else. A fallback would do no more."""
+    def check(self, status: Status, has_gains: bool, detail: str, at_its_best: bool = False) -> Findings:
+        """`at_its_best` is a plan of least violation on which a fallback would not improve."""
         safety, smpc = self._settings.safety, self._settings.smpc
         found: Findings = {}
         self._without_gains_s = 0.0 if has_gains or smpc.policy == "open-loop" else self._without_gains_s + TICK_S
@@ -28,7 +28,7 @@ class PlanWatch:
             self._unguarded_s, self._unsolved_s = max(self._unguarded_s - _RECOVERY * TICK_S, 0.0), 0.0
             return found
         found[Fault.NO_GUARANTEE] = detail
-        if not (stopping and status is Status.RELAXED):
+        if not (at_its_best and status is Status.RELAXED):
             self._unguarded_s = min(self._unguarded_s, safety.least_violation_s) + TICK_S
         self._unsolved_s = 0.0 if status is Status.RELAXED else self._unsolved_s + TICK_S
         refused = status is Status.RELAXED and safety.on_infeasible == "fallback"

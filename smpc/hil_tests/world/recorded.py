@@ -38,10 +38,10 @@ class ReplayedWorld(MapWorld):
     def _arrival(self, goal: Goal) -> Arrival | None:
         """The goal in the controller's terms: the first stretch ahead on which the route's lane lies inside it."""
         route, s_m = self.route, self.route.curve.s_m
-        inside = s_m > self.start_s_m
+        inside, sides_m = s_m > self.start_s_m, self._sides_m(goal)
         if goal.areas_m:
-            lane_m = route.curve.position_m(s_m, route.lane_offset_m(s_m, route.values["lane"]))
-            inside &= Areas(goal.areas_m).outside_m(lane_m.tolist()) <= SLIVER_M
+            lane_m = route.lane_offset_m(s_m, route.values["lane"]) + (sum(sides_m.values()) / 2)
+            inside &= Areas(goal.areas_m).outside_m(route.curve.position_m(s_m, lane_m).tolist()) <= SLIVER_M
         if not inside.any():
             return None
         first = int(inside.argmax())
@@ -54,7 +54,19 @@ class ReplayedWorld(MapWorld):
             latest_s=goal.time_s[1] - engaged_s,
             slowest_mps=slowest_mps,
             fastest_mps=fastest_mps,
+            **sides_m,
         )
+
+    def _sides_m(self, goal: Goal) -> dict[str, float]:
+        """Of a goal that is a shape, and may lie beside the lane's centre. Across its middle, within the lane."""
+        if goal.lanelets or not goal.areas_m:
+            return {}
+        route, (x_m, y_m) = self.route, goal.areas_m[0].mean(axis=0).tolist()
+        s_m = route.curve.project(x_m, y_m, (self.start_s_m - 10, route.curve.length_m))[0]
+        asides_m = np.linspace(-0.5, 0.5, 71) * route.value("lane_width_m", s_m)
+        offsets_m = route.lane_offset_m(s_m, route.value("lane", s_m)) + asides_m
+        inside = Areas(goal.areas_m).outside_m(route.curve.position_m(np.full(71, s_m), offsets_m).tolist()) == 0
+        return {"rightmost_m": asides_m[inside][0], "leftmost_m": asides_m[inside][-1]} if inside.any() else {}
 
     @property
     def others(self) -> list[Track]:

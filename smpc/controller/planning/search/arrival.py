@@ -14,7 +14,7 @@ _STEADY_FOR_S, _HEAD_START_MPS3 = 3.0, 0.7  # the approach ends steadily. Earlie
 _MISSED_S = 12.0  # what a sure miss costs
 _ERROR_M, _ERROR_MPS = 0.3, 0.2  # by which the car may differ from a run
 _HOLD_UP = 0.05  # of the time to go
-_IN_LANE, _ERROR_LANES = 0.35, 0.06  # how far astray still counts as the goal's lane, and our error in that
+_LANE_M = 3.5  # near enough, to turn lanes astray into metres
 
 
 @inlined
@@ -88,7 +88,7 @@ def _miss(
     speed_mps = speeds_mps[step] + share * (speeds_mps[step + 1] - speeds_mps[step])
     short = (errand.near_m - at_m) / (_ERROR_M + _HOLD_UP * time_s * max(speed_mps, 1.0))
     too_slow = (errand.slowest_mps - speed_mps) / _ERROR_MPS if errand.slowest_mps > 0 else -math.inf
-    wrong_lane = (astray[station_at(path, at_m)] - _IN_LANE) / _ERROR_LANES
+    wrong_lane = (_LANE_M * astray[station_at(path, at_m)] - errand.across_m) / (_ERROR_M / 2)
     beyond, too_fast = (at_m - errand.far_m) / _ERROR_M, (speed_mps - errand.fastest_mps) / _ERROR_MPS
     return max(short, beyond, too_slow, too_fast, wrong_lane)
 
@@ -98,7 +98,7 @@ def _late_beyond_the_run(s_m: Floats, speeds_mps: Floats, path: Stations, errand
     """Likewise, if we go on from the run's end as fast as the road allows."""
     arrival_s, speed_mps = (len(s_m) - 1) * car.step_s, max(speeds_mps[-1], 1.0)
     for ahead in range(station_at(path, s_m[-1]), station_at(path, errand.near_m)):  # a metre at a time
-        speed_mps = min(math.sqrt(speed_mps**2 + 2 * car.accel_mps2), max(path.speed_mps[ahead], 1.0))
+        speed_mps = min(math.sqrt(speed_mps**2 + 2 * car.accel_mps2), max(path.hurried_mps[ahead], 1.0))
         arrival_s += 1 / speed_mps
     arrival_s += max(errand.near_m - path.s_m[-1], 0.0) / max(path.speed_mps[-1], 1.0)
     arrival_s -= max(s_m[-1] - errand.near_m, 0.0) / speed_mps

@@ -11,6 +11,7 @@ from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.picture import SAME_WAY, Picture
 
+JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
 _PARALLEL = 0.9  # cosine
 _DODGE_MPS2 = 1.0  # sideways, on average
 _EDGE_SIGMAS = 2.0

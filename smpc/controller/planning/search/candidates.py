@@ -14,7 +14,7 @@ from smpc.controller.planning.search.judge import Verdicts, judge
 from smpc.controller.planning.search.paces import EMERGENCY, Pace
 from smpc.controller.planning.search.picture import Picture
 from smpc.controller.planning.search.runs import Runs, drive
-from smpc.controller.planning.search.score import CHANGE_OF_MIND, LATENESS, RULES, Ground, Habits, Scores, score
+from smpc.controller.planning.search.score import CHANGE_OF_MIND, LANE, LATENESS, Ground, Habits, Scores, score
 
 _RULED_OUT_S = 1e3  # beyond any sum of costs
 _HARM_S = 10.0  # per unit of harm, among runs that are all ruled out
@@ -57,7 +57,7 @@ class Trial:
         scores.harm[paces[:, 1] == EMERGENCY.most_mps2] += _EMERGENCY_HARM
         costs_s = scores.terms_s.sum(axis=1)
         # Once no run is safe, neither the goal nor the wanted lane may buy any harm.
-        unsafe_s = costs_s - scores.terms_s[:, LATENESS] - scores.terms_s[:, RULES] + _RULED_OUT_S
+        unsafe_s = costs_s - scores.terms_s[:, LATENESS] - scores.terms_s[:, LANE] + _RULED_OUT_S
         ranks = np.where(scores.harm > 0, unsafe_s + _HARM_S * (scores.harm + _SWERVE_HARM * (move_s > 0)), costs_s)
         return cls(way, errand, bands, paces, runs, verdicts, scores, ranks)
 

@@ -7,6 +7,7 @@ from smpc.controller.policy.model import lag_response
 from smpc.controller.settings import Settings
 
 _USED = 0.9  # of a limit. The rest is left to the feedback
+_LATE = 0.8  # of the braking that a plan may count on
 _WEAK_BRAKES = 0.93  # of the limit. A smaller shortfall is within the plan's own margin
 _OWN_ERROR_STEPS = 5  # of 0.2 s: about so many steps of model error gather before the feedback has undone them
 
@@ -26,6 +27,7 @@ class Car(NamedTuple):
     accel_mps2: float  # as we like to
     hurry_mps2: float
     decel_mps2: float  # as we like to
+    late_decel_mps2: float  # for a bend, in a hurry
     stop_decel_mps2: float  # that a plan may count on for later
     hard_decel_mps2: float
     emergency_mps2: float  # that the last check adds up to
@@ -57,6 +59,7 @@ class Car(NamedTuple):
             float(min(wishes.accel_mps2, _USED * limits.accel_mps2)),
             _USED * limits.accel_mps2,
             float(min(wishes.decel_mps2, _USED * limits.decel_mps2)),
+            float(max(min(wishes.decel_mps2, _USED * limits.decel_mps2), _LATE * settings.stop_decel_mps2)),
             brakes_share * settings.stop_decel_mps2,
             float(brakes_share * limits.decel_mps2),
             float(max(min(brakes_mps2, limits.hardest_decel_mps2), brakes_share * limits.decel_mps2)),
@@ -89,3 +92,5 @@ class Errand(NamedTuple):
     closes_s: float = math.inf
     slowest_mps: float = 0.0
     fastest_mps: float = math.inf
+    aside_m: float = 0.0  # where we aim, to the left of the lane's centre
+    across_m: float = math.inf  # by how much we may miss that

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from smpc.controller.arrays import Floats
 from smpc.controller.compiled import inlined
 from smpc.controller.planning.reference import Stations
-from smpc.controller.planning.search.bands import Bands, gaps, growth_if_first, middle_m
+from smpc.controller.planning.search.bands import JUMP_M, Bands, gaps, growth_if_first, middle_m
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 
@@ -14,7 +14,6 @@ FIRST_STEP = 2  # no pace changes where we are any sooner
 _TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
 _SIDE_SHARE = 0.5  # of our own speed. With one who is level with us now, being slower is the lesser harm
 _FADES_S = 2.0  # beyond the horizon, harm counts less by e in this time: both of us can still do something else
-_JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
 _MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
 
 
@@ -26,6 +25,7 @@ class Exposure(NamedTuple):
     worry: float  # harm that rules nothing out: beyond the horizon, of an unlikely mode that goes our way
     touch: float  # the chance of touching
     passes: bool  # whether we come level with it, rather than stay after or before
+    berth_m: float  # along our path, how far we stay short of one who crosses or meets us; inf for any other
 
 
 @inlined
@@ -41,7 +41,7 @@ def exposure(
 ) -> Exposure:
     """From the step `heeds_from` on, a driver who goes our way keeps behind us."""
     risk, harm, worry, touch = 0.0, 0.0, 0.0, 0.0
-    passed, was_ahead, was_at_m = False, False, math.inf
+    passed, was_ahead, was_at_m, berth_m = False, False, math.inf, math.inf
     trails = picture.s_m[mode, 0] + picture.half_length_m[mode] < s_m[0] and heeds_from <= car.horizon_steps + 1
     trails = trails and bands.first_step[mode] == 0 and picture.alignment[mode, 0] > SAME_WAY
     level = abs(picture.s_m[mode, 0] - s_m[0]) < picture.half_length_m[mode] + car.half_length_m
@@ -55,8 +55,10 @@ def exposure(
         centre_m = middle_m(picture, bands, mode, step)
         ahead = s_m[step] > centre_m
         # Between two steps, we may have gone right through it.
-        passes = ahead != was_ahead and abs(centre_m - was_at_m) < _JUMP_M
+        passes = ahead != was_ahead and abs(centre_m - was_at_m) < JUMP_M
         passed, was_ahead, was_at_m = passed or passes, ahead, centre_m
+        if not (ahead or same_way):
+            berth_m = min(berth_m, max(low_m - s_m[step], 0.0))
         if step < FIRST_STEP or not (passes or low_m < s_m[step] < high_m):
             continue
         own_m, own_mps = centre_m if passes else s_m[step], speeds_mps[step]
@@ -73,7 +75,7 @@ def exposure(
             risk, harm = max(risk, close), max(harm, fading * step_harm)
     if trails:
         harm = min(harm, risk + touch * (_MOST_FROM_BEHIND - 1))
-    return Exposure(risk, harm, worry, touch, passed)
+    return Exposure(risk, harm, worry, touch, passed, berth_m)
 
 
 @inlined

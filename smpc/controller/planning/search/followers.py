@@ -8,7 +8,9 @@ from smpc.controller.planning.search.bands import Bands
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.exposure import FIRST_STEP
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.rates import STANDING_MPS
 
+_QUEUES_MPS = 3.0
 _REACTION_S = 0.8
 _HEEDS_WITHIN_S = 1.5  # by then its braking has told
 # By the intelligent driver model: its gap at rest, its acceleration, and the braking that it likes.
@@ -28,6 +30,8 @@ def followed(
         return times, _crossing_mps2(s_m, picture, bands, mode, car), True
     if picture.changes_lane[mode] and picture.s_m[mode, first] + picture.half_length_m[mode] > s_m[first]:
         return times, 0.0, False  # it is beside us, and need not see us
+    if first == 0 and speeds_mps[0] < STANDING_MPS and speed_mps(picture, mode, 0, car.step_s) < _QUEUES_MPS:
+        return 0, 0.0, False  # it queues behind us, and would only creep after us
     heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
     if picture.changes_lane[mode]:  # it moves in behind us, so the gap is its own choice
         return heeds_from, 0.0, False
@@ -63,8 +67,12 @@ def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: 
 @inlined
 def _startled_mps2(s_m: float, own_mps: float, picture: Picture, mode: int, step: int, car: Car) -> float:
     """How hard a driver brakes to regain its gap, when we appear ahead of it."""
-    its_mps = speed_mps(picture, mode, step, car.step_s)
-    gap_m = s_m - picture.s_m[mode, step] - picture.half_length_m[mode] - car.half_length_m
+    its_m, its_mps = picture.s_m[mode, step], speed_mps(picture, mode, step, car.step_s)
+    if picture.alignment[mode, 0] > SAME_WAY and step <= 2 * car.horizon_steps:
+        # The predictor may expect it to slow for us. That is the very braking in question.
+        now_mps = speed_mps(picture, mode, 0, car.step_s)
+        its_m, its_mps = max(its_m, picture.s_m[mode, 0] + now_mps * step * car.step_s), max(its_mps, now_mps)
+    gap_m = s_m - its_m - picture.half_length_m[mode] - car.half_length_m
     closing_s = (its_mps - own_mps) / (2 * math.sqrt(_ACCEL_MPS2 * _DECEL_MPS2))
     wanted_m = _GAP_M + max(its_mps * (2 * car.merge_headway_s + closing_s), 0.0)
     return _ACCEL_MPS2 * ((wanted_m / max(gap_m, 0.1)) ** 2 - 1)

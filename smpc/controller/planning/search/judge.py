@@ -31,6 +31,7 @@ class Verdicts(NamedTuple):
     risk: Floats
     harm: Floats
     worry: Floats
+    berth_m: Floats  # of the run itself
     escape_mps2: Floats  # the braking or acceleration that the continuation needs; 0 if it is the run itself
     escape_m: Floats  # what it loses of the run's way
     imposed_mps2: Floats  # the braking that this mode's driver needs to stay behind us
@@ -39,7 +40,8 @@ class Verdicts(NamedTuple):
 
 def judge(runs: Runs, picture: Picture, bands: Bands, path: Stations, car: Car) -> Verdicts:
     shape = len(runs.s_m), len(picture.eta)
-    verdicts = Verdicts._make([np.zeros(shape, dtype=np.intp), *np.zeros((6, *shape)), np.zeros(shape, dtype=bool)])
+    verdicts = Verdicts._make([np.zeros(shape, dtype=np.intp), *np.zeros((7, *shape)), np.zeros(shape, dtype=bool)])
+    verdicts.berth_m[:] = np.inf
     _judge(verdicts, runs, picture, bands, path, car, np.empty((2, runs.s_m.shape[1])))
     return verdicts
 
@@ -55,6 +57,7 @@ def _judge(
             s_m, speeds_mps = runs.s_m[run], runs.speed_mps[run]
             side, found, imposed_mps2, joins = _meeting(s_m, speeds_mps, picture, bands, mode, path, car)
             _note(out, run, mode, side, found)
+            out.berth_m[run, mode] = found.berth_m
             out.imposed_mps2[run, mode], out.joins[run, mode] = imposed_mps2, joins
             if found.harm + found.worry > 0 and picture.likeliest[mode] != mode:
                 _continue(out, run, s_m, speeds_mps, picture, bands, mode, path, car, scratch)

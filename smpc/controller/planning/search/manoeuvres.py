@@ -18,7 +18,7 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, nobody, p
 from smpc.controller.planning.search.proposals import Proposals, has_room_to_pass
 from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.runs import Runs, drive
-from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, RULES, Habits
+from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, LANE, RULES, Habits
 from smpc.controller.planning.search.wanted_lane import Patience, Wanted
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
@@ -74,7 +74,7 @@ class Search:
         picture = picture_of(obstacles, road, start.s_m, settings, traffic.right_of_way)
         sides = np.array([self._sides.get(name, BESIDE) for name, _ in obstacles.names], dtype=np.intp)
         may_pass = settings.reference.passes and has_room_to_pass(start, errand, route)
-        wanted = Wanted.at(start, route, foresees=may_pass) if steering else Wanted(self._move.line.lane)
+        wanted = Wanted.at(start, errand, route, foresees=may_pass) if steering else Wanted(self._move.line.lane)
         habits = Habits(sides, self._command_mps2, self._patience.astray_at_end_s(wanted, self._move))
         situation = Situation(start, picture, Runs.of(free), habits, car)
 
@@ -115,7 +115,7 @@ class Search:
         astray = wanted.astray(way, self._paths, float(self._route.value("lane_width_m", start.s_m)))
         plain = Trial.of(situation, way, bands, astray, errand, DRIVE_ON, move_s)
         # Holding back can lessen every cost but these.
-        to_gain_s = plain.ranks[0] - move_s - plain.scores.terms_s[0, [DELAY, DISCOMFORT, RULES]].sum()
+        to_gain_s = plain.ranks[0] - move_s - plain.scores.terms_s[0, [DELAY, DISCOMFORT, LANE, RULES]].sum()
         if to_gain_s < _NOTHING_TO_GAIN_S and not _crawls_in_junction(plain):
             return plain
         paces = propose_paces(self._pace, start.speed_mps, waiting_places_m(start, picture, bands, way, car), car)

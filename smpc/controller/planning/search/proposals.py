@@ -19,7 +19,7 @@ from smpc.controller.planning.search.moves import (
     tight_length_m,
     usual_length_m,
 )
-from smpc.controller.planning.search.score import ASTRAY_AT_END_S, GRIPS_TO_MPS2, RULES
+from smpc.controller.planning.search.score import ASTRAY_AT_END_S, GRIPS_TO_MPS2, LANE, RULES
 from smpc.controller.planning.search.wanted_lane import Wanted
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
@@ -54,7 +54,7 @@ class Proposals:
         waiting = held.origin is not None and self._pose.s_m < held.from_m
         settles = held.origin is None and abs(held.offsets_m[0] if held.offsets_m else 0.0) < _SETTLED_M
         origin = held.origin if waiting else held.line if settles else None
-        hampered_s = best.rank - best.terms_s[RULES]
+        hampered_s = best.rank - best.terms_s[LANE] - best.terms_s[RULES]
         if not self._is_calm(best):
             yield from self._straight_on(held)
             # The last check may brake harder than any run does.
@@ -62,8 +62,9 @@ class Proposals:
                 return
         if best.harm > _LIKELY_HIT:
             yield from self._evasions()
-        if held.line != self.present:  # give it up, or come back to the centre
-            yield from self._moves_to(self.present, None, hampered_s)
+        home = self.present._replace(aside_m=self._wanted.aside_m * (self.present.lane == self._wanted.lane))
+        if held.line != home:  # give it up, or come back to the centre
+            yield from self._moves_to(home, None, hampered_s)
         changes = self._lane_changes(best, origin, waiting, may_pass, hampered_s)
         yield from (proposal for proposal in changes if self._keeps_off_solid_lines(proposal.move))
         if hampered_s > _NEW_MOVE_S and held.line.lane == self.present.lane:
@@ -71,10 +72,8 @@ class Proposals:
 
     def must_give_up(self, held: Way) -> bool:
         """A pass that has not begun yet, once the oncoming lane is no longer clear."""
-        begun = self._pose.s_m > held.move.from_m
-        return (
-            not begun and held.oncoming_until_m > held.move.from_m and not self._is_out and not self._oncoming.is_clear
-        )
+        waits_to_pass = self._pose.s_m < held.move.from_m < held.oncoming_until_m
+        return waits_to_pass and not self._is_out and not self._oncoming.is_clear
 
     def may_pull_out(self, may_pass: bool) -> bool:
         """Whether we should stop far enough behind a standing vehicle to get round it."""
@@ -93,7 +92,7 @@ class Proposals:
         if present != wanted:
             lane = present + (1 if wanted > present else -1)
             if held.lane != lane or waiting or hampered_s > _TIGHT_MOVE_S:
-                yield from self._moves_to(Line(lane), origin, hampered_s)
+                yield from self._moves_to(Line(lane, self._wanted.aside_m * (lane == wanted)), origin, hampered_s)
         elif held.lane != present and hampered_s > _TIGHT_MOVE_S:
             if not held.oncoming or self._oncoming.is_clear:
                 yield from self._moves_to(held, None, hampered_s)

@@ -16,6 +16,8 @@ from smpc.controller.planning.search.picture import Picture, speed_mps
 from smpc.controller.planning.search.rates import PREVIEW_S, stopping_mps2
 
 STOP_SHORT_M = 1.0  # of a place that we may not pass
+_HURRIED_S = 0.5  # in place of the preview
+_CATCHES_UP = 1.2  # times the braking for which the speeds are laid out
 _RISING_S = 0.12  # times the jerk limit: the most by which a command leads the acceleration upwards
 
 
@@ -60,9 +62,8 @@ def _drive(
         s_m, speed, accel = start
         for step in range(runs.s_m.shape[1]):
             time_s = step * car.step_s
-            allowed_mps = min(_allowed_mps(path, s_m + speed * PREVIEW_S), errand.cap_mps)
-            allowed_mps = min(allowed_mps, to_arrive_mps(errand, s_m, speed, time_s, car))
-            command = min(max((allowed_mps - speed) / PREVIEW_S, -1.2 * car.decel_mps2), going_mps2)
+            most_mps = min(errand.cap_mps, to_arrive_mps(errand, s_m, speed, time_s, car))
+            command = min(_cruising_mps2(path, s_m, speed, accel, most_mps, hurry, car), going_mps2)
             command = min(command, stopping_mps2(errand.stop_m - STOP_SHORT_M - s_m, speed, going_mps2, car))
             command = min(command, not_early_mps2(errand, s_m, speed, accel, time_s, going_mps2, car))
             command = max(command, -car.stop_decel_mps2)
@@ -97,7 +98,19 @@ def _within_limits_mps2(command: float, speed: float, accel: float, car: Car) ->
 
 
 @inlined
-def _allowed_mps(path: Stations, s_m: float) -> float:
+def _cruising_mps2(
+    path: Stations, s_m: float, speed: float, accel: float, most_mps: float, hurry: float, car: Car
+) -> float:
+    """Towards the speed that is allowed a little ahead. In a hurry we look less far, and allow for the lag."""
+    if not hurry:
+        allowed_mps = min(_at_mps(path, path.speed_mps, s_m + speed * PREVIEW_S), most_mps)
+        return max((allowed_mps - speed) / PREVIEW_S, -_CATCHES_UP * car.decel_mps2)
+    allowed_mps = min(_at_mps(path, path.hurried_mps, s_m + speed * (car.lag_s + _HURRIED_S)), most_mps)
+    return max((allowed_mps - speed - car.lag_s * accel) / _HURRIED_S, -_CATCHES_UP * car.late_decel_mps2)
+
+
+@inlined
+def _at_mps(path: Stations, speeds_mps: Floats, s_m: float) -> float:
     place = min(max(s_m - path.s_m[0], 0.0), len(path.s_m) - 1.001)
     at = int(place)
-    return path.speed_mps[at] + (place - at) * (path.speed_mps[at + 1] - path.speed_mps[at])
+    return speeds_mps[at] + (place - at) * (speeds_mps[at + 1] - speeds_mps[at])

@@ -14,8 +14,8 @@ from smpc.controller.planning.search.judge import BESIDE, Verdicts
 from smpc.controller.planning.search.picture import Picture
 from smpc.controller.planning.search.runs import Runs
 
-TERMS = ("delay", "lateness", "discomfort", "imposed", "readiness", "rules", "change of mind")
-DELAY, LATENESS, DISCOMFORT, IMPOSED, READINESS, RULES, CHANGE_OF_MIND = range(len(TERMS))
+TERMS = ("delay", "lateness", "discomfort", "imposed", "readiness", "lane", "rules", "change of mind")
+DELAY, LATENESS, DISCOMFORT, IMPOSED, READINESS, LANE, RULES, CHANGE_OF_MIND = range(len(TERMS))
 ASTRAY_AT_END_S = 2.0  # for each lane between us and the wanted one when a run ends, at least
 _ASTRAY_PER_S = 0.1  # of that, for each second until then
 
@@ -28,11 +28,12 @@ _CROWDING_S_PER_S = 2.0
 GRIPS_TO_MPS2, _SKIDDING_S = 4.5, 15.0  # per second, for 1 m/s2 sideways and 1 m/s2 of braking beyond that
 _JERK_S = 0.01  # likewise at 1 m/s3
 _IMPOSED_S = 0.12  # for 1 m/s2, growing with the square
-_HARD_MPS2, _FORCED_S = 2.5, 4.0  # beyond this braking, one whose way we join costs so much more, likewise
+_HARD_MPS2, _FORCED_S = 2.0, 4.0  # beyond this braking, one whose way we join costs so much more, likewise
 _HARD_WITH_PRIORITY_MPS2 = 1.5  # the same for one to whom we must give way
 _ESCAPE_FOR_S = 2.0
 _IGNORES_OUR_PRIORITY = 0.1  # factor on the cost of being ready for one who must give way
 _WORRY_S = 0.5  # per unit of harm
+_BERTH_M, _NO_BERTH_S = 2.0, 1.0  # that we like to leave, and the cost of leaving none
 _HURRY_S = 0.7
 _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
 _JUNCTION_S_PER_S, CRAWL_MPS = 0.7, 2.0
@@ -107,6 +108,8 @@ def _score(
         terms_s[DISCOMFORT] += _skidding_s(s_m, speeds_mps, runs.accel_mps2[run], path, car)
         terms_s[IMPOSED] = _imposed_s(verdicts, run, picture)
         terms_s[READINESS] += _escapes_s(verdicts, run, picture, usual_mps)
+        terms_s[READINESS] += _berths_s(verdicts, run, picture)
+        terms_s[LANE] = _lane_s(s_m, path, ground, car)
         terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
         terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
 
@@ -195,17 +198,33 @@ def _escapes_s(verdicts: Verdicts, run: int, picture: Picture, usual_mps: float)
 
 
 @inlined
+def _berths_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
+    """For nosing up to the path of one to whom we give way. The bound allows it, but nobody in either car likes it."""
+    cost_s = 0.0
+    for mode in range(len(picture.eta)):
+        if picture.likeliest[mode] == mode:
+            cost_s += _NO_BERTH_S * max(1 - verdicts.berth_m[run, mode] / _BERTH_M, 0.0) ** 2
+    return cost_s
+
+
+@inlined
+def _lane_s(s_m: Floats, path: Stations, ground: Ground, car: Car) -> float:
+    """For the time spent in another lane than the wanted one, and for ending there."""
+    lanes_s = 0.0
+    for step in range(len(s_m)):
+        lanes_s += car.step_s * ground.astray[station_at(path, s_m[step])]
+    return ground.astray_at_end_s * (_ASTRAY_PER_S * lanes_s + ground.astray[station_at(path, s_m[-1])])
+
+
+@inlined
 def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, car: Car) -> float:
-    """For the time spent in another lane than the wanted one, over the road's edge, or crawling in a junction."""
-    cost_s, at = 0.0, 0
+    """For the time spent over the road's edge, or crawling in a junction."""
+    cost_s = 0.0
     for step in range(len(s_m)):
         at = station_at(path, s_m[step])
         crawls = max(1 - speeds_mps[step] / CRAWL_MPS, 0.0) * ground.in_junction[at]
-        cost_s += (
-            _ASTRAY_PER_S * ground.astray_at_end_s * ground.astray[at] + _OFF_ROAD_S_PER_M_S * ground.over_edge_m[at]
-        )
-        cost_s += _JUNCTION_S_PER_S * crawls
-    return cost_s * car.step_s + ground.astray_at_end_s * ground.astray[at]
+        cost_s += _OFF_ROAD_S_PER_M_S * ground.over_edge_m[at] + _JUNCTION_S_PER_S * crawls
+    return cost_s * car.step_s
 
 
 @inlined

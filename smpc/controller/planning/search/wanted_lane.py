@@ -7,36 +7,40 @@ import numpy as np
 
 from smpc.controller.arrays import Floats
 from smpc.controller.planning.paths import Paths, Way
-from smpc.controller.planning.search.car import Start
+from smpc.controller.planning.search.car import Errand, Start
 from smpc.controller.planning.search.moves import Line, Move
 from smpc.controller.planning.search.score import ASTRAY_AT_END_S
 from smpc.controller.road.route import Route
 from smpc.controller.settings import TICK_S
 
 _FORESEES_M, _FORESEES_S = 15.0, 3.0  # how far ahead a change of the route's lane is heeded
+_GOAL_S = 6.0  # before the goal, we take up the line that it lies on
 _EARLY = 0.5  # of a lane astray: what it costs to be in the next lane before the route asks for it
-_PATIENCE_S, _IMPATIENCE = 10.0, 0.5  # the most that waiting adds to a lane's worth, and how much per second
+_PATIENCE_S = 10.0  # the most that waiting adds to a lane's worth
 
 
 class Wanted(NamedTuple):
     lane: int
     from_m: float = -math.inf
     before: int = 0  # the lane until there
+    aside_m: float = 0.0  # to the left of its centre, for a goal that lies there
 
     @classmethod
-    def at(cls, start: Start, route: Route, foresees: bool) -> "Wanted":
+    def at(cls, start: Start, errand: Errand, route: Route, foresees: bool) -> "Wanted":
         lane = int(route.value("lane", start.s_m))
         first, last = route.curve.s_m.searchsorted([start.s_m, start.s_m + _FORESEES_M + _FORESEES_S * start.speed_mps])
         changes = (route.values["lane"][first:last] != lane).nonzero()[0]
         if not (foresees and changes.size):
-            return cls(lane)
+            nears_goal = errand.near_m - _GOAL_S * start.speed_mps - _FORESEES_M < start.s_m < errand.far_m
+            return cls(lane, aside_m=errand.aside_m if nears_goal and errand.closes_s >= 0 else 0.0)
         return cls(int(route.values["lane"][first + changes[0]]), float(route.curve.s_m[first + changes[0]]), lane)
 
     def astray(self, way: Way, paths: Paths, lane_width_m: float) -> Floats:
         """Per station, how many lanes the way is from the wanted one."""
 
         def lanes_from(lane: int) -> Floats:
-            return np.abs(way.stations.offset_m - paths.way(Move(Line(lane))).stations.offset_m) / lane_width_m
+            line_m = paths.way(Move(Line(lane))).stations.offset_m + self.aside_m
+            return np.abs(way.stations.offset_m - line_m) / lane_width_m
 
         if self.from_m == -math.inf:
             return lanes_from(self.lane)
@@ -55,5 +59,5 @@ class Patience:
         if held.line.lane == wanted.lane and held.to_m == -math.inf:
             self._reached_lane = wanted.lane
         asked = self._reached_lane != wanted.lane and wanted.from_m == -math.inf
-        self._added_s = min(self._added_s + _IMPATIENCE * TICK_S, _PATIENCE_S) if asked else 0.0
+        self._added_s = min(self._added_s + TICK_S, _PATIENCE_S) if asked else 0.0
         return ASTRAY_AT_END_S + self._added_s
