@@ -66,6 +66,11 @@ class Order:
         return {self.obstacles.names[mode] for mode in cuts_in.nonzero()[0].tolist()}
 
     @cached
+    def unlikely_cut_ins(self) -> Bools:
+        enters = self.blocks & (self.candidate.trial.bands.first_step > 0)
+        return enters & self._goes_our_way & ~self.picture.is_likeliest
+
+    @cached
     def followers(self) -> list[str]:
         behind = self._goes_our_way & (self.picture.s_m[:, 0] < self.start.s_m - 2 * self.car.half_length_m)
         return [name for name, mode in self.obstacles.first.items() if behind[mode]]
@@ -102,9 +107,11 @@ class Order:
         variances_m2 = along * picture.along_std_m**2 + (1 - along) * picture.across_std_m**2
         return picture.eta[:, None] * np.sqrt(variances_m2)
 
-    def anchors(self, slots: Ints, guess: Floats) -> Anchors:
-        """The guess, moved along the path to the chosen side of each obstacle."""
+    def anchors(self, slots: Ints, guess: Floats, beside_cut_ins: bool = False) -> Anchors:
+        """The guess, moved along the path to the chosen side of each obstacle; if asked, not for an unlikely cut-in."""
         (most_m, least_m), path, points = self._edges_m, self.reference.path, self.car.horizon_steps + 1
+        if beside_cut_ins:
+            most_m = np.where(self.unlikely_cut_ins[:, None], np.inf, most_m)
         most_m = np.maximum(np.minimum.accumulate(most_m[:, ::-1], axis=1)[:, ::-1][:, :points], self.start.s_m)
         least_m = np.maximum.accumulate(least_m[:, :points], axis=1)
         s_m = np.minimum(np.maximum(guess[:, None, :, S], least_m[slots]), most_m[slots])

@@ -175,14 +175,21 @@ class SmpcPlanner:
             solved = held if held and not _unsolved(held) else None
             plan = solved or attempt.solve(problem, lane_keeping_gains(problem, route, settings), "lqr")
         if plan.solution.usable and (tree.branched or tree.bystanders) and _brakes_suddenly(plan, state, reference):
-            # A half-plane beside us gains next to nothing from braking, so it can ask for a lot. Any other is as safe.
-            behind = self._rows(system, order, with_more_braking(guess, _GENTLE_MPS2, smpc.step_s))
-            second = attempt.solve(replace(problem, rows=behind), plan.gains, plan.gain_source)
-            if second.solution.usable and second.solution.mean_cost < plan.solution.mean_cost:
-                return second
+            return self._with_other_half_planes(attempt, plan)
         return plan
 
-    def _rows(self, system: System, order: Order, about: Floats) -> Rows:
+    def _with_other_half_planes(self, attempt: _Attempt, plan: Plan) -> Plan:
+        """The cheapest. Any half-plane is as safe as another, but a poor one asks for a lot of braking."""
+        system, order, step_s = plan.problem.system, attempt.order, self._settings.smpc.step_s
+        # One beside us gains next to nothing from braking. One ahead of us cannot be met by steering.
+        others = [self._rows(system, order, with_more_braking(system.guess, _GENTLE_MPS2, step_s))]
+        if order.unlikely_cut_ins.any():
+            about = np.broadcast_to(order.reference.trajectory(self._settings), system.guess.shape)
+            others.append(self._rows(system, order, about, beside_cut_ins=True))
+        plans = [attempt.solve(replace(plan.problem, rows=rows), plan.gains, plan.gain_source) for rows in others]
+        return min((each for each in (plan, *plans) if each.solution.usable), key=lambda each: each.solution.mean_cost)
+
+    def _rows(self, system: System, order: Order, about: Floats, beside_cut_ins: bool = False) -> Rows:
         """`about` is the trajectory from which the half-planes are chosen."""
         settings, route, tree, obstacles = self._settings, self._route, system.tree, order.obstacles
         limits, collisions = limit_kinds(settings), collision_kinds(tree, order.followers, order.trailing)
@@ -190,7 +197,7 @@ class SmpcPlanner:
         rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), settings.smpc.steps, INPUTS + tree.z_size)
         road = route.with_oncoming if order.uses_oncoming_lane else route
         fill_limit_rows(rows.part(0, first), system.guess, tree, road, settings)
-        anchors = order.anchors(slots, about)
+        anchors = order.anchors(slots, about, beside_cut_ins)
         fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
         fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings)
         rows.constant[..., ACCEL_LIMIT_ROW + 1] *= order.car.brakes_share

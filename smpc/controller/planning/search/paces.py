@@ -10,7 +10,8 @@ from smpc.controller.arrays import Floats
 from smpc.controller.planning.search.car import Car
 from smpc.controller.settings import TICK_S
 
-_BRAKING_SHARES = (0.0, 0.12, 0.25, 0.45, 0.7, 1.0)  # of the limit
+_MILD_RATES_MPS2 = (0.0, -0.4, -0.9)
+_BRAKING_SHARES = (0.12, 0.3, 0.6, 1.0)  # of the way from there to the limit
 _EASES_FOR_S = (0.8, 1.6, 2.6, 4.0, math.inf)
 _SPEED_SHARES = (0.7, 0.4)  # of the present speed
 _WAITS_FOR_S = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, math.inf)
@@ -53,7 +54,9 @@ def propose_paces(last: Pace, speed_mps: float, waiting_places_m: Sequence[float
         for sign in (-1, 1):
             paces.append(last._replace(until_s=last.until_s + sign * _NUDGE_S))
             paces.append(last._replace(most_mps2=last.most_mps2 + sign * _NUDGE_MPS2))
-    rates_mps2 = [car.accel_mps2 / 2] + [-share * car.hard_decel_mps2 for share in _BRAKING_SHARES]
+    mild_mps2 = _MILD_RATES_MPS2[-1]
+    rates_mps2 = [car.accel_mps2 / 2, *_MILD_RATES_MPS2]
+    rates_mps2 += [mild_mps2 - share * (car.hard_decel_mps2 + mild_mps2) for share in _BRAKING_SHARES]
     rows: list[tuple[float, ...]] = [*paces]
     rows += [(until_s, rate_mps2, 0.0, math.inf, 0.0) for rate_mps2 in rates_mps2 for until_s in _EASES_FOR_S]
     for share in _SPEED_SHARES:

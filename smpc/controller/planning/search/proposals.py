@@ -28,7 +28,7 @@ _NEW_MOVE_S, _TIGHT_MOVE_S = 0.3, 0.8  # what taking one up costs
 _LIKELY_HIT = 2.0  # of harm
 _SETTLED_M = 0.3
 _SKIDS_FROM_MPS = 20.0  # the emulated car spins if it swerves under emergency braking, well above this
-_WAITS_S = (1.5, 3.5)
+_WAITS_S = (1.5, 3.5, 5.5)
 _SLOW_MPS = 3.0  # a wait is a distance, so it is reckoned at this speed at least
 _TIGHTER = 0.8  # of the usual length; a tight move that saves less is not tried
 _CROSSES = np.linspace(0.2, 0.8, 7)  # of a lane change's length: where the car is on the line
@@ -89,7 +89,10 @@ class Proposals:
         self, best: Candidate, origin: Line | None, waiting: bool, may_pass: bool, hampered_s: float
     ) -> Iterator[Proposal]:
         held, present, wanted = best.trial.way.move.line, self.present.lane, self._wanted.lane
-        if present != wanted:
+        if present == held.lane == self._wanted.before and self._wanted.from_m > self._pose.s_m:
+            if hampered_s > _NEW_MOVE_S:  # early only if we are held up, and then at once or not yet
+                yield from self._moves_to(Line(present + (1 if wanted > present else -1)), None, hampered_s)
+        elif present != wanted:
             lane = present + (1 if wanted > present else -1)
             if held.lane != lane or waiting or hampered_s > _TIGHT_MOVE_S:
                 yield from self._moves_to(Line(lane, self._wanted.aside_m * (lane == wanted)), origin, hampered_s)
@@ -127,10 +130,7 @@ class Proposals:
             tight_m = tight_length_m(self._width_m(line, pose), speed_mps, self._settings)
             if hampered_s > _TIGHT_MOVE_S and tight_m < _TIGHTER * self._usual_m(line, pose):
                 yield Proposal(self._move(pose, line, tight_m, None), _TIGHT_MOVE_S)
-        later_m = [pose.s_m + wait_s * max(speed_mps, _SLOW_MPS) for wait_s in _WAITS_S]
-        if self._wanted.from_m > pose.s_m:
-            later_m = [self._wanted.from_m, later_m[-1] + self._wanted.from_m - pose.s_m]
-        for from_m in later_m:
+        for from_m in (pose.s_m + wait_s * max(speed_mps, _SLOW_MPS) for wait_s in _WAITS_S):
             if origin and lanes.has_lane(from_m, line.lane) and origin.lanes(self._route).has_lane(from_m, origin.lane):
                 yield Proposal(self._later(from_m, line, origin), _NEW_MOVE_S)
 

@@ -23,6 +23,7 @@ _SLOWEST_MPS = 4.0  # at which a lost metre is turned into time
 _SOONER = 0.5  # weight of the mean lag, beside the last one
 _ACCEL_S = 0.03  # per second at 1 m/s2, growing with the square
 _HARSH_S = 0.1  # likewise, for braking beyond our liking
+_UNNOTICED_MPS2, _NOTICED_S = 0.9, 0.3  # braking that a passenger feels costs up to so much more per m/s2 and second
 _USUAL_ACCEL_MPS2 = 1.2  # at which these hold. One who likes more minds less
 _CROWDING_S_PER_S = 2.0
 GRIPS_TO_MPS2, _SKIDDING_S = 4.5, 15.0  # per second, for 1 m/s2 sideways and 1 m/s2 of braking beyond that
@@ -145,6 +146,7 @@ def _discomfort_s(accels_mps2: Floats, car: Car) -> float:
     for step in range(1, len(accels_mps2)):
         jerk_mps3 = (accels_mps2[step] - accels_mps2[step - 1]) / car.step_s
         cost_s += car.step_s * (_ACCEL_S * accels_mps2[step] ** 2 + _JERK_S * jerk_mps3**2)
+        cost_s += car.step_s * _NOTICED_S * min(max(-accels_mps2[step] - _UNNOTICED_MPS2, 0.0), _UNNOTICED_MPS2 / 2)
         cost_s += car.step_s * _HARSH_S * max(-accels_mps2[step] - car.decel_mps2, 0.0) ** 2
     return cost_s * (_USUAL_ACCEL_MPS2 / car.accel_mps2) ** 2
 
