@@ -55,7 +55,7 @@ def test_a_hopeless_problem_says_so():
     wall = Prediction("wall", [60, 0], [mixture("parked", 1, lambda t: 60 + 0 * t, lambda t: 0 * t)])
     policy = solve(STATE, cruise(), [wall])
     assert not policy.feasible
-    assert policy.h[0, 2, 0] == pytest.approx(-3, abs=1e-3)
+    assert policy.h[0, 2, 0] == pytest.approx(-3, abs=0.025)  # the solver keeps a leeway of 0.02
 
 
 def test_a_mixture_whose_covariance_shrinks_and_turns_is_still_covered():

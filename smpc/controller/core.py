@@ -168,7 +168,7 @@ class Core:
 
     def _fallback_is_no_better(self, ego: EgoState, intent: Intent | None) -> bool:
         """Ahead of a tailgater, braking in full, or waiting for something that can go away, as no road's edge does."""
-        if intent is not None and intent.plan.only_crowded_from_behind:
+        if intent is not None and intent.plan.is_pushed:
             return True
         if self._stays_at_rest(ego):
             return intent is not None and intent.plan.waits_for_others

@@ -181,10 +181,10 @@ def plain(*parts, start=(0, 0, 0, 8), goal=(16, 0), steps=25):
     return cr.scenario([*cr.two_lanes(), *parts], start, goal, steps)
 
 
-LATE_WINDOW = plain(steps=40).replace("<intervalStart>1<", "<intervalStart>38<")
+TOO_FAR = plain(goal=(30, 0), steps=20)
 SCORED = {
     None: plain(),
-    "goal missed": LATE_WINDOW,
+    "goal missed": TOO_FAR,
     "collision": plain(cr.vehicle(5, lambda t: (-12 + 20 * t, 0, 0, 20), 25)),  # from behind, so not our fault
     "off road": plain(start=(0, -1.05, 0, 8)),  # by 0.1 m
 }
@@ -206,7 +206,7 @@ def test_the_goal_is_tested_at_the_files_own_time_steps(file):
 
 
 def test_the_score_is_by_folder_and_a_refused_file_is_unsolved(tmp_path):
-    for name, text in {"a/one": plain(), "a/two": "<broken", "b/c/one": LATE_WINDOW}.items():
+    for name, text in {"a/one": plain(), "a/two": "<broken", "b/c/one": TOO_FAR}.items():
         (path := tmp_path / f"scenes/{name}.xml").parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     words = "bench", "traffic", tmp_path / "scenes", "--part", "commonroad", "--policy", "proposed"

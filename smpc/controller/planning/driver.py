@@ -14,7 +14,7 @@ from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.oncoming import OncomingLane
 from smpc.controller.planning.order import Order, orders_of
 from smpc.controller.planning.reference import Reference
-from smpc.controller.planning.right_of_way import RightOfWay
+from smpc.controller.planning.right_of_way import WE_GO_FIRST, Right, RightOfWay
 from smpc.controller.planning.screening import within_reach, worth_predicting
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.manoeuvres import Found, Search, Traffic
@@ -26,6 +26,7 @@ from smpc.controller.policy.model import ACCEL, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast
+from smpc.controller.prediction.giving_way import with_giving_way
 from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, with_route_lanes
@@ -95,14 +96,15 @@ class Driver:
         errand = errand._replace(stop_m=min(errand.stop_m, min(fronts_m.values()) - car.half_length_m))
         lap(Stage.REFERENCE)
 
-        forecasts = self._forecasts(ego, scene, free)
+        rights = self._right_of_way.by_id(ego, scene.tracks, scene.lights)
+        forecasts = self._forecasts(ego, scene, free, rights)
         if stop.forecast:
             forecasts = [stop.forecast, *(forecast for forecast in forecasts if forecast.id != stop.forecast.id)]
         lap(Stage.PREDICT)
 
         obstacles = Obstacles.of(forecasts, settings.smpc.steps, settings.lookahead_steps)
         oncoming = OncomingLane(ego, scene.estimates, free.path, errand.stop_m, self._route, settings)
-        traffic = Traffic(obstacles, self._right_of_way.by_id(ego, scene.tracks, scene.lights), oncoming)
+        traffic = Traffic(obstacles, {name: right.first for name, right in rights.items()}, oncoming)
         found = self._search.search(self._pose(ego), start, free, traffic, errand, car, steering)
         plan, order = self._planner.plan(
             ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
@@ -144,7 +146,7 @@ class Driver:
             fastest_mps=float(arrival.fastest_mps),
         )
 
-    def _forecasts(self, ego: EgoState, scene: Scene, free: Reference) -> list[Forecast]:
+    def _forecasts(self, ego: EgoState, scene: Scene, free: Reference, rights: dict[str, Right]) -> list[Forecast]:
         settings, size = self._settings, self._settings.vehicle
         coasting_m = ego.s_m + ego.speed_mps * settings.lookahead_steps * settings.smpc.step_s
         tracks = worth_predicting(
@@ -153,6 +155,12 @@ class Driver:
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         us = Estimate(own, ego.time_s, ego.accel_mps2, ego.yaw_rate_radps)
         forecasts = self._predictor.forecasts(scene, tracks, us, ego.time_s)
+        owing = {each.track.id: each for each in scene.estimates if each.track.id in rights}
+        for index, forecast in enumerate(forecasts):
+            if forecast.id in owing and rights[forecast.id].first == WE_GO_FIRST:
+                forecasts[index] = with_giving_way(
+                    forecast, owing[forecast.id], rights[forecast.id].to_line_m, settings
+                )
         return with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, settings)
 
     def _reason(self, ego: EgoState, order: Order, free: Reference, fronts_m: dict[str, float]) -> str:

@@ -12,7 +12,6 @@ room is given up first, and nothing else. If that is not enough, we follow the s
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,13 +30,12 @@ _PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the las
 Solve = Callable[[Problem, Slack], Solution]
 
 
-class Eased(NamedTuple):
-    problem: Problem
-    solution: Solution
-    only_followers: bool  # every bound but their room and the speed limit is kept
+def unpushed(problem: Problem) -> Problem:
+    """With no room left for followers."""
+    return replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
 
 
-def with_first_cap(problem: Problem, most_mps2: float) -> Problem:
+def _with_first_cap(problem: Problem, most_mps2: float) -> Problem:
     """The command that will be sent may accelerate no more than this, though it need not brake."""
     constant = problem.rows.constant.copy()
     constant[:, 0, ACCEL_LIMIT_ROW] = np.minimum(constant[:, 0, ACCEL_LIMIT_ROW], max(most_mps2, _LEEWAY_MPS2))
@@ -46,13 +44,13 @@ def with_first_cap(problem: Problem, most_mps2: float) -> Problem:
 
 def least_violation(
     problem: Problem, solve: Solve, most_mps2: Floats, fixed_stops: Beyond, settings: Settings
-) -> Eased:
+) -> tuple[Problem, Solution]:
     """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
     if problem.pushing.any():
-        pushed = with_first_cap(problem, float(most_mps2[0]) + _PUSHED_MPS2)
+        pushed = _with_first_cap(problem, float(most_mps2[0]) + _PUSHED_MPS2)
         solution = solve(pushed, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):
-            return Eased(pushed, solution, only_followers=True)
+            return pushed, solution
     # A violated half-plane pulls along its normal, whoever is there. The search has looked at everybody's box.
     rows = problem.rows
     others = rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER)
@@ -61,7 +59,7 @@ def least_violation(
     )
     fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
     capped = _capped(replace(problem, rows=rows), most_mps2, settings)
-    return Eased(capped, solve(capped, Slack.KEEP_ACTUATORS), only_followers=False)
+    return capped, solve(capped, Slack.KEEP_ACTUATORS)
 
 
 def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:

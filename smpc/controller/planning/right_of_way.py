@@ -1,4 +1,4 @@
-"""Who goes first at the next junction, by our signs and by theirs. It changes what we expect, and never the risk."""
+"""Who goes first at the next junction, by our signs and by theirs."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,8 +17,14 @@ _RANGE_M = 100.0  # from us to the junction, and from another to its sign
 _SAME_JUNCTION_M = 30.0  # from its sign to our junction's entry, beyond that junction's length
 _ON_LANE_M, _ON_LANE_RAD = 2.0, 0.6
 _PAST_THE_SIGN_M = 15.0  # one with priority keeps it through the junction
+_WAITS_ASIDE_M = 3.5  # from our centreline, if it has no line of its own
 _CROSSWISE = 0.7  # cosine
-_CAN_STOP_MPS2 = 3.5
+_CAN_STOP_MPS2, _OVER_THE_LINE_M = 3.5, 0.5
+
+
+class Right(NamedTuple):
+    first: int  # WE_GO_FIRST or IT_GOES_FIRST
+    to_line_m: float  # from its front bumper
 
 
 class _Sign(NamedTuple):
@@ -34,7 +40,7 @@ class RightOfWay:
         self._lanes = [lane for lane in lanes.values() if _signs_m(lane, None)]
         self._atlas = Atlas([lane.curve for lane in self._lanes]) if self._lanes else None
 
-    def by_id(self, ego: EgoState, tracks: Sequence[Track], lights: Mapping[str, LightPhase]) -> dict[str, int]:
+    def by_id(self, ego: EgoState, tracks: Sequence[Track], lights: Mapping[str, LightPhase]) -> dict[str, Right]:
         """Of those for whom a rule settles it. One who can no longer stop owes us nothing."""
         ahead = (ends_m for ends_m in self._route.junctions_m if ego.s_m < ends_m[1] < ego.s_m + _RANGE_M)
         if (junction_m := next(ahead, None)) is None:
@@ -48,12 +54,12 @@ class RightOfWay:
             # With no sign of its own, one on our road is under ours.
             crosses = abs(math.cos(track.yaw_rad - road_rad)) < _CROSSWISE
             left_m = (track.y_m - y_m) * math.cos(road_rad) - (track.x_m - x_m) * math.sin(road_rad)
-            unsigned = _Sign(0 if crosses else ours, abs(left_m) - track.length_m / 2 - _ON_LANE_M)
+            unsigned = _Sign(0 if crosses else ours, abs(left_m) - track.length_m / 2 - _WAITS_ASIDE_M)
             theirs, ahead_m = signs.get(track.id, unsigned)
             if theirs > ours:
-                found[track.id] = IT_GOES_FIRST
-            elif theirs < ours and track.speed_mps**2 < 2 * _CAN_STOP_MPS2 * ahead_m:
-                found[track.id] = WE_GO_FIRST
+                found[track.id] = Right(IT_GOES_FIRST, ahead_m)
+            elif theirs < ours and track.speed_mps**2 < 2 * _CAN_STOP_MPS2 * (ahead_m + _OVER_THE_LINE_M):
+                found[track.id] = Right(WE_GO_FIRST, ahead_m)
         return found
 
     def _signs(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
-from smpc.controller.planning.least_violation import least_violation, with_first_cap
+from smpc.controller.planning.least_violation import least_violation, unpushed
 from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
@@ -73,7 +73,6 @@ class Plan:
     gain_source: str  # worker, lqr or none
     behind: tuple[tuple[str, str] | None, ...] = ()  # per joint mode, the vehicle and mode that we leave room for
     whole: Problem | None = None  # before anything was given up
-    only_crowded_from_behind: bool = False  # it keeps every bound but a follower's room and the speed limit
 
     @cached
     def course(self) -> Course:
@@ -85,6 +84,11 @@ class Plan:
         if self.solution.status is not Status.RELAXED:
             return f"the solve is {self.solution.status.value}"
         return f"it violates: {self._most_violated.label}"
+
+    @property
+    def is_pushed(self) -> bool:
+        """Whether a follower's room binds. If this is a plan of least violation, it has given up nothing higher."""
+        return self.solution.usable and bool((self.solution.multipliers * self.problem.pushing).any())
 
     @property
     def waits_for_others(self) -> bool:
@@ -149,6 +153,9 @@ class SmpcPlanner:
         plan, attempt = attempts[-1] if attempts[-1][0].solution.usable else attempts[0]
         if _unsolved(plan):
             plan = self._least_violation(attempt, plan)
+        if attempt.order.stands and plan.is_pushed:  # else a queue behind us would move us on, a little each tick
+            standing = attempt.solve(unpushed(plan.problem), plan.gains, plan.gain_source, Slack.FOLLOWERS)
+            plan = replace(standing, whole=plan.whole or plan.problem) if standing.solution.usable else plan
         if plan.solution.usable:
             plan = replace(plan, behind=attempt.order.behind(plan.problem.tree))
             self._last = plan.course
@@ -164,8 +171,6 @@ class SmpcPlanner:
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
         system = build_system(tree, guess, target, route.curve, settings)
         problem = Problem(time_s, system, self._rows(system, order, guess), smpc)
-        if order.stands and order.trailing:
-            problem = with_first_cap(problem, 0.0)  # else a queue behind us would push us on, a little each tick
         lap(Stage.BUILD)
         if smpc.policy == "open-loop":
             plan = attempt.solve(problem, zero_gains(system), "none")
@@ -209,8 +214,8 @@ class SmpcPlanner:
 
         order = attempt.order
         fixed_stops = order.beyond(order.obstacles.slots(plan.problem.tree)).without_others()
-        eased, solution, crowded = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
-        return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem, only_crowded_from_behind=crowded)
+        eased, solution = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
+        return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
 
     def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""

@@ -16,7 +16,7 @@ _override = partial(_hands_over, code="override", within_s=0.1)
 
 _NAV = "rt3000.condition"
 _NMEA, _NAV_UDP, _MABX_UDP = (("nav", "nmea"),), (("nav", "udp"),), (("mabx", "udp"),)
-_BEFORE_THE_CHANGE = ("fault.offset_m=0", "fault.at_s=0.5")
+_BEFORE_THE_CHANGE = ("fault.offset_m=0", "fault.at_s=0.5", "reference.passes=false")
 
 CASES = {
     case.name: case

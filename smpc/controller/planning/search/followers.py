@@ -52,7 +52,7 @@ def followed(
 
 @inlined
 def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: Car) -> float:
-    """What a driver with priority would need to stop short of us, as we leave its path."""
+    """How hard a driver with priority brakes for us, as we leave its path."""
     if not picture.goes_first[mode]:
         return 0.0
     arrives = left = bands.first_step[mode]
@@ -60,8 +60,9 @@ def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: 
         left -= 1
     if left == 0:
         return 0.0
-    gap_s = (arrives - left) * car.step_s + _REACTION_S
-    return min(speed_mps(picture, mode, left, car.step_s) / (2 * gap_s), _HARDEST_MPS2)
+    its_mps = speed_mps(picture, mode, left, car.step_s)
+    gap_m = its_mps * (arrives - left) * car.step_s + picture.eta[mode] * picture.along_std_m[mode, arrives]
+    return min(_regaining_mps2(gap_m, its_mps, 0.0, car), _HARDEST_MPS2)
 
 
 @inlined
@@ -73,6 +74,12 @@ def _startled_mps2(s_m: float, own_mps: float, picture: Picture, mode: int, step
         now_mps = speed_mps(picture, mode, 0, car.step_s)
         its_m, its_mps = max(its_m, picture.s_m[mode, 0] + now_mps * step * car.step_s), max(its_mps, now_mps)
     gap_m = s_m - its_m - picture.half_length_m[mode] - car.half_length_m
+    return _regaining_mps2(gap_m, its_mps, own_mps, car)
+
+
+@inlined
+def _regaining_mps2(gap_m: float, its_mps: float, own_mps: float, car: Car) -> float:
+    """By the intelligent driver model, with our speed along its way."""
     closing_s = (its_mps - own_mps) / (2 * math.sqrt(_ACCEL_MPS2 * _DECEL_MPS2))
     wanted_m = _GAP_M + max(its_mps * (2 * car.merge_headway_s + closing_s), 0.0)
-    return _ACCEL_MPS2 * ((wanted_m / max(gap_m, 0.1)) ** 2 - 1)
+    return max(_ACCEL_MPS2 * ((wanted_m / max(gap_m, 0.1)) ** 2 - 1), 0.0)

@@ -26,7 +26,7 @@ from smpc.controller.settings import Settings
 
 _LANE_RANGE_M = 240.0
 _PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
-_STANDOFF_M = 4.0  # likewise behind a standing vehicle, on top of the usual gap
+_STANDOFF_M = 5.0  # likewise behind a standing vehicle, on top of the usual gap
 _WAITING_GAP_M = 1.5  # before a junction, or the path of one who crosses
 _NOTHING_TO_GAIN_S = 0.06
 

@@ -16,6 +16,7 @@ _POINTS = 16
 _SHORTEST_M = 14.0  # for a whole lane, unless it is tight
 _LIMIT_SHARE = 0.8
 _PEAK_BEND, _PEAK_TWIST = 5.77, 40.0  # of a move of unit width and length. The twist is over its first tenth
+_FULL_LOCK = 4.8  # the peak bend of a move that holds the turning circle for a while
 _SPLINE = CubicSpline(np.linspace(0, 1, _POINTS + 1), np.eye(_POINTS + 1))  # a spline is linear in its points
 
 
@@ -88,9 +89,10 @@ def usual_length_m(width_m: float, lane_width_m: float, speed_mps: float, settin
 def tight_length_m(width_m: float, speed_mps: float, settings: Settings) -> float:
     """The shortest that the turning circle, the steering's rate and the lateral limits allow."""
     limits, width_m, speed_mps = settings.limits, max(width_m, 0.5), max(speed_mps, 1.0)
-    bend_per_m = _LIMIT_SHARE * min(limits.curvature_per_m, limits.lateral_accel_mps2 / speed_mps**2)
+    by_circle_m2 = _FULL_LOCK * width_m / (_LIMIT_SHARE * limits.curvature_per_m)
+    by_grip_m2 = _PEAK_BEND * width_m * speed_mps**2 / (_LIMIT_SHARE * limits.lateral_accel_mps2)
     twist_per_m2 = min(limits.curvature_rate_per_m_s / speed_mps, limits.lateral_jerk_mps3 / speed_mps**3)
-    return max(math.sqrt(_PEAK_BEND * width_m / bend_per_m), (_PEAK_TWIST * width_m / twist_per_m2) ** (1 / 3))
+    return max(math.sqrt(max(by_circle_m2, by_grip_m2)), (_PEAK_TWIST * width_m / twist_per_m2) ** (1 / 3))
 
 
 def least_jerk_move(

@@ -30,7 +30,7 @@ _SETTLED_M = 0.3
 _SKIDS_FROM_MPS = 20.0  # the emulated car spins if it swerves under emergency braking, well above this
 _WAITS_S = (1.5, 3.5, 5.5)
 _SLOW_MPS = 3.0  # a wait is a distance, so it is reckoned at this speed at least
-_TIGHTER = 0.8  # of the usual length; a tight move that saves less is not tried
+_TIGHTER = 0.85  # of the usual length; a tight move that saves less is not tried
 _CROSSES = np.linspace(0.2, 0.8, 7)  # of a lane change's length: where the car is on the line
 _ROOM_TO_RETURN_M, _ROOM_TO_RETURN_S = 40.0, 6.0  # that passing needs before the next junction, light or lane's end
 

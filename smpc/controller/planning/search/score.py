@@ -11,7 +11,8 @@ from smpc.controller.planning.search.arrival import lateness_s
 from smpc.controller.planning.search.bands import station_at
 from smpc.controller.planning.search.car import Car, Errand
 from smpc.controller.planning.search.judge import BESIDE, Verdicts
-from smpc.controller.planning.search.picture import Picture
+from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.runs import Runs
 
 TERMS = ("delay", "lateness", "discomfort", "imposed", "readiness", "lane", "rules", "change of mind")
@@ -35,6 +36,7 @@ _ESCAPE_FOR_S = 2.0
 _IGNORES_OUR_PRIORITY = 0.1  # factor on the cost of being ready for one who must give way
 _WORRY_S = 0.5  # per unit of harm
 _BERTH_M, _NO_BERTH_S = 2.0, 1.0  # that we like to leave, and the cost of leaving none
+_SQUEEZE_M = 0.3  # beyond the clearance
 _HURRY_S = 0.7
 _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
 _JUNCTION_S_PER_S, CRAWL_MPS = 0.7, 2.0
@@ -109,7 +111,7 @@ def _score(
         terms_s[DISCOMFORT] += _skidding_s(s_m, speeds_mps, runs.accel_mps2[run], path, car)
         terms_s[IMPOSED] = _imposed_s(verdicts, run, picture)
         terms_s[READINESS] += _escapes_s(verdicts, run, picture, usual_mps)
-        terms_s[READINESS] += _berths_s(verdicts, run, picture)
+        terms_s[READINESS] += _berths_s(verdicts, run, picture) + _squeezes_s(s_m, speeds_mps, picture, path, car)
         terms_s[LANE] = _lane_s(s_m, path, ground, car)
         terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
         terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
@@ -137,7 +139,8 @@ def _delay_s(s_m: Floats, kept_mps: float, free: Runs, usual_mps: float, car: Ca
     """Against the empty road: the way lost, and what regaining the speed will lose."""
     mean_lag_m = free.s_m[0].mean() - s_m.mean()
     slower_mps = max(free.speed_mps[0, -1] - kept_mps, 0.0)
-    return (free.s_m[0, -1] - s_m[-1] + slower_mps**2 / (2 * car.accel_mps2) + _SOONER * mean_lag_m) / usual_mps
+    lost_m = free.s_m[0, -1] - s_m[-1] + slower_mps**2 / (2 * car.accel_mps2) + _SOONER * mean_lag_m
+    return max(lost_m, 0.0) / usual_mps  # beating the empty road is no reason to hurry
 
 
 @inlined
@@ -206,6 +209,22 @@ def _berths_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
     for mode in range(len(picture.eta)):
         if picture.likeliest[mode] == mode:
             cost_s += _NO_BERTH_S * max(1 - verdicts.berth_m[run, mode] / _BERTH_M, 0.0) ** 2
+    return cost_s
+
+
+@inlined
+def _squeezes_s(s_m: Floats, speeds_mps: Floats, picture: Picture, path: Stations, car: Car) -> float:
+    """For driving along level with one who moves too, with hardly more than the clearance between us."""
+    cost_s = 0.0
+    for mode in range(len(picture.eta)):
+        if picture.likeliest[mode] != mode or picture.alignment[mode, 0] <= SAME_WAY:
+            continue
+        for step in range(min(2 * car.horizon_steps, len(s_m))):
+            if abs(picture.s_m[mode, step] - s_m[step]) < picture.half_length_m[mode] + car.half_length_m:
+                aside_m = abs(picture.offset_m[mode, step] - path.offset_m[station_at(path, s_m[step])])
+                spare_m = aside_m - picture.half_width_m[mode] - car.half_width_m - car.clearance_m
+                both_move = min(speeds_mps[step], speed_mps(picture, mode, step, car.step_s)) > STANDING_MPS / 2
+                cost_s += _CROWDING_S_PER_S * car.step_s * (both_move and -car.clearance_m < spare_m < _SQUEEZE_M)
     return cost_s
 
 

@@ -1,0 +1,42 @@
+"""A driver who must give way to us, and is seen to. No predictor reads signs, so each expects too many to roll on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpc.controller.arrays import as_complex
+from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.prediction.forecast import Forecast, Mode
+from smpc.controller.settings import Settings
+
+_ENOUGH = 0.7  # of the braking that stops it at its line
+_SHOWS_MPS2 = 0.6
+_CREEPS_MPS, _CREEPS_MPS2 = 1.5, 0.2  # so slowly, it gives way unless it speeds up by more
+_STOP_STD_M = 0.4  # of where it is at the horizon's end
+
+
+def with_giving_way(forecast: Forecast, seen: Estimate, to_line_m: float, settings: Settings) -> Forecast:
+    """Adds the mode `give-way` if it brakes for its line. The others then share `prediction.ignores_priority`."""
+    speed_mps, braking_mps2 = seen.track.speed_mps, -seen.accel_mps2
+    needed_mps2 = speed_mps**2 / (2 * max(to_line_m, 0.1))
+    brakes = braking_mps2 > max(_ENOUGH * needed_mps2, _SHOWS_MPS2)
+    creeps = speed_mps < _CREEPS_MPS and braking_mps2 > -_CREEPS_MPS2
+    if seen.track.mixture or forecast.branches is not None or not (brakes or creeps):
+        return forecast
+    rest = settings.prediction.ignores_priority
+    stopping = _stopping(forecast, speed_mps, max(needed_mps2, braking_mps2, 1e-3), 1 - rest, settings.smpc.step_s)
+    others = (replace(mode, probability=rest * mode.probability) for mode in forecast.modes)
+    return replace(forecast, modes=(stopping, *others), omitted=rest * forecast.omitted)
+
+
+def _stopping(forecast: Forecast, speed_mps: float, decel_mps2: float, probability: float, step_s: float) -> Mode:
+    """Straight on from where it is, since its line is near. The spread is its likeliest mode's, narrowed."""
+    model = max(forecast.modes, key=lambda mode: mode.probability)
+    braking_s = np.minimum(np.arange(len(model.mean)) * step_s, speed_mps / decel_mps2)
+    heading = np.exp(1j * model.yaw_rad[0])
+    places_m = as_complex(model.mean[0, :2]) + heading * braking_s * (speed_mps - decel_mps2 * braking_s / 2)
+    velocities_mps = heading * (speed_mps - decel_mps2 * braking_s)
+    mean = np.column_stack([places_m.real, places_m.imag, velocities_mps.real, velocities_mps.imag])
+    narrowing = min(_STOP_STD_M**2 / max(np.trace(model.covariance[-1, :2, :2]), 1e-9), 1.0)
+    yaws_rad = np.full(len(mean), model.yaw_rad[0])
+    return Mode("give-way", probability, mean, yaws_rad, model.transition, narrowing * model.noise)
