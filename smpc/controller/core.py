@@ -163,7 +163,10 @@ class Core:
             self._plan, self._stop_line = intent.plan.course, intent.stop_line
             self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
-        findings |= self._watch.check(status, fresh, detail, self._fallback_is_no_better(ego, intent))
+        at_its_best = self._fallback_is_no_better(ego, intent)
+        if at_its_best and self._stays_at_rest(ego):
+            self._watch.rest()
+        findings |= self._watch.check(status, fresh, detail, at_its_best)
         return status, intent
 
     def _fallback_is_no_better(self, ego: EgoState, intent: Intent | None) -> bool:

@@ -155,12 +155,9 @@ class Driver:
         own = Track("", ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps, size.length_m, size.width_m)
         us = Estimate(own, ego.time_s, ego.accel_mps2, ego.yaw_rate_radps)
         forecasts = self._predictor.forecasts(scene, tracks, us, ego.time_s)
-        owing = {each.track.id: each for each in scene.estimates if each.track.id in rights}
-        for index, forecast in enumerate(forecasts):
-            if forecast.id in owing and rights[forecast.id].first == WE_GO_FIRST:
-                forecasts[index] = with_giving_way(
-                    forecast, owing[forecast.id], rights[forecast.id].to_line_m, settings
-                )
+        lines_m = {name: right.to_line_m for name, right in rights.items() if right.first == WE_GO_FIRST}
+        seen = {each.track.id: each for each in scene.estimates if each.track.id in lines_m}
+        forecasts = [with_giving_way(f, seen[f.id], lines_m[f.id], settings) if f.id in seen else f for f in forecasts]
         return with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, settings)
 
     def _reason(self, ego: EgoState, order: Order, free: Reference, fronts_m: dict[str, float]) -> str:

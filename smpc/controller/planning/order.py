@@ -12,6 +12,7 @@ from smpc.controller.planning.reference import Reference, Stations
 from smpc.controller.planning.search.bands import JUMP_M, bands_of
 from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
 from smpc.controller.planning.search.car import Car, Errand, Start
+from smpc.controller.planning.search.followers import QUEUES_MPS
 from smpc.controller.planning.search.judge import AFTER, BEFORE
 from smpc.controller.planning.search.manoeuvres import Found, waiting_places_m
 from smpc.controller.planning.search.moves import Line, Move
@@ -51,9 +52,15 @@ class Order:
         return self.start.s_m < self.candidate.trial.way.oncoming_until_m + _BACK_IN_LANE_M
 
     @property
-    def stands(self) -> bool:
-        """Throughout the first half of the horizon."""
-        return bool(self.reference.speed_mps[: self.car.horizon_steps // 2 + 1].max() < CREEP_MPS)
+    def heads_a_queue(self) -> bool:
+        """We mean to stand for a while, and the nearest behind us only creeps. For a faster one we would make room."""
+        stands = self.reference.speed_mps[: self.car.horizon_steps // 2 + 1].max() < CREEP_MPS
+        if not (stands and self.trailing):
+            return False
+        s_m, in_line = self.picture.s_m, self.candidate.trial.bands.first_step == 0
+        behind_m = np.where(self._goes_our_way & in_line & (s_m[:, 0] < self.start.s_m), s_m[:, 0], -np.inf)
+        nearest = behind_m.argmax()
+        return bool(s_m[nearest, 1] - s_m[nearest, 0] < QUEUES_MPS * self.car.step_s)
 
     @cached
     def blocks(self) -> Bools:

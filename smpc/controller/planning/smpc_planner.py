@@ -153,7 +153,7 @@ class SmpcPlanner:
         plan, attempt = attempts[-1] if attempts[-1][0].solution.usable else attempts[0]
         if _unsolved(plan):
             plan = self._least_violation(attempt, plan)
-        if attempt.order.stands and plan.is_pushed:  # else a queue behind us would move us on, a little each tick
+        if plan.is_pushed and attempt.order.heads_a_queue:  # else it would move us on, a little each tick
             standing = attempt.solve(unpushed(plan.problem), plan.gains, plan.gain_source, Slack.FOLLOWERS)
             plan = replace(standing, whole=plan.whole or plan.problem) if standing.solution.usable else plan
         if plan.solution.usable:

@@ -17,6 +17,10 @@ class PlanWatch:
     def reset(self) -> None:
         self._unguarded_s = self._unsolved_s = 0.0
 
+    def rest(self) -> None:
+        """A tick at rest wins time back too. Else one who has pulled up close beside us would leave none to set off."""
+        self._unguarded_s = max(self._unguarded_s - _RECOVERY * TICK_S, 0.0)
+
     def check(self, status: Status, has_gains: bool, detail: str, at_its_best: bool = False) -> Findings:
         """`at_its_best` is a plan of least violation on which a fallback would not improve."""
         safety, smpc = self._settings.safety, self._settings.smpc

@@ -10,7 +10,7 @@ from smpc.controller.planning.search.exposure import FIRST_STEP
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 from smpc.controller.planning.search.rates import STANDING_MPS
 
-_QUEUES_MPS = 3.0
+QUEUES_MPS = 2.0  # a follower who is slower can stop at once
 _REACTION_S = 0.8
 _HEEDS_WITHIN_S = 1.5  # by then its braking has told
 # By the intelligent driver model: its gap at rest, its acceleration, and the braking that it likes.
@@ -30,7 +30,7 @@ def followed(
         return times, _crossing_mps2(s_m, picture, bands, mode, car), True
     if picture.changes_lane[mode] and picture.s_m[mode, first] + picture.half_length_m[mode] > s_m[first]:
         return times, 0.0, False  # it is beside us, and need not see us
-    if first == 0 and speeds_mps[0] < STANDING_MPS and speed_mps(picture, mode, 0, car.step_s) < _QUEUES_MPS:
+    if first == 0 and speeds_mps[0] < STANDING_MPS and speed_mps(picture, mode, 0, car.step_s) < QUEUES_MPS:
         return 0, 0.0, False  # it queues behind us, and would only creep after us
     heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
     if picture.changes_lane[mode]:  # it moves in behind us, so the gap is its own choice
