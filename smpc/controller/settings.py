@@ -198,7 +198,7 @@ class Prediction(Strict):
         0.02, 1e-4, 1, "Factor on the learned odds that one who stands near us starts across our way, or pulls out."
     )
     ignores_priority: float = _number(
-        0.004, 1e-4, 1, "The probability that one who must give way to us, and is seen to brake for it, goes on."
+        0.04, 1e-4, 1, "The probability that one who must give way to us, and is seen to brake for it, goes on."
     )
     lateral_accel_mps2: float = _number(2.7, 1, 10, "*Lanes.* That other drivers accept in a bend.")
     change_odds: float = _number(

@@ -89,10 +89,10 @@ class Driver:
         self._take_over(ego, steering)
         stop = self._lights.stop(ego, scene)
         car = Car.of(settings, ego.brakes_mps2)
-        start, errand = Start(*state[[S, SPEED, ACCEL]].tolist()), self._errand(ego, stop.front_m, car)
+        fronts_m = {"stop line": stop.front_m, "stop sign": self._signs.line_m(ego)}
+        start, errand = Start(*state[[S, SPEED, ACCEL]].tolist()), self._errand(ego, min(fronts_m.values()), car)
         free = self._search.free_run(start, errand, car)
-        entry_m = blocked_entry_m(ego, scene, free.path, stop.front_m, self._route, settings)
-        fronts_m = {"stop line": stop.front_m, "stop sign": self._signs.line_m(ego), "blocked exit": entry_m}
+        fronts_m["blocked exit"] = blocked_entry_m(ego, scene, free.path, stop.front_m, self._route, settings)
         errand = errand._replace(stop_m=min(errand.stop_m, min(fronts_m.values()) - car.half_length_m))
         lap(Stage.REFERENCE)
 

@@ -26,6 +26,7 @@ from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 _PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the last check would answer by braking
+SLOWS_MPS2 = 0.4
 
 Solve = Callable[[Problem, Slack], Solution]
 
@@ -35,11 +36,9 @@ def unpushed(problem: Problem) -> Problem:
     return replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
 
 
-def _with_first_cap(problem: Problem, most_mps2: float) -> Problem:
-    """The command that will be sent may accelerate no more than this, though it need not brake."""
-    constant = problem.rows.constant.copy()
-    constant[:, 0, ACCEL_LIMIT_ROW] = np.minimum(constant[:, 0, ACCEL_LIMIT_ROW], max(most_mps2, _LEEWAY_MPS2))
-    return replace(problem, rows=replace(problem.rows, constant=constant))
+def most_pushed_mps2(run_mps2: float) -> float:
+    """What a follower may make of the search's command. Braking that we put off for it comes harder later."""
+    return run_mps2 + (_PUSHED_MPS2 if run_mps2 > -SLOWS_MPS2 else SLOWS_MPS2)
 
 
 def least_violation(
@@ -47,7 +46,7 @@ def least_violation(
 ) -> tuple[Problem, Solution]:
     """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
     if problem.pushing.any():
-        pushed = _with_first_cap(problem, float(most_mps2[0]) + _PUSHED_MPS2)
+        pushed = _capped(problem, np.array([most_pushed_mps2(most_mps2[0])]), settings)
         solution = solve(pushed, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):
             return pushed, solution
@@ -68,7 +67,7 @@ def _capped(problem: Problem, most_mps2: Floats, settings: Settings) -> Problem:
     hardest_mps2 = float(rows.constant[0, 0, ACCEL_LIMIT_ROW + 1]) - _LEEWAY_MPS2
     # Speed plus lag times acceleration is the integral of the command, and where the speed would settle.
     settling_mps, constant = state[SPEED] + settings.vehicle.accel_lag_s * state[ACCEL], rows.constant.copy()
-    for step in range(smpc.steps):
+    for step in range(min(smpc.steps, len(most_mps2))):
         cap_mps2 = max(most_mps2[step], -hardest_mps2, _LEEWAY_MPS2 - max(settling_mps, 0.0) / smpc.step_s)
         constant[:, step, ACCEL_LIMIT_ROW] = min(cap_mps2, settings.limits.accel_mps2)
         settling_mps += smpc.step_s * cap_mps2

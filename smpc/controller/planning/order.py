@@ -45,11 +45,13 @@ class Order:
     start: Start
     car: Car
     most_mps2: Floats  # per step, for a plan of least violation
+    slows_anyway: bool  # we would on an empty road too
 
     @property
     def uses_oncoming_lane(self) -> bool:
         """Until we are well back in ours. Otherwise the road ends at the centre line."""
-        return self.start.s_m < self.candidate.trial.way.oncoming_until_m + _BACK_IN_LANE_M
+        way = self.candidate.trial.way
+        return bool(way.in_oncoming[way.stations.s_m.searchsorted(self.start.s_m - _BACK_IN_LANE_M) :].any())
 
     @property
     def heads_a_queue(self) -> bool:
@@ -178,7 +180,9 @@ def orders_of(found: Found, obstacles: Obstacles, reference: Reference | None = 
         if best.ruled_out or not candidate.ruled_out:
             tracked = reference or candidate.reference
             most_mps2 = np.minimum(candidate.reference.accel_mps2, free.command_mps2[0])
-            yield Order(candidate, tracked, obstacles, picture, start, car, most_mps2)
+            yield Order(
+                candidate, tracked, obstacles, picture, start, car, most_mps2, bool(free.command_mps2[0, 0] < 0)
+            )
 
 
 def orders_along(
@@ -190,7 +194,7 @@ def orders_along(
     furthest_m = max(reference.s_m[-1], start.s_m + start.speed_mps * settings.lookahead_steps * car.step_s)
     stations = Stations.of(reference.path, start.s_m - _SEEN_M, furthest_m + _SEEN_M, route)
     zeros = np.zeros(len(stations.s_m))
-    way = Way(Move(Line(0)), reference.path, stations, zeros, zeros, zeros > 0)
+    way = Way(Move(Line(0)), reference.path, stations, zeros, zeros, zeros > 0, zeros > 0)
     picture = picture_of(obstacles, stations, start.s_m, settings)
     situation = Situation(
         start, picture, Runs.of(reference), Habits(np.zeros(len(picture.eta), dtype=np.intp), 0.0, 0.0), car

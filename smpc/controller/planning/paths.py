@@ -63,10 +63,10 @@ class Way(NamedTuple):
     move: Move
     path: Path
     stations: Stations
-    to_go_m: Floats  # per station, as are the next two: how far to the left the move still leads, once it shows
+    to_go_m: Floats  # per station, as are the others: how far to the left the move still leads, once it shows
     over_edge_m: Floats
     in_junction: Bools
-    oncoming_until_m: float = -math.inf  # the last place at which we reach into the oncoming lane
+    in_oncoming: Bools  # whether we reach into the oncoming lane
 
 
 class Paths:
@@ -124,7 +124,7 @@ class Paths:
         for entry_m, exit_m in route.junctions_m:
             in_junction |= (entry_m - half_m < stations.s_m) & (stations.s_m < exit_m + half_m)
         zeros = np.zeros(len(in_junction))
-        return Way(move, path, stations, zeros, zeros, in_junction, math.inf if move.line.oncoming else -math.inf)
+        return Way(move, path, stations, zeros, zeros, in_junction, np.full(len(zeros), move.line.oncoming))
 
     def _cornering_m(self, grid_m: Floats, centre_m: Floats, route: Route) -> Floats:
         """To the left of a lane's centre. In a sharp corner the nose swings wide, so we cut it; and we shun kerbs."""
@@ -174,8 +174,8 @@ class Paths:
         over_edge_m = np.interp(stations.s_m, grid_m, np.maximum(-rooms_m, 0.0))
         to_go_m = (lane_way.stations.offset_m + line.aside_m - stations.offset_m) * (stations.s_m >= move.from_m - 1)
         to_go_m *= np.abs(to_go_m) < route.value("lane_width_m", stations.s_m) - _SHOWS_M
-        oncoming_until_m = float(grid_m[reaches].max(initial=-math.inf))
-        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, oncoming_until_m)
+        in_oncoming = np.interp(stations.s_m, grid_m, reaches) > 0
+        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, in_oncoming)
 
     def _rooms_m(self, grid_m: Floats, offset_m: Floats, route: Route) -> Floats:
         """From the car's side to the nearer edge."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
-from smpc.controller.planning.least_violation import least_violation, unpushed
+from smpc.controller.planning.least_violation import SLOWS_MPS2, least_violation, most_pushed_mps2, unpushed
 from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
@@ -151,7 +151,7 @@ class SmpcPlanner:
             if not _unsolved(plan):
                 break
         plan, attempt = attempts[-1] if attempts[-1][0].solution.usable else attempts[0]
-        if _unsolved(plan):
+        if _unsolved(plan) or _puts_off_braking(plan, attempt.order):
             plan = self._least_violation(attempt, plan)
         if plan.is_pushed and attempt.order.heads_a_queue:  # else it would move us on, a little each tick
             standing = attempt.solve(unpushed(plan.problem), plan.gains, plan.gain_source, Slack.FOLLOWERS)
@@ -253,6 +253,13 @@ class SmpcPlanner:
 
 def _unsolved(plan: Plan) -> bool:
     return plan.solution.status in (Status.INFEASIBLE, Status.FAILED)
+
+
+def _puts_off_braking(plan: Plan, order: Order) -> bool:
+    """For a follower, while we slow for a bend or a stop that the horizon does not reach yet."""
+    wanted_mps2 = float(order.most_mps2[0])
+    pushed = order.slows_anyway and wanted_mps2 < -SLOWS_MPS2 and plan.is_pushed
+    return pushed and plan.solution.trajectory[0, 0, ACCEL_CMD] > most_pushed_mps2(wanted_mps2)
 
 
 def _brakes_suddenly(plan: Plan, state: Floats, reference: Reference) -> bool:

@@ -43,14 +43,16 @@ class Fallback:
         """`lines_m` are the stop lines whose light is not known to be green."""
         settings, limits = self._settings, self._settings.limits
         expected = foreseen(others.estimates, ego.s_m, self._route.curve)
-        if self._stopping is None:
+        if self._stopping is None or self._is_oncoming:  # we leave the oncoming lane as soon as ours has room
             self._lane = pick_lane(ego, [*others.estimates, *expected], self._route, settings)
             self._is_oncoming = not self._route.has_lane(ego.s_m, self._lane)
+        if self._stopping is None:
             self._stopping = Stopping(ego, -last.accel_mps2, settings, self._route)
         tracks = [estimate.track for estimate in others.estimates]
         self._nudges = find_nudges(ego.s_m, self._lane, tracks, self._nudges, self._lanes, settings)
         error_m = ego.offset_m - float(self.line_m(np.array(ego.s_m)))
-        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), abs(error_m), others, lines_m, expected)
+        astray_m = abs(error_m) + self._is_oncoming * float(self._route.value("lane_width_m", ego.s_m))
+        accel_mps2 = self._stopping.accel_mps2(ego, joining(self.line_m, ego), astray_m, others, lines_m, expected)
         self.wants_rest = accel_mps2 < 0
         # Braking beyond the mild one is needed, so it comes as fast as the guard lets it.
         gently_mps2 = 2 * limits.jerk_mps3 * TICK_S

@@ -52,7 +52,8 @@ def to_arrive_mps(errand: Errand, s_m: float, speed: float, time_s: float, car: 
     by_place_mps = math.sqrt(fastest_mps**2 + 2 * car.decel_mps2 * max(ahead_m, 0.0))
     most_mps = max(by_place_mps, fastest_mps + car.decel_mps2 * max(open_in_s, 0.0))
     left_s = _aimed_at_s(errand) - time_s
-    if errand.slowest_mps <= 0 or left_s <= 0 or not math.isfinite(errand.far_m):
+    stops_first = errand.stop_m < errand.near_m  # we pace ourselves once we know how long that has taken
+    if errand.slowest_mps <= 0 or left_s <= 0 or stops_first or not math.isfinite(errand.far_m):
         return most_mps
     # We hold a speed v, and end with a ramp to the goal's: left = v t +- (v - end)^2 / (2 rate).
     left_m = max(errand.far_m - min((errand.far_m - errand.near_m) / 2, fastest_mps * _GOAL_SPARE_S) - s_m, 0.0)

@@ -50,7 +50,10 @@ def following_mps2(
     last_mps = speed_mps(picture, mode, last, car.step_s) * max(picture.alignment[mode, last], 0.0)
     # The margin is that of the horizon's end from now on, so that the gap does not shrink as a moment comes nearer.
     margin_m = bands.low_m[mode, last] - picture.s_m[mode, last]
-    standoff_m = errand.standoff_m * max(1 - last_mps / STANDING_MPS, 0.0)
+    # Whether one who stands will start again is a guess, so its present speed counts too.
+    slowest_mps = min(last_mps, speed_mps(picture, mode, step, car.step_s))
+    width_share = max(picture.half_width_m[mode] / car.half_width_m, 1.0)
+    standoff_m = errand.standoff_m * width_share * max(1 - slowest_mps / _PULLS_OUT_MPS, 0.0)
     base_m = margin_m - _STANDSTILL_GAP_M - standoff_m - s_m
 
     # A gap that is too short already is mended gently. Only its shrinking further calls for hard braking.

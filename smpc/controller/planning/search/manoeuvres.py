@@ -1,6 +1,7 @@
 """The search of one tick, and what it remembers of the last."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _LANE_RANGE_M = 240.0
 _PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
 _STANDOFF_M = 5.0  # likewise behind a standing vehicle, on top of the usual gap
 _WAITING_GAP_M = 1.5  # before a junction, or the path of one who crosses
+_AS_OFF_ROAD_M = 0.25  # an oncoming lane that will not stay clear costs as much as being so far over the edge
 _NOTHING_TO_GAIN_S = 0.06
 
 
@@ -84,13 +86,12 @@ class Search:
             self._move, self._joins = proposals.onto(self._move.line), False
         if proposals.must_give_up(self._paths.way(self._move)):
             self._move = proposals.onto(proposals.present)
-        if proposals.may_pull_out(may_pass):
+        if proposals.may_pull_out(errand):
             errand = errand._replace(standoff_m=_STANDOFF_M)
-        trials = [self._trial(situation, self._move, 0.0, wanted, errand)]
+        trial = partial(self._trial, situation, wanted, errand, traffic.oncoming)
+        trials = [trial(self._move, 0.0)]
         if steering:
-            trials += [
-                self._trial(situation, *each, wanted, errand) for each in proposals.beside(trials[0].best, may_pass)
-            ]
+            trials += [trial(*proposal) for proposal in proposals.beside(trials[0].best, may_pass)]
         return Found(situation, ranked(trials), Candidate(trials[0], 0))
 
     def adopt(self, winner: Candidate, picture: Picture, obstacles: Obstacles) -> None:
@@ -106,8 +107,12 @@ class Search:
         gone = ~there & np.logical_or.accumulate(there)
         return math.floor(ahead_m[gone.argmax()]) - _PULL_OUT_M if gone.any() else math.inf
 
-    def _trial(self, situation: Situation, move: Move, move_s: float, wanted: Wanted, errand: Errand) -> Trial:
+    def _trial(
+        self, situation: Situation, wanted: Wanted, errand: Errand, oncoming: OncomingLane, move: Move, move_s: float
+    ) -> Trial:
         start, picture, car, way = situation.start, situation.picture, situation.car, self._paths.way(move)
+        if way.in_oncoming.any() and not oncoming.stays_clear:
+            way = way._replace(over_edge_m=way.over_edge_m + _AS_OFF_ROAD_M * way.in_oncoming)
         lane_ends_m = self.lane_ends_m(max(start.s_m, move.from_m), move.line)
         errand = errand._replace(stop_m=min(errand.stop_m, lane_ends_m - car.half_length_m))
         errand = self._leaving(errand, way, situation)

@@ -15,6 +15,7 @@ _BRAKING_SHARES = (0.12, 0.3, 0.6, 1.0)  # of the way from there to the limit
 _EASES_FOR_S = (0.8, 1.6, 2.6, 4.0, math.inf)
 _SPEED_SHARES = (0.7, 0.4)  # of the present speed
 _WAITS_FOR_S = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, math.inf)
+_CRAWL_MPS, _CRAWLS_FOR_S = 1.2, (4.0, 6.0)
 _NUDGE_MPS2, _NUDGE_S = 0.2, 0.3  # by which the last winner is varied, so that it settles between the fixed ones
 
 
@@ -61,5 +62,7 @@ def propose_paces(last: Pace, speed_mps: float, waiting_places_m: Sequence[float
     rows += [(until_s, rate_mps2, 0.0, math.inf, 0.0) for rate_mps2 in rates_mps2 for until_s in _EASES_FOR_S]
     for share in _SPEED_SHARES:
         rows += [(until_s, -car.decel_mps2, share * speed_mps, math.inf, 0.0) for until_s in _EASES_FOR_S[2:]]
+    if speed_mps < 2 * _CRAWL_MPS:  # our own error is small then, so a tight spot may be passable
+        rows += [(until_s, -car.decel_mps2, _CRAWL_MPS, math.inf, 0.0) for until_s in _CRAWLS_FOR_S]
     rows += [(until_s, math.inf, 0.0, place_m, 0.0) for place_m in waiting_places_m for until_s in _WAITS_FOR_S]
     return np.array([*rows, EMERGENCY])

@@ -72,12 +72,13 @@ class Proposals:
 
     def must_give_up(self, held: Way) -> bool:
         """A pass that has not begun yet, once the oncoming lane is no longer clear."""
-        waits_to_pass = self._pose.s_m < held.move.from_m < held.oncoming_until_m
+        waits_to_pass = self._pose.s_m < held.move.from_m and held.in_oncoming.any()
         return waits_to_pass and not self._is_out and not self._oncoming.is_clear
 
-    def may_pull_out(self, may_pass: bool) -> bool:
+    def may_pull_out(self, errand: Errand) -> bool:
         """Whether we should stop far enough behind a standing vehicle to get round it."""
         route, s_m = self._route, self._pose.s_m
+        may_pass = self._settings.reference.passes and has_room_to_pass(Start(s_m, 0.0, 0.0), errand, route)
         has_lanes = route.value("lanes_left", s_m) + route.value("lanes_right", s_m) or self._oncoming.side
         return bool(has_lanes and (may_pass or self._wanted.lane != self.present.lane))
 

@@ -13,7 +13,7 @@ from smpc.controller.planning.search.car import Car, Errand
 from smpc.controller.planning.search.judge import BESIDE, Verdicts
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 from smpc.controller.planning.search.rates import STANDING_MPS
-from smpc.controller.planning.search.runs import Runs
+from smpc.controller.planning.search.runs import STOP_SHORT_M, Runs
 
 TERMS = ("delay", "lateness", "discomfort", "imposed", "readiness", "lane", "rules", "change of mind")
 DELAY, LATENESS, DISCOMFORT, IMPOSED, READINESS, LANE, RULES, CHANGE_OF_MIND = range(len(TERMS))
@@ -23,7 +23,7 @@ _ASTRAY_PER_S = 0.1  # of that, for each second until then
 _SLOWEST_MPS = 4.0  # at which a lost metre is turned into time
 _SOONER = 0.5  # weight of the mean lag, beside the last one
 _ACCEL_S = 0.03  # per second at 1 m/s2, growing with the square
-_HARSH_S = 0.1  # likewise, for braking beyond our liking
+_HARSH_S = 0.25  # likewise, for braking beyond our liking
 _UNNOTICED_MPS2, _NOTICED_S = 0.9, 0.3  # braking that a passenger feels costs up to so much more per m/s2 and second
 _USUAL_ACCEL_MPS2 = 1.2  # at which these hold. One who likes more minds less
 _CROWDING_S_PER_S = 2.0
@@ -101,10 +101,12 @@ def _score(
     car: Car,
 ) -> None:
     usual_mps = max(free.speed_mps[0].mean(), _SLOWEST_MPS)
+    # Speed is worth nothing just before a stop. Else a run would gain by putting that off beyond its end.
+    stops = errand.stop_m < free.s_m[0, -1] + free.speed_mps[0, -1] ** 2 / car.decel_mps2 + 2 * STOP_SHORT_M
     for run in range(len(runs.s_m)):
         s_m, speeds_mps, terms_s = runs.s_m[run], runs.speed_mps[run], out.terms_s[run]
         out.harm[run], terms_s[READINESS], out.culprit[run] = _risks(verdicts, run, picture, car)
-        terms_s[DELAY] = _delay_s(s_m, runs.kept_mps[run], free, usual_mps, car)
+        terms_s[DELAY] = _delay_s(s_m, 0.0 if stops else runs.kept_mps[run], free, usual_mps, car)
         terms_s[LATENESS] = lateness_s(s_m, speeds_mps, path, ground.astray, errand, car)
         terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + _HURRY_S * runs.hurries[run]
         terms_s[DISCOMFORT] += _crowding_s(s_m, picture, path, ground, car)
