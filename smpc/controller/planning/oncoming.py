@@ -81,7 +81,7 @@ class OncomingLane:
             return []
         curve, own_m, tracks = self.route.curve, self.ego.s_m, [each.track for each in self.others]
         points_m = np.array([(track.x_m, track.y_m) for track in tracks])
-        places_m, offsets_m = curve.project_many(points_m, (own_m - 5 * _BEHIND_M, own_m + _AHEAD_M))
+        places_m, offsets_m = curve.project_many(points_m, (own_m - 5 * _BEHIND_M, own_m + _AHEAD_M), 6.0, own_m)
         cosines = np.cos([track.yaw_rad for track in tracks] - curve.heading_rad(places_m))
         rows = zip(tracks, places_m.tolist(), offsets_m.tolist(), cosines.tolist(), strict=True)
         placed = (_Other(s_m, y_m, t.speed_mps * cos, t.length_m / 2, t.width_m / 2) for t, s_m, y_m, cos in rows)

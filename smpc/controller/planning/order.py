@@ -45,7 +45,6 @@ class Order:
     start: Start
     car: Car
     most_mps2: Floats  # per step, for a plan of least violation
-    slows_anyway: bool  # we would on an empty road too
 
     @property
     def uses_oncoming_lane(self) -> bool:
@@ -180,9 +179,7 @@ def orders_of(found: Found, obstacles: Obstacles, reference: Reference | None = 
         if best.ruled_out or not candidate.ruled_out:
             tracked = reference or candidate.reference
             most_mps2 = np.minimum(candidate.reference.accel_mps2, free.command_mps2[0])
-            yield Order(
-                candidate, tracked, obstacles, picture, start, car, most_mps2, bool(free.command_mps2[0, 0] < 0)
-            )
+            yield Order(candidate, tracked, obstacles, picture, start, car, most_mps2)
 
 
 def orders_along(

@@ -256,9 +256,9 @@ def _unsolved(plan: Plan) -> bool:
 
 
 def _puts_off_braking(plan: Plan, order: Order) -> bool:
-    """For a follower, while we slow for a bend or a stop that the horizon does not reach yet."""
+    """For a follower, while we slow for something that the horizon does not reach yet."""
     wanted_mps2 = float(order.most_mps2[0])
-    pushed = order.slows_anyway and wanted_mps2 < -SLOWS_MPS2 and plan.is_pushed
+    pushed = wanted_mps2 < -SLOWS_MPS2 and plan.is_pushed
     return pushed and plan.solution.trajectory[0, 0, ACCEL_CMD] > most_pushed_mps2(wanted_mps2)
 
 

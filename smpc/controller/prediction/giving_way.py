@@ -12,6 +12,7 @@ from smpc.controller.settings import Settings
 _ENOUGH = 0.7  # of the braking that stops it at its line
 _SHOWS_MPS2 = 0.6
 _CREEPS_MPS, _CREEPS_MPS2 = 1.5, 0.2  # so slowly, it gives way unless it speeds up by more
+_ROLLS_ON = 0.8  # of the rest. It keeps its speed, as in the last check's worst case, which the plan must not meet
 _STOP_STD_M = 0.4  # of where it is at the horizon's end
 
 
@@ -24,19 +25,23 @@ def with_giving_way(forecast: Forecast, seen: Estimate, to_line_m: float, settin
     if seen.track.mixture or forecast.branches is not None or not (brakes or creeps):
         return forecast
     rest = settings.prediction.ignores_priority
-    stopping = _stopping(forecast, speed_mps, max(needed_mps2, braking_mps2, 1e-3), 1 - rest, settings.smpc.step_s)
-    others = (replace(mode, probability=rest * mode.probability) for mode in forecast.modes)
-    return replace(forecast, modes=(stopping, *others), omitted=rest * forecast.omitted)
+    step_s, predicted = settings.smpc.step_s, rest * (1 - _ROLLS_ON)
+    stopping = _straight_on("give-way", 1 - rest, forecast, speed_mps, max(needed_mps2, braking_mps2), step_s)
+    rolling = _straight_on("roll-on", rest * _ROLLS_ON, forecast, speed_mps, 0.0, step_s)
+    others = (replace(mode, probability=predicted * mode.probability) for mode in forecast.modes)
+    return replace(forecast, modes=(stopping, rolling, *others), omitted=predicted * forecast.omitted)
 
 
-def _stopping(forecast: Forecast, speed_mps: float, decel_mps2: float, probability: float, step_s: float) -> Mode:
-    """Straight on from where it is, since its line is near. The spread is its likeliest mode's, narrowed."""
+def _straight_on(
+    name: str, probability: float, forecast: Forecast, speed_mps: float, decel_mps2: float, step_s: float
+) -> Mode:
+    """Its line is near, so its lane is taken to be straight. The spread is its likeliest mode's, narrowed."""
     model = max(forecast.modes, key=lambda mode: mode.probability)
-    braking_s = np.minimum(np.arange(len(model.mean)) * step_s, speed_mps / decel_mps2)
+    braking_s = np.minimum(np.arange(len(model.mean)) * step_s, speed_mps / max(decel_mps2, 1e-6))
     heading = np.exp(1j * model.yaw_rad[0])
     places_m = as_complex(model.mean[0, :2]) + heading * braking_s * (speed_mps - decel_mps2 * braking_s / 2)
     velocities_mps = heading * (speed_mps - decel_mps2 * braking_s)
     mean = np.column_stack([places_m.real, places_m.imag, velocities_mps.real, velocities_mps.imag])
     narrowing = min(_STOP_STD_M**2 / max(np.trace(model.covariance[-1, :2, :2]), 1e-9), 1.0)
     yaws_rad = np.full(len(mean), model.yaw_rad[0])
-    return Mode("give-way", probability, mean, yaws_rad, model.transition, narrowing * model.noise)
+    return Mode(name, probability, mean, yaws_rad, model.transition, narrowing * model.noise)

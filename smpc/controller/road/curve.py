@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from smpc.controller.arrays import Complexes, Floats, as_complex, as_points, cached, unit_vectors
 
 _SAME_PLACE_M = 1.0
+_OTHER_PASS = 0.005  # metres aside per metre along
 _ROUNDING_M = 1e-6
 
 
@@ -111,15 +112,29 @@ class Curve:
         return s_m, offset_m
 
     def project_many(
-        self, points_m: Floats, window_m: tuple[float, float] | None = None, step_m: float = 2.0
+        self,
+        points_m: Floats,
+        window_m: tuple[float, float] | None = None,
+        step_m: float = 2.0,
+        near_m: float | None = None,
     ) -> tuple[Floats, Floats]:
-        """Like `project`, for (n, 2) points. A window is searched in steps of `step_m` first."""
+        """Like `project`, for (n, 2) points. A window is searched in steps of `step_m` first.
+
+        Where the window passes a place twice, the pass nearer to `near_m` counts.
+        """
         places_m: Complexes = as_complex(points_m)
         if window_m is None:
             s_m = self.s_m[self._search_tree.query(points_m)[1]]
         else:
             grid_m = np.arange(*window_m, step_m)
-            s_m = grid_m[np.abs(places_m[:, None] - self.centre_m(grid_m)).argmin(axis=1)]
+            seen_m = places_m[:, None] - self.centre_m(grid_m)
+            if near_m is None:
+                misses_m = np.abs(seen_m)
+            else:  # where a point falls between two steps must not decide
+                seen_m *= np.exp(-1j * self.heading_rad(grid_m))
+                misses_m = np.hypot(np.maximum(np.abs(seen_m.real) - step_m / 2, 0.0), seen_m.imag)
+                misses_m += _OTHER_PASS * np.abs(grid_m - near_m)
+            s_m = grid_m[misses_m.argmin(axis=1)]
         for _ in range(2):
             apart_m = (places_m - self.centre_m(s_m)) * np.exp(-1j * self.heading_rad(s_m))
             s_m = s_m + apart_m.real / np.maximum(1 - apart_m.imag * self.curvature_per_m(s_m), 0.5)

@@ -120,7 +120,7 @@ def _placed(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route
     yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps, ages_s, trailed = table.T[2:, :, None].copy()
     since_m = speeds_mps * np.maximum(ages_s, 0.0)
     window_m = own_m - 60 - since_m.max(initial=0.0), way.s_m[-1] + 120
-    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], window_m, 8.0))
+    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], window_m, 8.0, own_m))
     turned_rad = yaws_rad - curve.heading_rad(s_m)
     along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
     on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)

@@ -17,6 +17,7 @@ _DOING = {
     "change-left": "changes lane to the left",
     "change-right": "changes lane to the right",
     "turn-left": "turns left",
+    "roll-on": "stops braking and rolls on",
     "give-way": "gives way",
     "turn-right": "turns right",
     "brake-yellow": "brakes while the light stays yellow",

@@ -67,7 +67,7 @@ def to_arrive_mps(errand: Errand, s_m: float, speed: float, time_s: float, car: 
 @inlined
 def lateness_s(s_m: Floats, speeds_mps: Floats, path: Stations, astray: Floats, errand: Errand, car: Car) -> float:
     """By the run's best moment in the window. The chance of a miss has heavy tails, so that less of one still pays."""
-    if not 0 <= errand.closes_s < math.inf or not math.isfinite(errand.near_m):
+    if not 0 <= errand.closes_s < math.inf or not -math.inf < errand.near_m <= errand.stop_m:
         return 0.0
     if errand.closes_s >= (len(s_m) - 1) * car.step_s:
         miss = _late_beyond_the_run(s_m, speeds_mps, path, errand, car)

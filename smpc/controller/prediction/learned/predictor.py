@@ -30,6 +30,7 @@ from smpc.firmware_bridge.messages import Track
 
 _NEGLIGIBLE = 0.04  # of eps: the most that one road user's omitted modes come to. The planner takes it off eps
 _LOOKS_M, _LOOKS_S = 30.0, 6.0  # how far off one who stands heeds us
+_QUEUES_M = 4.0  # one who stands so close behind us waits for us to go
 _SAME_WAY = 0.9  # cosine
 
 
@@ -136,7 +137,11 @@ def _starts_into_us(users: RoadUsers, ways: Ways, anchors: Anchors) -> Bools:
     near = np.abs(users.place_m - users.place_m[-1]) < _LOOKS_M + _LOOKS_S * users.speed_mps[-1]
     across = np.cos(users.yaw_rad - users.yaw_rad[-1]) < _SAME_WAY
     pulls_out = (anchors.role != OWN) & ~ways.first[anchors.way]
-    return (near & (users.speed_mps < STANDING_MPS))[user] & (across[user] | pulls_out) & ~anchors.stands
+    to_us_m = (users.place_m[-1] - users.place_m) * np.exp(-1j * users.yaw_rad)
+    gap_m = to_us_m.real - (users.length_m + users.length_m[-1]) / 2
+    queues = (gap_m > 0) & (gap_m < _QUEUES_M) & (np.abs(to_us_m.imag) < users.width_m[-1])
+    queues &= users.speed_mps[-1] < STANDING_MPS
+    return (near & (users.speed_mps < STANDING_MPS))[user] & ((across | queues)[user] | pulls_out) & ~anchors.stands
 
 
 def _worth_keeping(probability: Floats, owner: Ints, brakes: Bools, allowance: float) -> Ints:
