@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from smpc.controller.arrays import as_complex
-from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.estimation.track_filter import STANDING_MPS, Estimate
 from smpc.controller.prediction.forecast import Forecast, Mode
 from smpc.controller.settings import Settings
 
 _ENOUGH = 0.7  # of the braking that stops it at its line
+_NEAR_M = 60.0
 _SHOWS_MPS2 = 0.6
 _CREEPS_MPS, _CREEPS_MPS2 = 1.5, 0.2  # so slowly, it gives way unless it speeds up by more
 _ROLLS_ON = 0.8  # of the rest. It keeps its speed, as in the last check's worst case, which the plan must not meet
@@ -22,6 +23,8 @@ def with_giving_way(forecast: Forecast, seen: Estimate, to_line_m: float, settin
     needed_mps2 = speed_mps**2 / (2 * max(to_line_m, 0.1))
     brakes = braking_mps2 > max(_ENOUGH * needed_mps2, _SHOWS_MPS2)
     creeps = speed_mps < _CREEPS_MPS and braking_mps2 > -_CREEPS_MPS2
+    if speed_mps < STANDING_MPS or to_line_m > _NEAR_M:
+        return forecast
     if seen.track.mixture or forecast.branches is not None or not (brakes or creeps):
         return forecast
     rest = settings.prediction.ignores_priority
@@ -44,4 +47,5 @@ def _straight_on(
     mean = np.column_stack([places_m.real, places_m.imag, velocities_mps.real, velocities_mps.imag])
     narrowing = min(_STOP_STD_M**2 / max(np.trace(model.covariance[-1, :2, :2]), 1e-9), 1.0)
     yaws_rad = np.full(len(mean), model.yaw_rad[0])
-    return Mode(name, probability, mean, yaws_rad, model.transition, narrowing * model.noise)
+    noise, covariance = narrowing * model.noise, narrowing * model.covariance
+    return Mode(name, probability, mean, yaws_rad, model.transition, noise, known_covariance=covariance)

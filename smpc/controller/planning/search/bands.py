@@ -9,9 +9,10 @@ from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.car import Car
-from smpc.controller.planning.search.picture import SAME_WAY, Picture
+from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 
 JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
+_NEGLIGIBLE = 0.05  # of eps. So rare a mode decides no manoeuvre; the QP still counts it
 _PARALLEL = 0.9  # cosine
 _DODGE_MPS2 = 1.0  # sideways, on average
 _EDGE_SIGMAS = 2.0
@@ -36,7 +37,14 @@ def bands_of(picture: Picture, path: Stations, car: Car) -> Bands:
 @kernel
 def _fill(bands: Bands, picture: Picture, path: Stations, car: Car) -> None:
     for mode in range(len(picture.eta)):
+        if picture.probability[mode] < _NEGLIGIBLE * car.epsilon and picture.likeliest[mode] != mode:
+            continue
         for step in range(picture.x_m.shape[1]):
+            if step > car.horizon_steps and _is_as_before(picture, mode, step):
+                for each in (bands.low_m, bands.high_m):
+                    each[mode, step] = each[mode, step - 1]
+                bands.blocks[mode, step] = bands.blocks[mode, step - 1]
+                continue
             growth = growth_if_first(picture, mode, step)
             first, last = _window(picture, mode, step, path, car, growth)
             low_m = _edge_m(picture, mode, step, path, car, first, last, 1, 1.0)
@@ -46,6 +54,13 @@ def _fill(bands: Bands, picture: Picture, path: Stations, car: Car) -> None:
                 middle = station_at(path, (low_m + bands.high_m[mode, step]) / 2)
                 bands.blocks[mode, step] = _spare_m(picture, mode, step, path, car, middle, 0.0, 1.0) < 0
                 bands.first_step[mode] = min(bands.first_step[mode], step)
+
+
+@inlined
+def _is_as_before(picture: Picture, mode: int, step: int) -> bool:
+    """Beyond the horizon, the band of one who stands does not change."""
+    stands = speed_mps(picture, mode, step - 1, 1.0) == 0
+    return stands and growth_if_first(picture, mode, step) == growth_if_first(picture, mode, step - 1)
 
 
 @inlined
