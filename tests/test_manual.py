@@ -21,3 +21,9 @@ def test_generated_tables_are_current_and_links_lead_somewhere(page):
 def test_the_traffic_example_is_a_valid_message():
     example = re.search(r"```json\n(.*?)```", (ROOT / "docs/traffic.md").read_text(), re.DOTALL)[1]
     assert TrafficDecoder(0.5).feed(0, example.encode()).tracks[0].id == "van"
+
+
+def test_every_constant_of_the_planner_has_a_reason():
+    rows = [line for line in (ROOT / "docs/constants.md").read_text().splitlines() if line.startswith("| `")]
+    assert len(rows) > 100
+    assert [row for row in rows if row.endswith("|  |")] == []

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from smpc import config
+from smpc.controller import planning
 from smpc.controller.files.yaml_file import inner_model
 from smpc.controller.safety.faults import Fault
 from smpc.controller.service.config import ServiceConfig
@@ -18,6 +19,19 @@ from smpc.firmware_bridge.mabx.udp_codec import Datagram, pack
 from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_NUMBERS, _ARRAY = r"([-\d.e(), ]|math\.inf)+?", r"np\.(arange|linspace|hanning)[^#]*?"
+_CONSTANT = re.compile(rf"(?P<names>[A-Z_][A-Z_0-9, ]*) = (?P<values>{_NUMBERS}|{_ARRAY})(  # (?P<reason>.*))?")
+_UNITS = {
+    "_S_PER_M_S": "s/(m s)",
+    "_S_PER_S": "s/s",
+    "_PER_MPS": "s/m",
+    "_MPS3": "m/s³",
+    "_MPS2": "m/s²",
+    "_MPS": "m/s",
+    "_RAD": "rad",
+    "_M": "m",
+    "_S": "s",
+}
 _RESPONSES = ("reported only", "blocks engaging", "fallback", "disengages")
 
 
@@ -75,8 +89,33 @@ def _vectors() -> str:
     )
 
 
+def _constants() -> str:
+    """Those that are numbers, or rows of them. The reason is the comment on the same line."""
+    folder, sections = Path(planning.__file__).parent, []
+    for path in sorted(folder.rglob("*.py")):
+        rows = []
+        for line in path.read_text(encoding="utf-8").splitlines():
+            if found := _CONSTANT.fullmatch(line):
+                names = found["names"].split(", ")
+                units = dict.fromkeys(_unit(name) for name in names)
+                listed = ", ".join(f"`{name.lstrip('_')}`" for name in names)
+                rows.append(f"{listed} | `{found['values']}` | {', '.join(units)} | {found['reason'] or ''}")
+        if rows:
+            sections.append(f"### `{path.relative_to(folder)}`\n\n" + _table("Name | Value | Unit | Reason", rows))
+    return "\n".join(sections)
+
+
+def _unit(name: str) -> str:
+    return next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "1")
+
+
 def regenerated(page: str) -> str:
-    makers = {"configuration": lambda: "\n".join(_sections(ServiceConfig, "")), "faults": _faults, "vectors": _vectors}
+    makers = {
+        "configuration": lambda: "\n".join(_sections(ServiceConfig, "")),
+        "faults": _faults,
+        "vectors": _vectors,
+        "constants": _constants,
+    }
     return _BLOCK.sub(lambda match: f"{match[1]}{makers[match[2]]()}{match[3]}", page)
 
 

@@ -122,3 +122,25 @@ def test_the_risk_bound_drives(monkeypatch):
     monkeypatch.setattr(Rows, "sigmas", without_vehicles)
     monkeypatch.setattr(picture, "_etas", lambda probability, settings: 0 * probability)
     assert spare_m() < 0.7 * with_margins_m
+
+
+def test_it_meets_a_goal_that_lies_beside_the_lanes_centre(road):
+    window = "from_m: 100, to_m: 103, earliest_s: 7, latest_s: 9, rightmost_m: 0.7, leftmost_m: 1.5"
+    more = f"controller: {{arrival: {{{window}}}}}"
+    outcome = drive(road("[{speed_mps: 10, lanes_left: 1}]", "{s_m: 30, speed_mps: 10}", more=more, duration_s=9))
+    assert any(100 < s.s_m < 103 and 0.7 < s.offset_m < 1.5 for s in outcome.rig.referee.samples if s.time_s > 7)
+
+
+def test_a_goal_beyond_a_stop_sign_does_not_make_it_creep(road):
+    window = "from_m: 150, to_m: 156, earliest_s: 26, latest_s: 27, slowest_mps: 6, fastest_mps: 10"
+    rules = "[{speed_mps: 10}, {from_m: 94, stop_sign: 1}, {from_m: 95, stop_sign: 0}]"
+    outcome = drive(
+        road(rules, "{s_m: 30, speed_mps: 10}", more=f"controller: {{arrival: {{{window}}}}}", duration_s=27)
+    )
+    assert any(150 < sample.s_m < 156 for sample in outcome.rig.referee.samples if sample.time_s > 26)
+
+
+def test_a_queue_behind_does_not_move_it_on(road):
+    queue = "{parked: {s_m: 60, speed_mps: 0}, follower: {s_m: 20, speed_mps: 4, headway_s: 0.5}}"
+    samples = drive(road("[{speed_mps: 8}]", "{s_m: 45, speed_mps: 3}", queue)).rig.referee.samples
+    assert samples[-1].s_m - samples[len(samples) // 2].s_m < 0.05

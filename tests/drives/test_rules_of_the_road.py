@@ -154,3 +154,39 @@ def test_without_priority_it_makes_nobody_brake_hard(crossroads, its_m):
     outcome = crossroads(f"s_m: {its_m}, speed_mps: 12", ours=-1, theirs="priority_at_m: 145,")
     passed(outcome)
     assert drive_metrics(outcome)["imposed_decel_mps2"] < 2
+
+
+def test_it_does_not_pass_towards_a_car_that_stands_in_the_oncoming_lane_and_may_start(two_way):
+    starts = "behaviours: {starts: {actions: [{after_ego_m: 92, speed_mps: 9, rate_mps2: 2}]}}"
+    other = f"other: {{lane: oncoming, s_m: 440, speed_mps: 0, max_brake_mps2: 0, {starts}}}"
+    assert passed(two_way("[{speed_mps: 10, oncoming_lane: 1}]", f"{PARKED}, {other}"))["min_gap_m"] > 0.8
+
+
+def test_it_leaves_room_to_pull_out_round_a_truck(two_way):
+    truck = "truck: {s_m: 110, speed_mps: 0, length_m: 12, width_m: 2.5}"
+    oncoming = "oncoming: {lane: oncoming, s_m: 330, speed_mps: 10}"
+    passed(two_way("[{speed_mps: 10, oncoming_lane: 1}]", f"{truck}, {oncoming}", duration_s=55))
+
+
+@pytest.mark.parametrize("at_m", [104, 112])
+def test_a_fallback_late_in_a_pass_pulls_in_before_it_stops(two_way, at_m):
+    outcome = two_way("[{speed_mps: 10, oncoming_lane: 1}]", PARKED, more=f"fault: {{name: can-silence, at_m: {at_m}}}")
+    assert outcome.summary()["stopped_in_lane"]
+
+
+def test_a_tailgater_causes_no_fallback_and_no_late_braking(two_way):
+    rules = "[{speed_mps: 10}, {from_m: 110, lane_width_m: 2.4, shoulder_m: 0.1}, {from_m: 150, lane_width_m: 3.5}]"
+    outcome = two_way(rules, "tailgater: {s_m: 20, speed_mps: 10, headway_s: 0.3}")
+    assert passed(outcome)["min_gap_m"] > 1
+    assert min(sample.accel_mps2 for sample in outcome.rig.referee.samples) > -2.2
+
+
+def test_the_tree_keeps_its_speed_where_one_sequence_must_nearly_stop():
+    """Both stay ready for a yielder who rolls on. Only the tree may put its braking off until that shows."""
+
+    def slowest_mps(policy):
+        settings = f"smpc.policy={policy}", "vehicles.crossing.behaviour=gives-way", "vehicles.crossing.s_m=94"
+        outcomes = (drive("priority", *settings, seed=seed) for seed in range(3))
+        return np.mean([min(sample.ego.speed_mps for sample in each.rig.referee.samples) for each in outcomes])
+
+    assert slowest_mps("proposed") > slowest_mps("open-loop") + 3

@@ -18,13 +18,13 @@ fault: {at_m: 90}
 vehicles:
   crossing:
     lane: side
-    s_m: [88, 102]
-    speed_mps: [7.5, 8.5]
+    s_m: [88, 95]
+    speed_mps: 8
     max_brake_mps2: 0
     behaviours:
       gives-way:
         weight: 0.8
         actions:
-          - {stop_at_m: 145, rate_mps2: [1.3, 2]}
+          - {stop_at_m: 145, rate_mps2: [1.3, 1.5]}
           - {after_ego_m: 108, speed_mps: 8}
       goes: {weight: 0.2}

@@ -12,7 +12,7 @@ from smpc.controller.planning.search.moves import Move
 from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.score import TERMS
 
-_MOST_SHOWN = 4
+_MOST_SHOWN = 4  # candidates, to keep the log small
 _FIXED_STOPS = ("stop line", "stop sign", "blocked exit", "lane's end", "route's end", "arrival")
 
 

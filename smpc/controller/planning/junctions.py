@@ -13,8 +13,8 @@ from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import RoadUser
 
 _GAP_M = 2.0  # that we would leave to whatever stops us
-_SAME_WAY = 0.7  # cosine
-_NOISE_MPS2 = 0.7
+_SAME_WAY = 0.7  # cosine between its heading and the road's, for one who may block our exit
+_NOISE_MPS2 = 0.7  # a smaller acceleration may be noise
 
 
 def blocked_entry_m(ego: EgoState, scene: Scene, path: Path, line_m: float, route: Route, settings: Settings) -> float:

@@ -26,7 +26,7 @@ from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
 _PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the last check would answer by braking
-SLOWS_MPS2 = 0.4
+SLOWS_MPS2 = 0.4  # braking that counts as slowing down; a follower may then take so much of it
 
 Solve = Callable[[Problem, Slack], Solution]
 

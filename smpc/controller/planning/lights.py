@@ -13,8 +13,8 @@ from smpc.firmware_bridge.messages import LightPhase, Track
 
 _MARGIN_M = 0.25  # more than the last check keeps, or it would cut the end of every tight stop short
 _EARLY_S = 0.2  # to spare at the end of yellow
-_FOLLOWS_WITHIN_M = 40.0
-_DILEMMA_WITHIN_M = 150.0
+_FOLLOWS_WITHIN_M = 40.0  # behind us, for the dilemma; and how long a line that we have passed is kept
+_DILEMMA_WITHIN_M = 150.0  # of the line
 
 
 class Stop(NamedTuple):

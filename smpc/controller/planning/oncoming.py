@@ -19,8 +19,8 @@ _PULLS_OUT_S = 1.5  # before we speed up
 _SPARE_S = 3.0  # from being back in our lane until oncoming traffic is there
 _SPEEDS_UP_MPS = 6.0  # that an oncoming driver may add, on average
 _CUTS_BACK_M = 2.0  # ahead of the one whom we have passed
-_SHORTEST_RETURN_M = 20.0
-_BEHIND_M, _AHEAD_M = 10.0, 800.0
+_SHORTEST_RETURN_M = 20.0  # that the way back into our lane takes
+_BEHIND_M, _AHEAD_M = 50.0, 800.0  # the stretch of the route on which others are placed
 
 
 class _Other(NamedTuple):
@@ -81,7 +81,7 @@ class OncomingLane:
             return []
         curve, own_m, tracks = self.route.curve, self.ego.s_m, [each.track for each in self.others]
         points_m = np.array([(track.x_m, track.y_m) for track in tracks])
-        places_m, offsets_m = curve.project_many(points_m, (own_m - 5 * _BEHIND_M, own_m + _AHEAD_M), 6.0, own_m)
+        places_m, offsets_m = curve.project_many(points_m, (own_m - _BEHIND_M, own_m + _AHEAD_M), 6.0, own_m)
         cosines = np.cos([track.yaw_rad for track in tracks] - curve.heading_rad(places_m))
         rows = zip(tracks, places_m.tolist(), offsets_m.tolist(), cosines.tolist(), strict=True)
         placed = (_Other(s_m, y_m, t.speed_mps * cos, t.length_m / 2, t.width_m / 2) for t, s_m, y_m, cos in rows)

@@ -10,7 +10,7 @@ from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
-_LINEARISATIONS = 2
+_LINEARISATIONS = 2  # after the first, as over the service's first ticks
 
 
 def plan_once(state: Floats, reference: Reference, forecasts: list[Forecast], route: Route, settings: Settings) -> Plan:

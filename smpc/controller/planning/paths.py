@@ -18,17 +18,17 @@ from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_asi
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
-SPEED_MARGIN_MPS = 0.5
-_SPEED_POINTS = 80
-_RENEW_AFTER_M = 30.0
+SPEED_MARGIN_MPS = 0.5  # below the highest speed, for the feedback to work in
+_SPEED_POINTS = 80  # of the QP that smooths a lane's speeds
+_RENEW_AFTER_M = 30.0  # driven, before the ways are laid out anew
 _BEHIND_M = 40.0  # for those who follow us
-_GRID_M = 0.5
-_SPREAD = np.hanning(41) / np.hanning(41).sum()
+_GRID_M = 0.5  # between the points of a path
+_SPREAD = np.hanning(41) / np.hanning(41).sum()  # over 20 m, for steps in the lanes' widths and counts
 _CORNER = np.hanning(27) / 8  # over 13 m. It sums to more than 1, since it would flatten a short corner's peak
-_EASED = np.hanning(21) / np.hanning(21).sum()  # over 10 m
+_EASED = np.hanning(21) / np.hanning(21).sum()  # over 10 m, for the move away from a kerb
 _NOSE_SPARE_M = 0.5  # from the lane's line
 _SHOWS_M = 0.3  # of a lane change, before it crowds anybody
-_KERB_SPARE_M = 0.35
+_KERB_SPARE_M = 0.35  # that a path leaves to the road's edge
 _HELD_POINTS = 8  # to each side: the car's half length, and some of the easing
 _LATERAL_SHARE = 0.8  # of the limit
 _TWIST_M = 5.0  # over which a change of curvature is measured
@@ -108,7 +108,6 @@ class Paths:
         route, lane, from_m = move.line.lanes(self._route), move.line.lane, self._from_m or 0.0
         grid_m = np.arange(from_m - _BEHIND_M, from_m + self._window_m, _GRID_M)
         offset_m = route.lane_offset_m(grid_m, lane)
-        # Lane widths and counts change in steps; spread each over 20 m.
         offset_m = np.convolve(offset_m.take(np.arange(-20, len(grid_m) + 20), mode="clip"), _SPREAD, "valid")
         offset_m += self._cornering_m(grid_m, offset_m, route)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
@@ -164,7 +163,7 @@ class Paths:
         if line.aside_m:  # nearer to the edge, the guarantee allows less speed
             narrow_mps = cruise_mps(settings, float(np.interp(max(move.to_m, self._from_m or 0.0), grid_m, rooms_m)))
             most_mps[grid_m > (move.from_m + move.to_m) / 2] = narrow_mps
-        usual_mps, hurried_mps = lane_way.path.speed_mps, lane_way.path.hurried_mps
+        usual_mps, hurried_mps = lane_way.path.speed_mps, lane_way.path.top_mps
         path = Path.along(grid_m, offset_m, np.minimum(usual_mps, most_mps), route.curve, settings.vehicle)
         caps = self._caps(path, most_mps)
         usual_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, usual_mps**2)))

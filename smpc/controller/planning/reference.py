@@ -23,6 +23,10 @@ class Path:
     speed_mps: Floats  # the most that limits and bends allow
     hurried_mps: Floats | None = None  # the same, if we brake for them late and hard
 
+    @property
+    def top_mps(self) -> Floats:
+        return self.speed_mps if self.hurried_mps is None else self.hurried_mps
+
     @classmethod
     def along(cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle) -> "Path":
         """On an even grid. The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
@@ -65,7 +69,7 @@ class Stations(NamedTuple):
             turned_rad,
             offset_m,
             speed_mps,
-            speed_mps if path.hurried_mps is None else np.interp(s_m, path.s_m, path.hurried_mps),
+            np.interp(s_m, path.s_m, path.top_mps),
             offset_m - right_m,
             left_m - offset_m,
         )

@@ -12,14 +12,14 @@ from smpc.controller.road.lanes import Lane, LaneMap
 from smpc.controller.road.route import Route
 from smpc.firmware_bridge.messages import LightPhase, RoadUser, Track
 
-WE_GO_FIRST, IT_GOES_FIRST = 1, -1
+WE_GO_FIRST, IT_GOES_FIRST = 1, -1  # as the signs of a route's `priority`
 _RANGE_M = 100.0  # from us to the junction, and from another to its sign
 _SAME_JUNCTION_M = 30.0  # from its sign to our junction's entry, beyond that junction's length
-_ON_LANE_M, _ON_LANE_RAD = 2.0, 0.6
+_ON_LANE_M, _ON_LANE_RAD = 2.0, 0.6  # by how much it may differ from a lane whose signs hold for it
 _PAST_THE_SIGN_M = 15.0  # one with priority keeps it through the junction
 _WAITS_ASIDE_M = 3.5  # from our centreline, if it has no line of its own
-_CROSSWISE = 0.7  # cosine
-_CAN_STOP_MPS2, _OVER_THE_LINE_M = 3.5, 0.5
+_CROSSWISE = 0.7  # cosine with our road, below which it comes from a side road
+_CAN_STOP_MPS2, _OVER_THE_LINE_M = 3.5, 0.5  # with this braking it must stop no further over its line
 
 
 class Right(NamedTuple):

@@ -15,10 +15,10 @@ from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import Track
 
-_OTHERS_ACCEL_MPS2 = 3.0
+_OTHERS_ACCEL_MPS2 = 3.0  # the most that another is taken to speed up
 _SPARE_M = 4.0  # for the errors of both
-_ALONG = 0.95  # cosine
-_WINDOW_M = 600.0
+_ALONG = 0.95  # cosine with the road, above which it surely follows that
+_WINDOW_M = 600.0  # of the route ahead, on which others are placed
 _SIGNS = np.array([1.0, -1.0])
 _FEW = 3  # so few are predicted sooner than they are screened
 

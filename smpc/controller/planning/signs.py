@@ -6,7 +6,7 @@ from smpc.controller.estimation.ego import CREEP_MPS, EgoState
 from smpc.controller.road.route import OVERRUN_M, Route
 from smpc.controller.settings import TICK_S, Settings
 
-_RESTS_FOR_S = 1.0
+_RESTS_FOR_S = 1.0  # at a stop sign
 _AT_THE_LINE_M = 3.0  # a rest further back is one in the queue
 
 

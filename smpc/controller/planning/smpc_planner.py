@@ -27,9 +27,9 @@ from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.controller.stages import Lap, Stage, untimed
 
-_MATTERS_WITHIN_M = 12.0
-_LAST_PLAN_LIFE_S = 1.0
-_GENTLE_MPS2 = 1.0
+_MATTERS_WITHIN_M = 12.0  # of our reference; the tree branches on nobody further off
+_LAST_PLAN_LIFE_S = 1.0  # an older plan is too poor a guess to linearise about
+_GENTLE_MPS2 = 1.0  # more braking than the reference asks counts as sudden
 
 
 Solver = Callable[[Problem, Floats, Slack, Bools | None], Solution]

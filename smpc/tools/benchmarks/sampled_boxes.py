@@ -39,13 +39,28 @@ def count_contacts(
                 its_rad = mode.yaw_rad[k - 1] + share * np.angle(np.exp(1j * (mode.yaw_rad[k] - mode.yaw_rad[k - 1])))
                 touches |= _overlap(between_m, yaws_rad, its_rad, vehicle, other)
             counts[k, column] = touches.sum()
-    right_m, left_m = route.edges_m(points[1:, :, S])
-    heading_rad, offset_m = points[1:, :, HEADING], points[1:, :, OFFSET]
-    across_m = (vehicle.width_m * np.abs(np.cos(heading_rad)) + vehicle.length_m * np.abs(np.sin(heading_rad))) / 2
-    counts[1:, -2], counts[1:, -1] = (
-        (offset_m + across_m > left_m).sum(axis=1),
-        (offset_m - across_m < right_m).sum(axis=1),
-    )
+    for k in range(1, len(points)):
+        counts[k, -2:] = _over_the_edges(points[k], own_m[k], own_rad[k], street)
+    return counts
+
+
+def _over_the_edges(points: Floats, own_m: Complexes, own_rad: Floats, street: Street) -> list[int]:
+    """How many reach over the left and the right edge. Those that come close are projected onto the road."""
+    route, vehicle = street
+    counts = []
+    for side, edge in ((1, 1), (-1, 0)):
+        room_m = side * (route.edges_m(points[:, S])[edge] - points[:, OFFSET]) - vehicle.width_m / 2
+        swing_rad = np.abs(points[:, HEADING]) + np.abs(route.curve.curvature_per_m(points[:, S])) * vehicle.length_m
+        close = room_m < swing_rad * vehicle.length_m / 2
+        over = np.zeros(int(close.sum()), dtype=bool)
+        for ahead in (0.5, 0.0, -0.5):  # on the inside of a bend, the flank is nearer than a corner
+            arm_m = complex(ahead * vehicle.length_m, side * vehicle.width_m / 2)
+            places_m, s_m = own_m[close] + arm_m * np.exp(1j * own_rad[close]), points[close, S] + arm_m.real
+            for _ in range(2):
+                seen_m = (places_m - route.curve.centre_m(s_m)) * np.exp(-1j * route.curve.heading_rad(s_m))
+                s_m = s_m + seen_m.real
+            over |= side * (seen_m.imag - route.edges_m(s_m)[edge]) > 0
+        counts.append(int(over.sum()))
     return counts
 
 

@@ -13,9 +13,9 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 
 JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
 _NEGLIGIBLE = 0.05  # of eps. So rare a mode decides no manoeuvre; the QP still counts it
-_PARALLEL = 0.9  # cosine
+_PARALLEL = 0.9  # cosine with the road, above which steering gains room from it
 _DODGE_MPS2 = 1.0  # sideways, on average
-_EDGE_SIGMAS = 2.0
+_EDGE_SIGMAS = 2.0  # of our own error, kept from the road's edge while dodging
 
 
 class Bands(NamedTuple):

@@ -18,7 +18,7 @@ from smpc.controller.planning.search.score import CHANGE_OF_MIND, LANE, LATENESS
 
 _RULED_OUT_S = 1e3  # beyond any sum of costs
 _HARM_S = 10.0  # per unit of harm, among runs that are all ruled out
-_EMERGENCY_HARM = 0.3
+_EMERGENCY_HARM = 0.3  # that an emergency stop must save, since it is beyond any plan
 _SWERVE_HARM = 1.5  # that a new move must save, if it is ruled out itself
 
 

@@ -11,11 +11,10 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
 from smpc.controller.planning.search.rates import STANDING_MPS
 
 QUEUES_MPS = 2.0  # a follower who is slower can stop at once
-_REACTION_S = 0.8
+_REACTION_S = 0.8  # of another driver
 _HEEDS_WITHIN_S = 1.5  # by then its braking has told
-# By the intelligent driver model: its gap at rest, its acceleration, and the braking that it likes.
-_GAP_M, _ACCEL_MPS2, _DECEL_MPS2 = 2.0, 1.5, 2.0
-_HARDEST_MPS2 = 8.0
+_GAP_M, _ACCEL_MPS2, _DECEL_MPS2 = 2.0, 1.5, 2.0  # of the intelligent driver model: gap at rest, and its likings
+_HARDEST_MPS2 = 8.0  # that any driver can brake
 
 
 @inlined

@@ -21,7 +21,7 @@ from smpc.controller.planning.search.rates import braking_mps2
 from smpc.controller.planning.search.runs import Runs
 
 BESIDE, AFTER, BEFORE = range(3)  # how we pass a mode, along the path
-_LIKELY_TOUCH = 0.2
+_LIKELY_TOUCH = 0.2  # with a higher chance of that, drawing level is no passing
 
 
 class Verdicts(NamedTuple):

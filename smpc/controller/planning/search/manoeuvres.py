@@ -25,12 +25,12 @@ from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
-_LANE_RANGE_M = 240.0
+_LANE_RANGE_M = 240.0  # how far ahead a lane's end is seen
 _PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
 _STANDOFF_M = 5.0  # likewise behind a standing vehicle, on top of the usual gap
 _WAITING_GAP_M = 1.5  # before a junction, or the path of one who crosses
 _AS_OFF_ROAD_M = 0.25  # an oncoming lane that will not stay clear costs as much as being so far over the edge
-_NOTHING_TO_GAIN_S = 0.06
+_NOTHING_TO_GAIN_S = 0.06  # for less, no other pace is tried
 
 
 class Traffic(NamedTuple):

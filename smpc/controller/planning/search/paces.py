@@ -10,12 +10,12 @@ from smpc.controller.arrays import Floats
 from smpc.controller.planning.search.car import Car
 from smpc.controller.settings import TICK_S
 
-_MILD_RATES_MPS2 = (0.0, -0.4, -0.9)
+_MILD_RATES_MPS2 = (0.0, -0.4, -0.9)  # that a passenger hardly notices
 _BRAKING_SHARES = (0.12, 0.3, 0.6, 1.0)  # of the way from there to the limit
-_EASES_FOR_S = (0.8, 1.6, 2.6, 4.0, math.inf)
+_EASES_FOR_S = (0.8, 1.6, 2.6, 4.0, math.inf)  # how long a pace may hold a rate
 _SPEED_SHARES = (0.7, 0.4)  # of the present speed
-_WAITS_FOR_S = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, math.inf)
-_CRAWL_MPS, _CRAWLS_FOR_S = 1.2, (4.0, 6.0)
+_WAITS_FOR_S = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, math.inf)  # how long it may wait at a place
+_CRAWL_MPS, _CRAWLS_FOR_S = 1.2, (4.0, 6.0)  # through a tight spot, and for how long
 _NUDGE_MPS2, _NUDGE_S = 0.2, 0.3  # by which the last winner is varied, so that it settles between the fixed ones
 
 

@@ -17,10 +17,10 @@ from smpc.controller.settings import Settings
 
 SAME_WAY = 0.7  # cosine between a heading and the road's
 _MODE_SHARE = 0.25  # of eps: with less risk than this, a mode is not in our way
-_APART_SIGMAS = 3.0
-_LEAST_STD_M = 0.03
+_APART_SIGMAS = 3.0  # at which we can tell one mode from another
+_LEAST_STD_M = 0.03  # keeps a standing vehicle's chances finite
 _SPREAD_POWER = 1.5  # a standard deviation grows with this power of the time, under white noise on the acceleration
-_SHOWS_MPS, _UNSEEN_WEIGHT = 0.25, 0.05
+_SHOWS_MPS, _UNSEEN_WEIGHT = 0.25, 0.05  # sideways; a slower lane change counts for so little as the trunk
 _COMMITTED_SHARE = 0.8  # of the horizon
 _COARSE = 8  # stations
 _LATER_PASS = 0.01  # metres aside per metre along: where the route passes a place twice, the nearer pass counts

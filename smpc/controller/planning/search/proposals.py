@@ -26,9 +26,9 @@ from smpc.controller.settings import Settings
 
 _NEW_MOVE_S, _TIGHT_MOVE_S = 0.3, 0.8  # what taking one up costs
 _LIKELY_HIT = 2.0  # of harm
-_SETTLED_M = 0.3
+_SETTLED_M = 0.3  # from a line, so that we count as on it
 _SKIDS_FROM_MPS = 20.0  # the emulated car spins if it swerves under emergency braking, well above this
-_WAITS_S = (1.5, 3.5, 5.5)
+_WAITS_S = (1.5, 3.5, 5.5)  # after which a move may begin
 _SLOW_MPS = 3.0  # a wait is a distance, so it is reckoned at this speed at least
 _TIGHTER = 0.85  # of the usual length; a tight move that saves less is not tried
 _CROSSES = np.linspace(0.2, 0.8, 7)  # of a lane change's length: where the car is on the line
@@ -72,7 +72,7 @@ class Proposals:
 
     def must_give_up(self, held: Way) -> bool:
         """A pass that has not begun yet, once the oncoming lane is no longer clear."""
-        waits_to_pass = self._pose.s_m < held.move.from_m and held.in_oncoming.any()
+        waits_to_pass = self._pose.s_m < held.move.from_m and bool(held.in_oncoming.any())
         return waits_to_pass and not self._is_out and not self._oncoming.is_clear
 
     def may_pull_out(self, errand: Errand) -> bool:

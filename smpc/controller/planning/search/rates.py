@@ -6,7 +6,7 @@ from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.search.car import Car
 
 PREVIEW_S = 1.0  # we aim at the speed that is allowed so far ahead, and reach it in about that time
-STANDING_MPS = 0.5
+STANDING_MPS = 0.5  # a slower prediction may be noise
 
 
 @inlined
