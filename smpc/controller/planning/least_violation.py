@@ -16,17 +16,16 @@ from dataclasses import replace
 import numpy as np
 
 from smpc.controller.arrays import Floats
+from smpc.controller.planning.order import Order
 from smpc.controller.policy.feedforward import Slack
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
 from smpc.controller.policy.model import ACCEL, SPEED
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group
-from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, Beyond, fill_terminal_rows
+from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, fill_terminal_rows
 from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
-_PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the last check would answer by braking
-SLOWS_MPS2 = 0.4  # braking that counts as slowing down; a follower may then take so much of it
 
 Solve = Callable[[Problem, Slack], Solution]
 
@@ -36,17 +35,9 @@ def unpushed(problem: Problem) -> Problem:
     return replace(problem, rows=replace(problem.rows, active=problem.rows.active & ~problem.pushing))
 
 
-def most_pushed_mps2(run_mps2: float) -> float:
-    """What a follower may make of the search's command. Braking that we put off for it comes harder later."""
-    return run_mps2 + (_PUSHED_MPS2 if run_mps2 > -SLOWS_MPS2 else SLOWS_MPS2)
-
-
-def least_violation(
-    problem: Problem, solve: Solve, most_mps2: Floats, fixed_stops: Beyond, settings: Settings
-) -> tuple[Problem, Solution]:
-    """`most_mps2` is how the search's winner accelerates, but never more than we would on an empty road."""
+def least_violation(problem: Problem, solve: Solve, order: Order, settings: Settings) -> tuple[Problem, Solution]:
     if problem.pushing.any():
-        pushed = _capped(problem, np.array([most_pushed_mps2(most_mps2[0])]), settings)
+        pushed = _capped(problem, np.array([order.most_pushed_mps2]), settings)
         solution = solve(pushed, Slack.FOLLOWERS)
         if solution.status not in (Status.INFEASIBLE, Status.FAILED):
             return pushed, solution
@@ -56,8 +47,9 @@ def least_violation(
     rows = replace(
         rows, coefficients=rows.coefficients.copy(), constant=rows.constant.copy(), active=rows.active & ~others
     )
+    fixed_stops = order.beyond(order.obstacles.slots(problem.tree)).without_others()
     fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
-    capped = _capped(replace(problem, rows=rows), most_mps2, settings)
+    capped = _capped(replace(problem, rows=rows), order.most_mps2, settings)
     return capped, solve(capped, Slack.KEEP_ACTUATORS)
 
 

@@ -18,7 +18,8 @@ from smpc.controller.planning.search.manoeuvres import Found, waiting_places_m
 from smpc.controller.planning.search.moves import Line, Move
 from smpc.controller.planning.search.paces import Pace, propose_paces
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, picture_of
-from smpc.controller.planning.search.runs import Runs
+from smpc.controller.planning.search.rates import PREVIEW_S
+from smpc.controller.planning.search.runs import STOP_SHORT_M, Runs
 from smpc.controller.planning.search.score import Habits
 from smpc.controller.policy.collision_rows import Anchors
 from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
@@ -33,6 +34,8 @@ _SOLVED = 2  # candidates per tick, at most
 _OWN_SIGMAS = 2.0  # of our own error, which a band holds and which the QP's rows add once more
 _CLEARING_SPARE_MPS = 1.0  # likewise, for the error in speed
 _BACK_IN_LANE_M = 10.0  # the car follows its path with some lag
+_PUSHED_MPS2 = 1.0  # by a follower, beyond the search's run. With more, the last check would answer by braking
+_SLOWS_MPS2 = 0.4  # braking that counts as slowing down; a follower may then take only so much off it
 _SEEN_M = 50.0  # behind and beyond a given reference
 
 
@@ -44,7 +47,19 @@ class Order:
     picture: Picture
     start: Start
     car: Car
-    most_mps2: Floats  # per step, for a plan of least violation
+    most_mps2: Floats  # per step: how the run accelerates, but never more than we would on an empty road
+    free: Runs
+
+    @cached
+    def most_pushed_mps2(self) -> float:
+        """What a follower may make of the first command. Braking that we put off for it comes harder later."""
+        (s_m, speed_mps, _), path, run_mps2 = self.start, self.reference.path, float(self.most_mps2[0])
+        utmost_mps = path.speed_mps if path.utmost_mps is None else path.utmost_mps
+        too_fast = speed_mps > np.interp(s_m + PREVIEW_S * speed_mps, path.s_m, utmost_mps)
+        stops = self.candidate.trial.errand.stop_m < self.reference.s_m[-1] + speed_mps + 2 * STOP_SHORT_M
+        if not (too_fast or stops or run_mps2 < self.free.command_mps2[0, 0] - _SLOWS_MPS2 / 2):
+            return np.inf  # the road is free, and no speed limit or goal is worth being hit for
+        return run_mps2 + (_PUSHED_MPS2 if run_mps2 > -_SLOWS_MPS2 else _SLOWS_MPS2)
 
     @property
     def uses_oncoming_lane(self) -> bool:
@@ -179,7 +194,7 @@ def orders_of(found: Found, obstacles: Obstacles, reference: Reference | None = 
         if best.ruled_out or not candidate.ruled_out:
             tracked = reference or candidate.reference
             most_mps2 = np.minimum(candidate.reference.accel_mps2, free.command_mps2[0])
-            yield Order(candidate, tracked, obstacles, picture, start, car, most_mps2)
+            yield Order(candidate, tracked, obstacles, picture, start, car, most_mps2, free)
 
 
 def orders_along(

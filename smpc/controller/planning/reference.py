@@ -22,6 +22,7 @@ class Path:
     turn_per_m: Floats  # yaw rate per unit of speed
     speed_mps: Floats  # the most that limits and bends allow
     hurried_mps: Floats | None = None  # the same, if we brake for them late and hard
+    utmost_mps: Floats | None = None  # what the car could hold there, whatever the signs say
 
     @property
     def top_mps(self) -> Floats:

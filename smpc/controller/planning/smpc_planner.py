@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
-from smpc.controller.planning.least_violation import SLOWS_MPS2, least_violation, most_pushed_mps2, unpushed
+from smpc.controller.planning.least_violation import least_violation, unpushed
 from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
 from smpc.controller.planning.screening import may_touch
@@ -212,9 +212,7 @@ class SmpcPlanner:
         def solve(problem: Problem, slack: Slack) -> Solution:
             return attempt.solve(problem, plan.gains, plan.gain_source, slack).solution
 
-        order = attempt.order
-        fixed_stops = order.beyond(order.obstacles.slots(plan.problem.tree)).without_others()
-        eased, solution = least_violation(plan.problem, solve, order.most_mps2, fixed_stops, self._settings)
+        eased, solution = least_violation(plan.problem, solve, attempt.order, self._settings)
         return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
 
     def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:
@@ -257,9 +255,7 @@ def _unsolved(plan: Plan) -> bool:
 
 def _puts_off_braking(plan: Plan, order: Order) -> bool:
     """For a follower, while we slow for something that the horizon does not reach yet."""
-    wanted_mps2 = float(order.most_mps2[0])
-    pushed = wanted_mps2 < -SLOWS_MPS2 and plan.is_pushed
-    return pushed and plan.solution.trajectory[0, 0, ACCEL_CMD] > most_pushed_mps2(wanted_mps2)
+    return plan.is_pushed and order.most_pushed_mps2 < min(plan.solution.trajectory[0, 0, ACCEL_CMD], 0.0)
 
 
 def _brakes_suddenly(plan: Plan, state: Floats, reference: Reference) -> bool:
