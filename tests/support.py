@@ -63,6 +63,13 @@ def drive(scenario, *overrides, seed=0, fault=None):
     return run_lockstep(rig_of(scenario, *overrides, seed=seed, fault=fault))
 
 
+def passed(outcome):
+    summary = outcome.summary()
+    assert summary["passed"], summary["failures"]
+    assert summary["final_state"] == "engaged"
+    return summary
+
+
 def on_the_bench(scenario, fault=None, *overrides, folder=None):
     """In real time. A failure while the computer itself stalled says nothing, and is repeated."""
     for _ in range(3):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import drive
+from support import drive, passed
 
 from smpc.controller.planning.search import picture
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Rows
@@ -29,13 +29,6 @@ def road(tmp_path):
         return path
 
     return write
-
-
-def passed(outcome):
-    summary = outcome.summary()
-    assert summary["passed"], summary["failures"]
-    assert summary["final_state"] == "engaged"
-    return summary
 
 
 @pytest.mark.parametrize(("its_mps", "own_mps", "its_m"), [(0, 12, 110), (3, 12, 70), (0, 0, 42)])

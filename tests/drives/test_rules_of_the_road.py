@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import drive
+from support import drive, passed
 
 from smpc.hil_tests.outcome.metrics import drive_metrics
 
@@ -55,13 +55,6 @@ def crossroads(tmp_path):
         return drive(path)
 
     return run
-
-
-def passed(outcome):
-    summary = outcome.summary()
-    assert summary["passed"], summary["failures"]
-    assert summary["final_state"] == "engaged"
-    return summary
 
 
 def furthest_aside_m(outcome):

@@ -44,11 +44,12 @@ def least_violation(problem: Problem, solve: Solve, order: Order, settings: Sett
     # A violated half-plane pulls along its normal, whoever is there. The search has looked at everybody's box.
     rows = problem.rows
     others = rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER)
-    rows = replace(
-        rows, coefficients=rows.coefficients.copy(), constant=rows.constant.copy(), active=rows.active & ~others
-    )
-    fixed_stops = order.beyond(order.obstacles.slots(problem.tree)).without_others()
-    fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
+    rows = replace(rows, active=rows.active & ~others)
+    # The room to stop behind others pulls towards full braking. That is right only where the run brakes hard itself.
+    if order.most_mps2[0] > -order.car.decel_mps2:
+        rows = replace(rows, coefficients=rows.coefficients.copy(), constant=rows.constant.copy())
+        fixed_stops = order.beyond(order.obstacles.slots(problem.tree)).without_others()
+        fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
     capped = _capped(replace(problem, rows=rows), order.most_mps2, settings)
     return capped, solve(capped, Slack.KEEP_ACTUATORS)
 

@@ -19,7 +19,6 @@ from smpc.controller.planning.search.score import CHANGE_OF_MIND, LANE, LATENESS
 _RULED_OUT_S = 1e3  # beyond any sum of costs
 _HARM_S = 10.0  # per unit of harm, among runs that are all ruled out
 _EMERGENCY_HARM = 0.3  # that an emergency stop must save, since it is beyond any plan
-_LETTING_GO_HARM = 2.0  # that releasing the brakes from their limit must save, if it is ruled out itself
 _SWERVE_HARM = 1.5  # that a new move must save, if it is ruled out itself
 
 
@@ -59,9 +58,6 @@ class Trial:
         costs_s = scores.terms_s.sum(axis=1)
         # Once no run is safe, neither the goal nor the wanted lane may buy any harm.
         unsafe_s = costs_s - scores.terms_s[:, LATENESS] - scores.terms_s[:, LANE] + _RULED_OUT_S
-        if habits.command_mps2 < -car.hard_decel_mps2 / 2:  # to brake by halves ends beside the other, and too late
-            eased_mps2 = np.maximum(runs.command_mps2[:, 0] - habits.command_mps2, 0.0)
-            unsafe_s += _HARM_S * _LETTING_GO_HARM * eased_mps2 / car.hard_decel_mps2
         ranks = np.where(scores.harm > 0, unsafe_s + _HARM_S * (scores.harm + _SWERVE_HARM * (move_s > 0)), costs_s)
         return cls(way, errand, bands, paces, runs, verdicts, scores, ranks)
 
