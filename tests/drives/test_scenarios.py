@@ -75,7 +75,7 @@ def test_it_stops_for_a_parked_car_beyond_the_horizon_and_holds(straight):
     summary = outcome.summary()
     assert (summary["feasible_pct"], summary["final_state"], summary["stopped_in_lane"]) == (100, "engaged", True)
     assert 1 < summary["min_gap_m"] < 5
-    assert outcome.records[-1].accel_mps2 == pytest.approx(-1, abs=0.02)
+    assert outcome.records[-1].accel_mps2 == pytest.approx(-1, abs=0.05)  # it is corrected by the measured offset
     assert summary["lateral_error_m"]["max"] < 0.1
 
 
@@ -167,7 +167,8 @@ def test_past_the_limit_of_vehicles_it_refuses_to_engage(straight):
 
 
 # The learned predictor does not count on a follower's braking until it shows.
-@pytest.mark.parametrize(("predictor", "feasible_pct"), [("lanes", 95), ("learned", 75)])
+# Under either, a tick in which we brake rather than keep its room counts as infeasible.
+@pytest.mark.parametrize(("predictor", "feasible_pct"), [("lanes", 88), ("learned", 75)])
 def test_a_follower_does_not_push_us_into_a_parked_car(straight, predictor, feasible_pct):
     scenario = straight("{parked: {s_m: 90, speed_mps: 0}, follower: {s_m: 12, speed_mps: 12}}")
     summary = drive(scenario, f"prediction.predictor={predictor}").summary()

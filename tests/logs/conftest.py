@@ -13,7 +13,7 @@ def log_folder(tmp_path_factory):
     """A lane change with a cut serial line, in segments of 2 s, with a mark and a vehicle name full of markup."""
     folder = tmp_path_factory.mktemp("drive") / "log"
     vehicles = f'vehicles={{"{NAME}": {{s_m: 64, speed_mps: 6}}, trailer: {{lane: "route:1", s_m: 25, speed_mps: 7}}}}'
-    rig = rig_of("fault-course", vehicles, "fault.offset_m=2.5", fault="serial-silence")
+    rig = rig_of("fault-course", vehicles, "fault.offset_m=2.5", "reference.passes=false", fault="serial-silence")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lockstep, "KEEP_EVERYTHING", Logging(segment_s=2, min_free_gb=0))
         run = lockstep.Lockstep(rig, folder)

@@ -52,7 +52,9 @@ def test_a_step_in_a_speed_limit_that_is_never_reached_does_not_slow_a_bend():
 
 @pytest.mark.parametrize("speed_mps", [0.0, 6.0])
 def test_the_reference_comes_to_rest_short_of_a_stop(speed_mps):
-    reference = intent_of(straight_route(77.0), 50.0, speed_mps, overrides=["smpc.steps=60"]).reference
+    intent = intent_of(straight_route(77.0), 50.0, speed_mps, overrides=["smpc.steps=60"])
+    reference = intent.found.driving_on.reference
+    assert intent.reference.s_m.max() <= reference.s_m.max()
     assert reference.speed_mps[-1] == pytest.approx(0, abs=0.01)
     assert 73 < reference.s_m.max() < 74.3
     assert reference.speed_mps.min() >= 0
