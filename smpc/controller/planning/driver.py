@@ -26,7 +26,7 @@ from smpc.controller.policy.model import ACCEL, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast
-from smpc.controller.prediction.giving_way import with_giving_way
+from smpc.controller.prediction.giving_way import GivingWay
 from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.prediction.outside import with_outside_forecasts
 from smpc.controller.road.lanes import LaneMap, with_route_lanes
@@ -61,6 +61,7 @@ class Driver:
         self._lights = Lights(settings, route)
         self._signs = StopSigns(settings, route)
         self._right_of_way = RightOfWay(route, lanes)
+        self._giving_way = GivingWay(settings)
         self._search = Search(settings, route)
         self._planner = SmpcPlanner(settings, route)
         self._has_the_wheel = False
@@ -156,8 +157,7 @@ class Driver:
         us = Estimate(own, ego.time_s, ego.accel_mps2, ego.yaw_rate_radps)
         forecasts = self._predictor.forecasts(scene, tracks, us, ego.time_s)
         lines_m = {name: right.to_line_m for name, right in rights.items() if right.first == WE_GO_FIRST}
-        seen = {each.track.id: each for each in scene.estimates if each.track.id in lines_m}
-        forecasts = [with_giving_way(f, seen[f.id], lines_m[f.id], settings) if f.id in seen else f for f in forecasts]
+        forecasts = self._giving_way.forecasts(forecasts, scene, lines_m)
         return with_outside_forecasts(forecasts, tracks, ego.time_s - scene.observed_s, settings)
 
     def _reason(self, ego: EgoState, order: Order, free: Reference, fronts_m: dict[str, float]) -> str:
