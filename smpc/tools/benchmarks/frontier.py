@@ -52,6 +52,9 @@ def draw_frontier(result: dict[str, Any], path: Path) -> None:
             epsilons, times, halves = ([row[name] or 0.0 for row in rows] for name in ("epsilon", "time", "time_ci95"))
             ax.errorbar(epsilons, times, halves, color=colour, marker="o", capsize=3, label=policy)
         ax.set(title=scenario, xscale="log", xlabel="eps", ylabel="time, over that on an empty road")
+        ticks = sorted({row["epsilon"] for row in result["rows"]})
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])  # the log scale's own labels need math text, which is off
+        ax.minorticks_off()
         ax.grid(alpha=0.25)
         ax.legend(frameon=False)
     save_figure(figure, path)
