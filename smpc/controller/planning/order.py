@@ -84,14 +84,17 @@ class Order:
         return self.candidate.trial.bands.high_m.max(axis=1) > self.start.s_m - 2 * self.car.half_length_m
 
     @cached
+    def _enters(self) -> Bools:
+        """Per mode: whether it blocks our path later but not yet."""
+        return self.blocks & (self.candidate.trial.bands.first_step > 0)
+
+    @cached
     def intruders(self) -> set[tuple[str, str]]:
-        cuts_in = self.blocks & (self.candidate.trial.bands.first_step > 0)
-        return {self.obstacles.names[mode] for mode in cuts_in.nonzero()[0].tolist()}
+        return {self.obstacles.names[mode] for mode in self._enters.nonzero()[0].tolist()}
 
     @cached
     def unlikely_cut_ins(self) -> Bools:
-        enters = self.blocks & (self.candidate.trial.bands.first_step > 0)
-        return enters & self._goes_our_way & ~self.picture.is_likeliest
+        return self._enters & self._goes_our_way & ~self.picture.is_likeliest
 
     @cached
     def followers(self) -> list[str]:
