@@ -89,6 +89,7 @@ class Core:
         self._plan: Course | None = None
         self._path: tuple[Floats, Floats] | None = None  # arc lengths and offsets of that plan's reference
         self._stop_line: StopLine | None = None
+        self._swerves_to: int | None = None
         self._wanted = IDLE  # the last command, as an effect on the car
         self._shutting_down = False
 
@@ -160,7 +161,7 @@ class Core:
         except Exception as error:  # whatever went wrong, the car still needs a command
             intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"
         if intent and intent.plan.solution.usable:
-            self._plan, self._stop_line = intent.plan.course, intent.stop_line
+            self._plan, self._stop_line, self._swerves_to = intent.plan.course, intent.stop_line, intent.swerves_to
             self._path = intent.reference.path.s_m, intent.reference.path.offset_m
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
         at_its_best = self._fallback_is_no_better(ego, intent)
@@ -196,7 +197,8 @@ class Core:
         # Once the feed is lost, a light that was green says nothing any more.
         green = [] if Fault.TRAFFIC_LOST in findings else [n for n, p in scene.lights.items() if p is LightPhase.GREEN]
         lines_m = [line.s_m for line in self._route.stop_lines if line.light not in green]
-        return self._fallback.command(ego, Seen(scene.estimates, Fault.TRAFFIC_LOST in findings), lines_m, self._wanted)
+        others = Seen(scene.estimates, Fault.TRAFFIC_LOST in findings)
+        return self._fallback.command(ego, others, lines_m, self._wanted, self._swerves_to)
 
     def _stays_at_rest(self, ego: EgoState) -> bool:
         if self._plan is None:

@@ -50,6 +50,7 @@ class Intent:
     stop_line: StopLine | None  # that we stop for
     found: Found
     order: Order  # of the winner
+    swerves_to: int | None  # the lane that we have begun to move into, since staying was ruled out
 
 
 class Driver:
@@ -111,11 +112,23 @@ class Driver:
             ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
         )
         if plan.solution.usable:
-            self._search.adopt(order.candidate, order.picture, obstacles)
+            self._search.adopt(order.candidate, found, obstacles)
         lap(Stage.SOLVE)
         lane = order.candidate.trial.way.move.line.lane
         reason = self._reason(ego, order, free, fronts_m)
-        return Intent(lane, reason, order.reference, tuple(forecasts), plan, stop.too_late_for, stop.line, found, order)
+        swerves_to = lane if self._search.is_swerving(ego.s_m) else None
+        return Intent(
+            lane,
+            reason,
+            order.reference,
+            tuple(forecasts),
+            plan,
+            stop.too_late_for,
+            stop.line,
+            found,
+            order,
+            swerves_to,
+        )
 
     def _take_over(self, ego: EgoState, steering: bool) -> None:
         if not steering:

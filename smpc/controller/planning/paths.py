@@ -169,6 +169,8 @@ class Paths:
         usual_mps, hurried_mps = lane_way.path.speed_mps, lane_way.path.top_mps
         path = Path.along(grid_m, offset_m, np.minimum(usual_mps, most_mps), route.curve, settings.vehicle)
         caps = self._caps(path, most_mps)
+        if move.origin is None:  # it begins where we are. The bend that joins it to the way behind us is never driven
+            caps[grid_m < move.from_m + _TWIST_M / 2 + _GRID_M] = np.inf
         usual_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, usual_mps**2)))
         hurried_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, np.square(hurried_mps)), hurried=True))
         path = replace(path, speed_mps=usual_mps, hurried_mps=hurried_mps, utmost_mps=lane_way.path.utmost_mps)

@@ -39,12 +39,14 @@ class Fallback:
         yaw_rate_radps = last.yaw_rate_radps * math.exp(-TICK_S / _EASING_S)
         return Setpoint(DriveMode.FALLBACK, min(last.accel_mps2, -self._settings.stop_decel_mps2), yaw_rate_radps)
 
-    def command(self, ego: EgoState, others: Seen, lines_m: list[float], last: Setpoint) -> Setpoint:
-        """`lines_m` are the stop lines whose light is not known to be green."""
+    def command(
+        self, ego: EgoState, others: Seen, lines_m: list[float], last: Setpoint, swerves_to: int | None = None
+    ) -> Setpoint:
+        """`lines_m` are the stop lines whose light is not known to be green. `pick_lane` explains the last."""
         settings, limits = self._settings, self._settings.limits
         expected = foreseen(others.estimates, ego.s_m, self._route.curve)
         if self._stopping is None or self._is_oncoming:  # we leave the oncoming lane as soon as ours has room
-            self._lane = pick_lane(ego, [*others.estimates, *expected], self._route, settings)
+            self._lane = pick_lane(ego, [*others.estimates, *expected], self._route, settings, swerves_to)
             self._is_oncoming = not self._route.has_lane(ego.s_m, self._lane)
         if self._stopping is None:
             self._stopping = Stopping(ego, -last.accel_mps2, settings, self._route)

@@ -14,10 +14,13 @@ _CLOSES_FOR_S = 3.0  # until it has seen us brake, and reacted
 _ROOMY_S = 2.0  # a longer time gap is no reason to choose
 
 
-def pick_lane(ego: EgoState, others: Sequence[Estimate], own_lanes: Route, settings: Settings) -> int:
+def pick_lane(
+    ego: EgoState, others: Sequence[Estimate], own_lanes: Route, settings: Settings, swerves_to: int | None = None
+) -> int:
     """Of the lane that we are in and the one that we are about to be in, that with more room; else the latter.
 
-    We stop in the oncoming lane only if we could not stop in ours, and could in that.
+    We stop in the oncoming lane only if we could not stop in ours, and could in that. The last plan `swerves_to` a lane if
+    staying was ruled out. Such a swerve counts before it shows in our heading, as long as that lane is free.
     """
     route = own_lanes.with_oncoming
     present = route.nearest_lane(ego.s_m, ego.offset_m)
@@ -30,9 +33,11 @@ def pick_lane(ego: EgoState, others: Sequence[Estimate], own_lanes: Route, setti
         blocked = not _room(ego, ours, others, route, settings)[0]
         beside = present != ours and _is_beside(ego, ours, others, route, settings)
         return oncoming[0] if beside or (blocked and _room(ego, oncoming[0], others, route, settings)[0]) else ours
-    if coming == present:
+    if coming != present:
+        return max((coming, present), key=lambda lane: _room(ego, lane, others, route, settings))
+    if swerves_to is None or abs(swerves_to - present) != 1 or not own_lanes.has_lane(ego.s_m, swerves_to):
         return present
-    return max((coming, present), key=lambda lane: _room(ego, lane, others, route, settings))
+    return swerves_to if _room(ego, swerves_to, others, route, settings) == (True, _ROOMY_S) else present
 
 
 def _is_beside(ego: EgoState, lane: int, others: Sequence[Estimate], route: Route, settings: Settings) -> bool:

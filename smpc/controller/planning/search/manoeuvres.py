@@ -52,11 +52,13 @@ class Search:
         self._move, self._pace, self._command_mps2 = Move(Line(0)), Pace(), 0.0
         self._sides: dict[str, int] = {}  # by vehicle id
         self._joins = False
+        self._escapes = False  # the held move was taken up since the one before it was ruled out
         self._patience = Patience()
 
     def start_over(self, pose: Pose, from_where_we_are: bool) -> None:
         """In the lane that we are in: on its centre, or with a move onto that."""
         self._move, self._pace, self._joins = Move(lane_at(pose, self._route)), Pace(), from_where_we_are
+        self._escapes = False
 
     def free_run(self, start: Start, errand: Errand, car: Car) -> Reference:
         """What we would drive along the held move, if the road were empty."""
@@ -94,11 +96,17 @@ class Search:
             trials += [trial(*proposal) for proposal in proposals.beside(trials[0].best, may_pass)]
         return Found(situation, ranked(trials), Candidate(trials[0], 0))
 
-    def adopt(self, winner: Candidate, picture: Picture, obstacles: Obstacles) -> None:
+    def adopt(self, winner: Candidate, found: Found, obstacles: Obstacles) -> None:
+        picture, held = found.situation.picture, found.driving_on.trial
+        if winner.trial.way.move.line.lane != self._move.line.lane:
+            self._escapes = held.best.ruled_out and not winner.ruled_out
         self._move, self._pace = winner.trial.way.move, winner.pace.a_tick_later()
         self._command_mps2 = float(winner.trial.runs.command_mps2[winner.run, 0])
         sides = winner.sides.tolist()
         self._sides = {name: sides[picture.likeliest[first]] for name, first in obstacles.first.items()}
+
+    def is_swerving(self, s_m: float) -> bool:
+        return self._escapes and self._move.from_m <= s_m < self._move.to_m
 
     def lane_ends_m(self, s_m: float, line: Line) -> float:
         """Where our front must stop."""
