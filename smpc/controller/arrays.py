@@ -1,7 +1,7 @@
 """Array types, and the small helpers that every numerical module needs."""
 
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,6 @@ Complexes = NDArray[Any]  # points and directions in the plane, x + i y
 
 _Angle = TypeVar("_Angle", float, Floats)
 _Value = TypeVar("_Value")
-
-
-class Entries(NamedTuple):
-    """A sparse matrix. scipy's would take longer to make than a small QP takes to solve."""
-
-    rows: Ints
-    columns: Ints
-    values: Floats
 
 
 class cached(Generic[_Value]):

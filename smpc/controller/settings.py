@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from smpc.controller.files.yaml_file import Strict
 
 Policy = Literal["proposed", "fixed-risk", "open-loop", "blind"]
-Backend = Literal["auto", "daqp", "piqp", "osqp"]
+Backend = Literal["auto", "daqp", "tree", "piqp", "osqp"]
 
 TICK_S = 0.1
 FRAME_S = 0.02
@@ -108,8 +108,8 @@ class Smpc(Strict):
     max_vehicles: int = _count(80, 1, 256, "With more than this within reach, the car falls back.")
     clearance_m: float = _number(0.4, 0, 10, "Distance kept between outlines.")
     stop_decel_fraction: float = _number(0.85, 0.1, 1, "Share of the braking limit counted on after the horizon.")
-    backend: Backend = Field(default="auto", description="QP solver of the 10 Hz loop; auto is daqp, or piqp if large.")
-    worker_backend: Literal["auto", "daqp", "osqp"] = Field(
+    backend: Backend = Field(default="auto", description="QP solver of the 10 Hz loop; auto is daqp, or tree if large.")
+    worker_backend: Literal["auto", "daqp", "tree", "osqp"] = Field(
         default="auto", description="QP solver of the gain worker, likewise."
     )
     gain_source: Literal["riccati", "socp"] = Field(default="riccati", description="socp is for simulation only.")

@@ -6,7 +6,7 @@ from searching import intent_of
 from support import rig_of, settings_with, straight_route
 
 from smpc.controller.planning import paths
-from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, YAW_RATE, advance
+from smpc.controller.policy.model import INPUTS, OFFSET, SPEED, YAW_RATE, linearise
 
 
 def points_of(route, s_m, speed_mps, *overrides):
@@ -20,7 +20,8 @@ def test_a_lane_change_ends_in_the_lane_within_the_limits_and_obeys_the_model():
     assert points[[0, -1], OFFSET] == pytest.approx((0, 3.5), abs=0.01)
     assert np.abs(lateral_mps2).max() < 1.5
     assert np.abs(np.diff(lateral_mps2)).max() / 0.2 < settings.limits.lateral_jerk_mps3
-    assert np.abs(advance(points[:-1], route.curve, settings.vehicle, 0.2) - points[1:, INPUTS:]).max() < 0.03
+    jacobians, drifts = linearise(points[:-1], route.curve, settings.vehicle, 0.2)
+    assert np.abs(np.matvec(jacobians, points[:-1]) + drifts - points[1:, INPUTS:]).max() < 0.03
 
 
 def test_the_reference_slows_for_a_bend():

@@ -5,13 +5,13 @@ from pathlib import Path
 PROGRAM = """
 import sys
 import numpy as np
-from smpc.controller.arrays import Entries
 from smpc.controller.policy import backends
 
 stored = np.load(sys.argv[1])
-matrix = Entries(stored["rows"], stored["columns"], stored["values"])
-qp = backends.Qp(stored["diagonal"], matrix, stored["lower"], stored["penalties"], np.zeros(len(stored["lower"]), bool))
-assert all(backends._daqp(qp, 1e-6).infeasible for _ in range(300))
+matrix = np.zeros((len(stored["lower"]), len(stored["diagonal"])))
+matrix[stored["rows"], stored["columns"]] = stored["values"]
+qp = backends.Qp(matrix, stored["lower"], stored["penalties"], np.zeros(len(matrix), bool))
+assert all(backends._daqp(qp, 1500).infeasible for _ in range(300))
 """
 
 

@@ -9,15 +9,14 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 from support import circle, settings_with
 
-from smpc.controller.arrays import Entries
-from smpc.controller.policy import feedforward
+from smpc.controller.policy import dense
 from smpc.controller.policy.backends import Qp, QpResult, solve_qp
 from smpc.controller.policy.branching import branching
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
-from smpc.controller.policy.gains import lqr_gains
-from smpc.controller.policy.model import ACCEL, SPEED, S, advance, noise_variances
+from smpc.controller.policy.model import ACCEL, SPEED, S, linearise, noise_variances
 from smpc.controller.policy.problem import Status
+from smpc.controller.policy.regulators import lqr_gains
 from smpc.controller.policy.risk import RiskBudget
 from smpc.controller.policy.rows import Rows
 from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, Beyond, fill_terminal_rows
@@ -45,7 +44,8 @@ def test_the_model_integrates_the_frenet_equations():
         return along, across, yaw_rate - along / 20, accel, (1.0 - accel) / 0.4, (0.5 - yaw_rate) / 0.15
 
     exact = solve_ivp(rates, (0, 0.2), point[2:], rtol=1e-9, atol=1e-9).y[:, -1]
-    np.testing.assert_allclose(advance(point, circle(20), vehicle, 0.2), exact, atol=5e-3)
+    (jacobian,), (drift,) = linearise(point[None], circle(20), vehicle, 0.2)
+    np.testing.assert_allclose(jacobian @ point + drift, exact, atol=5e-3)
     assert not noise_variances(np.zeros(1), settings_with().smpc.noise, 0.2).any()
 
 
@@ -102,8 +102,8 @@ def test_a_wide_mode_parts_from_a_narrow_one_about_the_same_mean_but_not_from_it
 def test_a_shared_node_has_one_input_one_linearisation_and_one_gain(plan):
     system = plan.problem.system
     for values in (plan.solution.trajectory[:, :-1], system.dynamics[..., :6, :8], system.drift, plan.gains.feedback):
-        for k, together in enumerate(system.tree.together):
-            for first, second in np.argwhere(together):
+        for k, nodes in enumerate(system.tree.nodes.T):
+            for first, second in np.argwhere(nodes[:, None] == nodes):
                 np.testing.assert_allclose(values[first, k], values[second, k], atol=1e-7)
 
 
@@ -124,6 +124,7 @@ def test_every_back_end_and_any_warm_start_give_the_same_plan(plan):
     for other in (
         solve_feedforward(plan.problem, sigmas, "osqp"),
         solve_feedforward(plan.problem, sigmas, "piqp"),
+        solve_feedforward(plan.problem, sigmas, "tree"),
         solve_feedforward(plan.problem, sigmas, "daqp", expected=hint),
     ):
         assert other.status is Status.FEASIBLE
@@ -142,23 +143,22 @@ def test_the_least_violation_keeps_the_actuator_limits_and_is_not_called_feasibl
 def test_points_and_multipliers_agree_with_an_independent_solver(backend):
     rng = np.random.default_rng(0)
     penalties = np.repeat([0.0, 0.5, 40.0], 8)
-    diagonal, matrix = rng.uniform(0.1, 5, 12), rng.normal(size=(24, 12))
+    matrix = rng.normal(size=(24, 12))
     matrix[:, 5] = matrix[10] = 0.0  # a variable that no row touches, and a soft row that nothing can move
-    entries = Entries(*matrix.nonzero(), matrix[matrix != 0])
-    qp = Qp(diagonal, entries, rng.normal(1, 1, 24), penalties, rng.random(24) < 0.3)
+    qp = Qp(matrix.copy(), rng.normal(1, 1, 24), penalties, rng.random(24) < 0.3)
     x, slack = cp.Variable(12), cp.Variable(24)
     rows = matrix @ x + cp.multiply(penalties > 0, slack) >= qp.lower
-    cp.Problem(cp.Minimize(qp.diagonal @ x**2 + penalties @ slack**2), [rows]).solve(solver=cp.CLARABEL)
+    cp.Problem(cp.Minimize(cp.sum_squares(x) + penalties @ slack**2), [rows]).solve(solver=cp.CLARABEL)
     ours = solve_qp(backend, qp, 1e-7)
     np.testing.assert_allclose(ours.x, x.value, atol=1e-4)
     np.testing.assert_allclose(ours.multipliers, rows.dual_value, atol=1e-2)
 
 
 def test_a_solver_that_claims_a_wrong_point_is_not_believed(plan, monkeypatch):
-    def lie(backend, qp, accuracy):
-        return QpResult(np.zeros(len(qp.diagonal)), np.zeros(len(qp.lower)), infeasible=False)
+    def lie(backend, qp, *_):
+        return QpResult(np.zeros(qp.matrix.shape[1]), np.zeros(len(qp.lower)), infeasible=False)
 
-    monkeypatch.setattr(feedforward, "solve_qp", lie)
+    monkeypatch.setattr(dense, "solve_qp", lie)
     assert solve_feedforward(plan.problem, sigmas_of(plan.problem, plan.gains), "daqp").status is Status.FAILED
 
 

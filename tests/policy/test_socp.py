@@ -112,7 +112,7 @@ def test_the_recovered_gains_meet_every_row_and_the_search_does_as_well_on_true_
         mean_cost = solve_feedforward(problem, sigmas(gains), "daqp").mean_cost
         return mean_cost + problem.system.variance_cost(gains.covariance(problem.system))
 
-    excess = problem.margins(socp.trajectory) - socp.eta[:, None, None] * sigmas(socp.gains)
+    excess = problem.rows.margins(socp.trajectory) - socp.eta[:, None, None] * sigmas(socp.gains)
     assert excess[problem.rows.active].min() > -1e-5
     assert true_cost(search_gains(problem, None, 20).gains) < 1.05 * true_cost(socp.gains)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from problems import forked, neighbour, plan_for
 
-from smpc.controller.policy import backends
+from smpc.controller.policy import feedforward, gain_search
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.policy.problem import Status
@@ -92,21 +92,49 @@ def test_a_problem_that_only_the_socp_solves_counts_against_us():
     ("widening", "slack", "status"),
     [(1, Slack.NONE, "feasible"), (8, Slack.NONE, "infeasible"), (8, Slack.KEEP_ACTUATORS, "relaxed")],
 )
-def test_the_solver_for_large_qps_comes_to_the_same_verdict_and_plan(tolerance, widening, slack, status, monkeypatch):
+def test_the_solver_on_the_tree_comes_to_the_same_verdict_and_plan(tolerance, widening, slack, status):
     plan = plan_for([neighbour()])
     sigmas = widening * plan.problem.rows.sigmas(plan.gains.covariance(plan.problem.system))
-    monkeypatch.setattr(backends, "_DENSE_UP_TO", 0)
-    exact, large = (solve_feedforward(plan.problem, sigmas, name, slack, tolerance) for name in ("daqp", "auto"))
+    exact, large = (solve_feedforward(plan.problem, sigmas, name, slack, tolerance) for name in ("daqp", "tree"))
     assert large.status is exact.status is Status(status)
     assert large.mean_cost == pytest.approx(exact.mean_cost, rel=1e-3)
 
 
-def test_what_piqp_cannot_settle_soon_in_the_worker_goes_to_daqp(monkeypatch):
-    problem = plan_for([neighbour()]).problem
-    exact = search_gains(problem, None, 3).gains.feedback
-    monkeypatch.setattr(backends, "_DENSE_UP_TO", 0)
-    monkeypatch.setattr(backends, "_PIQP_ITERATIONS", 4)
-    np.testing.assert_array_equal(search_gains(problem, None, 3).gains.feedback, exact)
+def test_the_solver_on_the_tree_agrees_with_daqp_on_driven_problems(lane_changes):
+    for _, problem, previous in lane_changes:
+        sigmas = problem.rows.sigmas(previous.fitted(problem).covariance(problem.system))
+        exact, ours = (solve_feedforward(problem, sigmas, name) for name in ("daqp", "tree"))
+        assert ours.status is exact.status
+        if exact.usable:
+            np.testing.assert_allclose(ours.trajectory, exact.trajectory, atol=5e-3)
+
+
+def test_what_daqp_cannot_settle_in_its_iterations_goes_to_the_tree(monkeypatch):
+    plan = plan_for([neighbour()])
+    sigmas = plan.problem.rows.sigmas(plan.gains.covariance(plan.problem.system))
+    monkeypatch.setattr(feedforward, "DAQP_ITERATIONS", 1)
+    monkeypatch.setattr(feedforward, "_FEWEST_ITERATIONS", 1)
+    found = solve_feedforward(plan.problem, sigmas, "auto")
+    assert found.status is Status.FEASIBLE
+    assert found.mean_cost == pytest.approx(plan.solution.mean_cost, rel=1e-4)
+
+
+@pytest.mark.parametrize(("hopeless", "most_work", "most_solves"), [(True, 1e12, 10), (False, 1, 2)])
+def test_a_search_gives_up_on_a_hopeless_problem_and_when_its_work_is_spent(
+    hopeless, most_work, most_solves, monkeypatch
+):
+    problem, solves = plan_for([neighbour()]).problem, []
+    if hopeless:
+        problem = replace(problem, rows=replace(problem.rows, constant=problem.rows.constant - 50))
+
+    def counted(*arguments):
+        solves.append(solve_feedforward(*arguments))
+        return solves[-1]
+
+    monkeypatch.setattr(gain_search, "solve_feedforward", counted)
+    monkeypatch.setattr(gain_search, "_MOST_WORK", most_work)
+    assert np.isfinite(search_gains(problem, None, 1000).gains.feedback).all()
+    assert len(solves) <= most_solves
 
 
 def test_sigmas_miss_no_coefficient(lane_changes):
@@ -123,9 +151,10 @@ def test_the_condensed_cost_is_the_true_one_on_a_tree_with_two_branch_points():
     system = plan_for([forked()], "smpc.steps=6", "smpc.weights.progress=0.5").problem.system
     whitened = np.random.default_rng(0).normal(size=system.condensed.size)
     trajectory = system.condensed.trajectory(whitened)
-    assert len(system.tree.branch_points) == 3
+    assert len({len(set(nodes)) for nodes in system.tree.nodes.T}) == 3
     assert system.mean_cost(trajectory) == pytest.approx(system.condensed.best_cost + whitened @ whitened)
-    np.testing.assert_allclose(system.tree.shared(trajectory[:, :-1]), trajectory[:, :-1], atol=1e-9)
+    system.tree.share(shared := trajectory.copy())
+    np.testing.assert_allclose(shared, trajectory, atol=1e-9)
 
 
 def test_the_growth_scene_has_the_size_that_it_is_named_for():

@@ -22,7 +22,7 @@ from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW
 from smpc.controller.policy.model import ACCEL, SPEED
 from smpc.controller.policy.problem import Problem, Solution, Status
 from smpc.controller.policy.rows import Group
-from smpc.controller.policy.terminal_rows import TERMINAL_KINDS, fill_terminal_rows
+from smpc.controller.policy.terminal_rows import fill_terminal_rows
 from smpc.controller.settings import Settings
 
 _LEEWAY_MPS2 = 0.02  # between the cap and the braking limit, for the solver
@@ -47,9 +47,9 @@ def least_violation(problem: Problem, solve: Solve, order: Order, settings: Sett
     rows = replace(rows, active=rows.active & ~others)
     # The room to stop behind others pulls towards full braking. That is right only where the run brakes hard itself.
     if order.most_mps2[0] > -order.car.decel_mps2:
-        rows = replace(rows, coefficients=rows.coefficients.copy(), constant=rows.constant.copy())
+        rows = replace(rows, own=rows.own.copy(), constant=rows.constant.copy())
         fixed_stops = order.beyond(order.obstacles.slots(problem.tree)).without_others()
-        fill_terminal_rows(rows.part(-len(TERMINAL_KINDS), None), fixed_stops, settings)
+        fill_terminal_rows(rows, fixed_stops, settings)
     capped = _capped(replace(problem, rows=rows), order.most_mps2, settings)
     return capped, solve(capped, Slack.KEEP_ACTUATORS)
 

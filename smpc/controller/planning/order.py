@@ -21,8 +21,8 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, picture_o
 from smpc.controller.planning.search.rates import PREVIEW_S
 from smpc.controller.planning.search.runs import STOP_SHORT_M, Runs
 from smpc.controller.planning.search.score import Habits
-from smpc.controller.policy.collision_rows import Anchors
-from smpc.controller.policy.model import ACCEL, HEADING, OFFSET, SPEED, S
+from smpc.controller.policy.collision_rows import Sides
+from smpc.controller.policy.model import ACCEL, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.terminal_rows import Beyond
 from smpc.controller.policy.tree import Tree
@@ -97,9 +97,9 @@ class Order:
         return self._enters & self._goes_our_way & ~self.picture.is_likeliest
 
     @cached
-    def followers(self) -> list[str]:
+    def followers(self) -> set[str]:
         behind = self._goes_our_way & (self.picture.s_m[:, 0] < self.start.s_m - 2 * self.car.half_length_m)
-        return [name for name, mode in self.obstacles.first.items() if behind[mode]]
+        return {name for name, mode in self.obstacles.first.items() if behind[mode]}
 
     @cached
     def trailing(self) -> set[str]:
@@ -133,21 +133,14 @@ class Order:
         variances_m2 = along * picture.along_std_m**2 + (1 - along) * picture.across_std_m**2
         return picture.eta[:, None] * np.sqrt(variances_m2)
 
-    def anchors(self, slots: Ints, guess: Floats, beside_cut_ins: bool = False) -> Anchors:
-        """The guess, moved along the path to the chosen side of each obstacle; if asked, not for an unlikely cut-in."""
+    def sides(self, guess: Floats, beside_cut_ins: bool = False) -> Sides:
+        """If asked, the guess is not moved behind an unlikely cut-in."""
         (most_m, least_m), path, points = self._edges_m, self.reference.path, self.car.horizon_steps + 1
         if beside_cut_ins:
             most_m = np.where(self.unlikely_cut_ins[:, None], np.inf, most_m)
         most_m = np.maximum(np.minimum.accumulate(most_m[:, ::-1], axis=1)[:, ::-1][:, :points], self.start.s_m)
         least_m = np.maximum.accumulate(least_m[:, :points], axis=1)
-        s_m = np.minimum(np.maximum(guess[:, None, :, S], least_m[slots]), most_m[slots])
-        moved = s_m != guess[:, None, :, S]
-        return Anchors(
-            s_m,
-            np.where(moved, np.interp(s_m, path.s_m, path.offset_m), guess[:, None, :, OFFSET]),
-            np.where(moved, np.interp(s_m, path.s_m, path.heading_rad), guess[:, None, :, HEADING]),
-            guess,
-        )
+        return Sides(guess, least_m, most_m, path.s_m, path.offset_m, path.heading_rad)
 
     def beyond(self, slots: Ints) -> Beyond:
         """An unlikely cut-in, or a mode whose risk the search has accepted, is left to later ticks."""

@@ -83,6 +83,6 @@ def may_touch(state: Floats, obstacles: Obstacles, curve: Curve, settings: Setti
     noise_m2 = obstacles.sensor_variance_m2[:, None] + max(smpc.noise.along_m, smpc.noise.across_m) ** 2 / 0.2 * times_s
     variance_m2 = (obstacles.round_m2 + noise_m2)[..., None] + (obstacles.oval_m2 / back**2).real[..., None] * _SIGNS
     axes = np.abs(as_points(obstacles.backs / back))
-    other_m = (boxes.length_m[..., None] * axes + boxes.width_m[..., None] * axes[..., ::-1]) / 2
+    other_m = (boxes.length_m[:, None, None] * axes + boxes.width_m[:, None, None] * axes[..., ::-1]) / 2
     near = apart_m < own_m + other_m + 5 * np.sqrt(np.maximum(variance_m2, 0.0))
     return np.asarray((near[..., 0] & near[..., 1]).any(axis=1))

@@ -101,7 +101,7 @@ class Plan:
         """Of the whole problem, by the expected squared shortfall of the mean from the even level."""
         problem = self.whole or self.problem
         rows, etas = problem.rows, problem.row_etas(np.full(len(problem.tree.probability), problem.budget.even_eta))
-        short = etas * rows.sigmas(self.gains.covariance(problem.system)) - problem.margins(self.solution.trajectory)
+        short = etas * rows.sigmas(self.gains.covariance(problem.system)) - rows.margins(self.solution.trajectory)
         weights = np.array([kind.group.value * (kind.group is not Group.ACTUATOR) for kind in rows.kinds])
         worst = (np.maximum(short, 0.0) * rows.active).max(axis=1) ** 2
         return rows.kinds[int((problem.tree.probability @ worst * weights).argmax())]
@@ -189,7 +189,7 @@ class SmpcPlanner:
         # One beside us gains next to nothing from braking. One ahead of us cannot be met by steering.
         others = [self._rows(system, order, with_more_braking(system.guess, _GENTLE_MPS2, step_s))]
         if order.unlikely_cut_ins.any():
-            about = np.broadcast_to(order.reference.trajectory(self._settings), system.guess.shape)
+            about = np.tile(order.reference.trajectory(self._settings), (len(system.guess), 1, 1))
             others.append(self._rows(system, order, about, beside_cut_ins=True))
         plans = [attempt.solve(replace(plan.problem, rows=rows), plan.gains, plan.gain_source) for rows in others]
         return min((each for each in (plan, *plans) if each.solution.usable), key=lambda each: each.solution.mean_cost)
@@ -198,13 +198,12 @@ class SmpcPlanner:
         """`about` is the trajectory from which the half-planes are chosen."""
         settings, route, tree, obstacles = self._settings, self._route, system.tree, order.obstacles
         limits, collisions = limit_kinds(settings), collision_kinds(tree, order.followers, order.trailing)
-        slots, first, last = obstacles.slots(tree), len(limits), len(limits) + len(collisions)
+        slots = obstacles.slots(tree)
         rows = Rows.blank(limits + collisions + TERMINAL_KINDS, len(slots), settings.smpc.steps, INPUTS + tree.z_size)
-        road = route.with_oncoming if order.uses_oncoming_lane else route
-        fill_limit_rows(rows.part(0, first), system.guess, tree, road, settings)
-        anchors = order.anchors(slots, about, beside_cut_ins)
-        fill_collision_rows(rows.part(first, last), anchors, tree, obstacles, slots, route.curve, settings)
-        fill_terminal_rows(rows.part(last, None), order.beyond(slots), settings)
+        fill_limit_rows(rows, system.guess, tree, route.with_oncoming if order.uses_oncoming_lane else route, settings)
+        sides = order.sides(about, beside_cut_ins)
+        fill_collision_rows(rows, len(limits), sides, obstacles, slots, route.curve, settings)
+        fill_terminal_rows(rows, order.beyond(slots), settings)
         rows.constant[..., ACCEL_LIMIT_ROW + 1] *= order.car.brakes_share
         return rows
 
@@ -245,7 +244,7 @@ class SmpcPlanner:
             guess += (places - before)[:, None] * (old.take(before + 1, axis=1) - guess)
             guess[..., SPEED] = np.maximum(guess[..., SPEED], 0.0)
         guess[:, 0, INPUTS:] = state[INPUTS:]
-        guess[:, :-1] = tree.shared(guess[:, :-1])
+        tree.share(guess)
         return guess
 
 

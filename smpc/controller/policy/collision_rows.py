@@ -5,18 +5,21 @@ box. That is exact for boxes at the linearisation's headings, and any normal is 
 Where the normal turns from one step to the next, each of the two rows also covers its half of the motion between them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Complexes, Floats, Ints, as_points
-from smpc.controller.policy.model import INPUTS, OFFSET, S
+from smpc.controller.arrays import Complexes, Floats, Ints
+from smpc.controller.compiled import inlined, kernel
+from smpc.controller.policy.model import HEADING, INPUTS, OFFSET, S
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.policy.risk import expected_sigmas, sigmas_for
-from smpc.controller.policy.rows import Group, Kind, Rows
+from smpc.controller.policy.rows import Group, Kind, Rows, Table
 from smpc.controller.policy.tree import Tree
 from smpc.controller.road.curve import Curve
-from smpc.controller.settings import Settings, Vehicle
+from smpc.controller.road.lookup import centre_at, interpolated
+from smpc.controller.settings import Settings
 
 _FAN = np.exp(2j * np.pi * np.arange(16) / 16)
 _OWN_AXES = np.array([1, 1j, -1, -1j])
@@ -25,115 +28,211 @@ _SAME_NORMAL = 0.995  # cosine
 _OWN_VARIANCE_M2 = 0.04  # only steers the choice of normal
 
 
-class Anchors(NamedTuple):
-    """(J, slots, N + 1): where we expect to be, on the chosen side of each obstacle."""
+class Sides(NamedTuple):
+    """A half-plane is chosen from the guess, once that is moved along our path to the chosen side of the obstacle."""
 
-    s_m: Floats
-    offset_m: Floats
-    heading_rad: Floats
-    guess: Floats  # (J, N + 1, 8): as it was before it was moved to those sides
+    guess: Floats  # (J, N + 1, 8)
+    least_m: Floats  # (M, N + 1), as is the next: the arc lengths that are on that side
+    most_m: Floats
+    path_s_m: Floats
+    path_offset_m: Floats
+    path_heading_rad: Floats
 
 
-class _Pairs(NamedTuple):
-    """Our box and another, one pair per entry."""
+class _Others(NamedTuple):
+    """As in `Obstacles`."""
 
-    apart_m: Complexes
-    own_back: Complexes
-    other_back: Complexes
-    other_halves_m: Complexes  # of its length and width
+    places_m: Complexes
+    backs: Complexes
     round_m2: Floats
     oval_m2: Complexes
+    sensor_variance_m2: Floats
+    halves_m: Complexes  # (M,): of each one's length and width
     sigmas: Floats
-    half_step_m: Complexes  # of our motion against the other's, conjugated
-
-    def room(self, normal: Complexes, vehicle: Vehicle) -> tuple[Floats, Floats]:
-        """The room along each normal, and the other's variance along it."""
-        own, other, halves_m = normal * self.own_back, normal * self.other_back, self.other_halves_m
-        reach_m = halves_m.real * np.abs(other.real) + halves_m.imag * np.abs(other.imag)
-        reach_m += vehicle.length_m / 2 * np.abs(own.real) + vehicle.width_m / 2 * np.abs(own.imag)
-        variance_m2 = np.maximum(self.round_m2 + (self.oval_m2 * (normal * normal)).real, 0.0)
-        return (normal * self.apart_m.conj()).real - reach_m, variance_m2
 
 
-def collision_kinds(tree: Tree, followers: list[str], trailing: set[str]) -> list[Kind]:
-    def kind(name: str, label: str, eta: float | None, probability: float = 1.0) -> Kind:
+class _Own(NamedTuple):
+    halves_m: complex
+    clearance_m: float
+    step_s: float
+
+
+class _Anchor(NamedTuple):
+    s_m: float
+    offset_m: float
+    place_m: complex
+    road_back: complex  # turns a vector into the road's frame
+    own_back: complex  # and into ours
+    stretch: float  # of the way per metre of arc length
+
+
+class _Pair(NamedTuple):
+    """Our box and another."""
+
+    apart_m: complex
+    own_back: complex
+    other_back: complex
+    own_halves_m: complex
+    other_halves_m: complex
+    round_m2: float
+    oval_m2: complex
+
+
+def collision_kinds(tree: Tree, followers: set[str], trailing: set[str]) -> list[Kind]:
+    def kind(name: str, label: str, eta: float | None, probability: float, others_at: int) -> Kind:
         group = Group.FOLLOWER if name in followers else Group.COLLISION
-        return Kind(label, group, fixed_eta=eta, trails_us=name in trailing, probability=probability)
+        return Kind(label, group, True, eta, name in trailing, probability, others_at)
 
-    kinds = [kind(forecast.id, f"vehicle {forecast.id}", None) for forecast in tree.branched]
+    kinds = [kind(name, f"vehicle {name}", None, 1.0, INPUTS + place.start) for name, place in tree.layout.items()]
     for other, eta in zip(tree.bystanders, sigmas_for([other.risk for other in tree.bystanders]), strict=True):
         name, mode = other.forecast.id, other.forecast.modes[other.mode]
-        kinds.append(kind(name, f"vehicle {name} ({mode.name})", eta, mode.probability))
+        kinds.append(kind(name, f"vehicle {name} ({mode.name})", eta, mode.probability, 0))
     return kinds
 
 
 def fill_collision_rows(
-    rows: Rows, anchors: Anchors, tree: Tree, obstacles: Obstacles, slots: Ints, curve: Curve, settings: Settings
+    rows: Rows, first: int, sides: Sides, obstacles: Obstacles, slots: Ints, curve: Curve, settings: Settings
 ) -> None:
-    if not rows.kinds:
+    """One row for each slot, from the row `first` on."""
+    if not slots.size:
         return
-    s_m, offset_m = anchors.s_m, anchors.offset_m
-    road_back = np.exp(-1j * curve.heading_rad(s_m))
-    halves_m = (obstacles.boxes.length_m + 1j * obstacles.boxes.width_m) / 2
-    own_m = curve.pose(anchors.guess[..., S], anchors.guess[..., OFFSET])[0]
-    half_m = np.diff(own_m[:, None] - obstacles.places_m[slots], axis=-1).conj() / 2
-    pairs = _Pairs(
-        curve.centre_m(s_m) + 1j * offset_m * road_back.conj() - obstacles.places_m[slots],
-        road_back * np.exp(-1j * anchors.heading_rad),
-        obstacles.backs[slots],
-        halves_m[slots].repeat(s_m.shape[-1], axis=-1),
-        obstacles.round_m2[slots],
-        obstacles.oval_m2[slots],
-        expected_sigmas(obstacles.probability, settings.smpc)[slots, None].repeat(s_m.shape[-1], axis=-1),
-        np.concatenate([half_m, half_m[..., -1:]], axis=-1),
+    boxes, vehicle, smpc = obstacles.boxes, settings.vehicle, settings.smpc
+    others = _Others(
+        obstacles.places_m,
+        obstacles.backs,
+        obstacles.round_m2,
+        obstacles.oval_m2,
+        obstacles.sensor_variance_m2,
+        (boxes.length_m + 1j * boxes.width_m) / 2,
+        expected_sigmas(obstacles.probability, smpc),
     )
-    normal, margin_m, variance_m2 = _best_normals(pairs, settings)
-    margin_m -= _swept_m(normal, half_m)
-    on_road = normal * road_back
-    per_s = on_road.real * (1 - offset_m * curve.curvature_per_m(s_m))
-    rows.coefficients[..., S], rows.coefficients[..., OFFSET] = per_s.mT, on_road.imag.mT
-    rows.constant[:] = (margin_m - settings.smpc.clearance_m - per_s * s_m - on_road.imag * offset_m).mT
-    rows.active[:, 1:] = True
-    rows.normal[:] = as_points(normal).swapaxes(1, 2)
-    for slot, place in enumerate(tree.layout.values()):
-        rows.coefficients[:, :, slot, INPUTS + place.start : INPUTS + place.start + 2] = -rows.normal[:, :, slot]
-    variance_m2[:, : len(tree.branched)] = 0.0  # theirs is in z, where the feedback sees it
-    rows.outside_variance[:] = (variance_m2 + obstacles.sensor_variance_m2[slots, None]).mT
+    own = _Own(complex(vehicle.length_m, vehicle.width_m) / 2, float(smpc.clearance_m), float(smpc.step_s))
+    _fill(rows.table, first, sides, others, slots, curve.table, own, np.empty((2, smpc.steps + 1), dtype=complex))
 
 
-def _swept_m(normal: Complexes, half_m: Complexes) -> Floats:
-    """By how much we come closer along each step's normal, within half a step to either side.
+@kernel
+def _fill(
+    rows: Table, first: int, sides: Sides, others: _Others, slots: Ints, curve: Floats, own: _Own, room: Complexes
+) -> None:
+    guessed_m, half_steps_m = room[0], room[1]
+    points = len(guessed_m)
+    for mode in range(len(slots)):
+        for step in range(points):
+            point = sides.guess[mode, step]
+            guessed_m[step] = _anchor(curve, point[S], point[OFFSET], point[HEADING]).place_m
+        for step in range(points):
+            point, before = sides.guess[mode, step], min(step, points - 2)
+            guessed = _anchor(curve, point[S], point[OFFSET], point[HEADING])
+            for slot in range(slots.shape[1]):
+                other = slots[mode, slot]
+                s_m = min(max(point[S], sides.least_m[other, step]), sides.most_m[other, step])
+                anchor = guessed if s_m == point[S] else _on_path(curve, sides, s_m)
+                half_step_m = _half_step_m(guessed_m, others.places_m[other], before)
+                _put_row(rows, (mode, step, first + slot), anchor, others, other, half_step_m, own)
+        for slot in range(slots.shape[1]):
+            for step in range(points - 1):
+                half_steps_m[step] = _half_step_m(guessed_m, others.places_m[slots[mode, slot]], step)
+            _cover_the_motion(rows, mode, first + slot, half_steps_m)
+
+
+@inlined
+def _anchor(curve: Floats, s_m: float, offset_m: float, heading_rad: float) -> _Anchor:
+    x_m, y_m, road_rad, curvature_per_m = centre_at(curve, s_m)
+    cos, sin, yaw_rad = math.cos(road_rad), math.sin(road_rad), road_rad + heading_rad
+    place_m, own_back = (
+        complex(x_m - offset_m * sin, y_m + offset_m * cos),
+        complex(math.cos(yaw_rad), -math.sin(yaw_rad)),
+    )
+    return _Anchor(s_m, offset_m, place_m, complex(cos, -sin), own_back, 1 - offset_m * curvature_per_m)
+
+
+@inlined
+def _on_path(curve: Floats, sides: Sides, s_m: float) -> _Anchor:
+    offset_m = interpolated(sides.path_s_m, sides.path_offset_m, s_m)
+    return _anchor(curve, s_m, offset_m, interpolated(sides.path_s_m, sides.path_heading_rad, s_m))
+
+
+@inlined
+def _half_step_m(own_m: Complexes, others_m: Complexes, step: int) -> complex:
+    """Of our motion against the other's, conjugated."""
+    moved_m: complex = (own_m[step + 1] - others_m[step + 1]) - (own_m[step] - others_m[step])
+    return complex(moved_m.real / 2, -moved_m.imag / 2)
+
+
+@inlined
+def _put_row(
+    rows: Table, at: tuple[int, int, int], anchor: _Anchor, others: _Others, other: int, half_step_m: complex, own: _Own
+) -> None:
+    """Far apart, the line between the centres serves as the normal."""
+    mode, step, row = at
+    apart_m, backs = anchor.place_m - others.places_m[other, step], others.backs[other, step]
+    spread = others.round_m2[other, step], others.oval_m2[other, step]
+    pair = _Pair(apart_m, anchor.own_back, backs, own.halves_m, others.halves_m[other], spread[0], spread[1])
+    distance_m = _length(apart_m)
+    normal = apart_m * (1 / distance_m) if distance_m > 0 else complex(1.0, 0.0)
+    if _room_m(pair, normal) - _length(half_step_m) < _CLOSE_M + _CLOSE_M_PER_S * own.step_s * step:
+        normal = _best_normal(pair, others.sigmas[other], half_step_m, own.clearance_m)
+    on_road = normal * anchor.road_back
+    per_s, per_offset = on_road.real * anchor.stretch, on_road.imag
+    rows.own[mode, step, row, S], rows.own[mode, step, row, OFFSET] = per_s, per_offset
+    rows.constant[at] = _room_m(pair, normal) - own.clearance_m - per_s * anchor.s_m - per_offset * anchor.offset_m
+    rows.active[at] = step > 0
+    rows.normal[mode, step, row, 0], rows.normal[mode, step, row, 1] = normal.real, normal.imag
+    # A branched vehicle's variance is in z, where the feedback sees it.
+    unseen_m2 = 0.0 if rows.others_at[row] else _variance_m2(pair, normal)
+    rows.outside_variance[at] = unseen_m2 + others.sensor_variance_m2[other]
+
+
+@inlined
+def _length(vector: complex) -> float:
+    return math.sqrt(vector.real**2 + vector.imag**2)
+
+
+@inlined
+def _room_m(pair: _Pair, normal: complex) -> float:
+    own, other = normal * pair.own_back, normal * pair.other_back
+    reach_m = pair.other_halves_m.real * abs(other.real) + pair.other_halves_m.imag * abs(other.imag)
+    reach_m += pair.own_halves_m.real * abs(own.real) + pair.own_halves_m.imag * abs(own.imag)
+    return (normal * pair.apart_m.conjugate()).real - reach_m
+
+
+@inlined
+def _variance_m2(pair: _Pair, normal: complex) -> float:
+    return max(pair.round_m2 + (pair.oval_m2 * (normal * normal)).real, 0.0)
+
+
+@inlined
+def _best_normal(pair: _Pair, sigmas: float, half_step_m: complex, clearance_m: float) -> complex:
+    """The one of a fan with the most room at its level. One who passes quickly is best kept beside us throughout."""
+    widest, widest_m, lasting, lasting_m = complex(1.0, 0.0), -math.inf, complex(1.0, 0.0), -math.inf
+    for index in range(len(_FAN) + len(_OWN_AXES)):
+        if index < len(_FAN):
+            normal = pair.other_back.conjugate() * _FAN[index]
+        else:
+            normal = pair.own_back.conjugate() * _OWN_AXES[index - len(_FAN)]
+        spare_m = _room_m(pair, normal)
+        if spare_m <= lasting_m:  # it cannot win either way
+            continue
+        spare_m -= sigmas * math.sqrt(_variance_m2(pair, normal) + _OWN_VARIANCE_M2)
+        if spare_m > widest_m:
+            widest, widest_m = normal, spare_m
+        spare_m -= abs((normal * half_step_m).real)
+        if spare_m > lasting_m:
+            lasting, lasting_m = normal, spare_m
+    return lasting if lasting_m > min(widest_m, clearance_m) / 2 else widest
+
+
+@inlined
+def _cover_the_motion(rows: Table, mode: int, row: int, half_steps_m: Complexes) -> None:
+    """Takes off each row by how much we come closer along its normal, within half a step to either side.
 
     A half-plane that holds at both ends of a step holds all through it, and needs nothing more.
     """
-    turns = (normal[..., 1:] * normal[..., :-1].conj()).real < _SAME_NORMAL
-    swept_m = np.zeros(normal.shape)
-    swept_m[..., :-1] = np.maximum(-(normal[..., :-1] * half_m).real * turns, 0.0)
-    swept_m[..., 1:] = np.maximum(swept_m[..., 1:], (normal[..., 1:] * half_m).real * turns)
-    return swept_m
-
-
-def _best_normals(pairs: _Pairs, settings: Settings) -> tuple[Complexes, Floats, Floats]:
-    """The normal, the room along it, and the other's variance along it.
-
-    Far apart, the line between the centres serves. Close by, it is the one of a fan with the most room at its level.
-    """
-    normal = pairs.apart_m + 1e-30  # any direction will do where the centres meet
-    normal /= np.abs(normal)
-    margin_m, variance_m2 = pairs.room(normal, settings.vehicle)
-    close_m = _CLOSE_M + _CLOSE_M_PER_S * settings.smpc.step_s * np.arange(normal.shape[-1])
-    if (close := (margin_m - np.abs(pairs.half_step_m) < close_m).ravel().nonzero()[0]).size:
-        near = _Pairs(*[values.take(close)[:, None] for values in pairs])
-        normals = np.concatenate([near.other_back.conj() * _FAN, near.own_back.conj() * _OWN_AXES], axis=1)
-        margins_m, variances_m2 = near.room(normals, settings.vehicle)
-        spare_m = margins_m - near.sigmas * np.sqrt(variances_m2 + _OWN_VARIANCE_M2)
-        # One who passes quickly is best kept beside us throughout, where that has the room.
-        lasting_m = spare_m - np.abs((normals * near.half_step_m).real)
-        beside = lasting_m.argmax(axis=-1)
-        fits = (
-            lasting_m[np.arange(len(close)), beside] > np.minimum(spare_m.max(axis=-1), settings.smpc.clearance_m) / 2
-        )
-        best = np.arange(len(close)), np.where(fits, beside, spare_m.argmax(axis=-1))
-        for chosen, tried in ((normal, normals), (margin_m, margins_m), (variance_m2, variances_m2)):
-            chosen.put(close, tried[best])
-    return normal, margin_m, variance_m2
+    from_before_m = 0.0
+    for step in range(len(half_steps_m) - 1):
+        now = complex(rows.normal[mode, step, row, 0], rows.normal[mode, step, row, 1])
+        then = complex(rows.normal[mode, step + 1, row, 0], rows.normal[mode, step + 1, row, 1])
+        turns = (then * now.conjugate()).real < _SAME_NORMAL
+        rows.constant[mode, step, row] -= max(-(now * half_steps_m[step]).real * turns, from_before_m)
+        from_before_m = max((then * half_steps_m[step]).real * turns, 0.0)
+    rows.constant[mode, -1, row] -= from_before_m

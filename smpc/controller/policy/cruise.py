@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpc.controller.arrays import Floats
-from smpc.controller.policy.gains import Gains, lqr_gains
+from smpc.controller.policy.gains import Gains
 from smpc.controller.policy.limit_rows import rate_gains
 from smpc.controller.policy.model import (
     EGO,
@@ -26,6 +26,7 @@ from smpc.controller.policy.model import (
     noise_variances,
 )
 from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.regulators import lqr_gains
 from smpc.controller.policy.risk import sigmas_for
 from smpc.controller.policy.rows import Group
 from smpc.controller.road.curve import Curve
@@ -81,7 +82,7 @@ def lane_keeping_gains(problem: Problem, route: Route, settings: Settings) -> Ga
     """The cost's own regulator. Where that cannot hold the road, it steers by the one that `cruise_mps` counts on."""
     gains, rows, guess = lqr_gains(problem.system), problem.rows, problem.system.guess
     margins = problem.guess_margins - problem.budget.even_eta * rows.sigmas(gains.covariance(problem.system))
-    sideways = (rows.coefficients[..., [YAW_RATE_CMD, OFFSET]] != 0).any(axis=-1) & rows.active & (rows.by_chance > 0)
+    sideways = (rows.own[..., [YAW_RATE_CMD, OFFSET]] != 0).any(axis=-1) & rows.active & (rows.by_chance > 0)
     sideways &= ~(rows.in_group(Group.COLLISION) | rows.in_group(Group.FOLLOWER))
     if margins[sideways].min(initial=np.inf) >= 0:
         return gains

@@ -1,21 +1,26 @@
 """With the gains held every sigma is a number, and the feedforward tree and the risk levels solve one QP."""
 
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Entries, Floats, Ints
-from smpc.controller.policy.backends import Qp, solve_qp
-from smpc.controller.policy.model import EGO
+from smpc.controller.arrays import Bools, Floats
+from smpc.controller.compiled import inlined, kernel
+from smpc.controller.policy.backends import DAQP_ITERATIONS
+from smpc.controller.policy.dense import DenseForm
+from smpc.controller.policy.interior_point import solve_on_tree
+from smpc.controller.policy.model import dot
 from smpc.controller.policy.problem import Problem, Solution, Status
-from smpc.controller.policy.rows import Group
+from smpc.controller.policy.qp_rows import Answer, QpRows, Terms, qp_rows
+from smpc.controller.policy.rows import Group, Table
 from smpc.controller.settings import Backend
 
 TOLERANCE = 1e-4  # in each row's own unit, and relative for the risk
 _ROUNDS = 8
-_NEAR = 0.15
-_RISK_WEIGHT = 0.01  # pulls eta to the even level, only to make the optimum unique
+_NEAR, _NEAR_ON_TREE = 0.15, 1.0  # there a further row costs little, and a further round much
+_DENSE_WORK, _FEWEST_ITERATIONS = 4_000_000, 40  # what `auto` lets DAQP take, and what is worth starting it for
 
 
 class Slack(Enum):
@@ -33,48 +38,108 @@ def solve_feedforward(
     tolerance: float = TOLERANCE,
     keep_going: Callable[[], bool] = lambda: True,
     expected: Bools | None = None,
+    most_work: float = math.inf,
 ) -> Solution:
     """Solves on the rows that are close, adds any that turn out violated, and solves again.
 
     `expected` marks rows that will probably bind; it changes the time taken, not the result.
     FEASIBLE means that the returned point passed our own check of every row and of the risk budget.
     """
-    active, condensed, budget = problem.rows.active, problem.system.condensed, problem.budget
+    table, condensed, budget = problem.rows.table, problem.system.condensed, problem.budget
     penalties, sigmas = _penalties(problem, sigmas, slack)
-    trajectory, eta, cost = condensed.best, np.full(len(active), budget.even_eta), condensed.best_cost
-    multipliers, solved = np.zeros(active.shape), np.zeros(active.shape, dtype=bool)
-    needed = problem.row_etas(eta) * sigmas - problem.best_margins
-    excess, binding = -needed, solved if expected is None else expected & active
+    chosen, multipliers = np.zeros(sigmas.shape, dtype=bool), np.zeros(sigmas.shape)
+    terms = Terms(sigmas, penalties, chosen, chosen.copy() if expected is None else expected & table.active)
+    trajectory, eta, cost = condensed.best, np.full(len(sigmas), budget.even_eta), condensed.best_cost
+    excess, work = np.empty(sigmas.shape), 0
 
-    def result(status: Status) -> Solution:
-        shortfall = np.minimum(excess, 0.0, out=np.zeros(active.shape), where=active)
-        return Solution(status, trajectory, eta, multipliers, cost + float(np.vdot(penalties * shortfall, shortfall)))
-
-    for index in range(_ROUNDS):
-        violated = active & ~(excess >= -tolerance)  # NaN counts as violated
-        done = not (violated > solved).any()
-        if (not done or index == 0) and not keep_going():
-            return result(Status.LATE)
-        if done:
-            overspent = problem.tree.probability @ budget.tail_bound(eta) > budget.total * (1 + 10 * tolerance)
-            if overspent or (violated & (penalties == 0)).any():
-                return result(Status.FAILED)
-            return result(Status.FEASIBLE if slack is Slack.NONE else Status.RELAXED)
+    for index in range(_ROUNDS + 1):
+        done, holds, penalty = _check(excess, table, terms, trajectory, eta, tolerance)
+        if (not done or index == 0) and (work > most_work or not keep_going()):
+            status = Status.LATE
+            break
+        if done or index == _ROUNDS:
+            within_budget = problem.tree.probability @ budget.tail_bound(eta) <= budget.total * (1 + 10 * tolerance)
+            status = Status.FEASIBLE if slack is Slack.NONE else Status.RELAXED
+            status = status if done and holds and within_budget else Status.FAILED
+            break
+        # The optimum without constraints may be far from the answer, so at first we ask what is close to the guess.
         room = excess if index else problem.guess_margins - budget.max_eta * sigmas
-        solved = solved | binding | violated | (active & (room < _NEAR))
-        places = solved.ravel().nonzero()[0]
-        qp = _qp(problem, places, needed, sigmas, penalties, binding)
-        x, row_multipliers, infeasible = solve_qp(backend, qp, tolerance / 100)
-        if x is None:
-            return result(Status.INFEASIBLE if infeasible else Status.FAILED)
-        whitened = x[: condensed.size]
-        if problem.allocates_risk:
-            eta = np.minimum(np.maximum(budget.even_eta + x[condensed.size :][: len(eta)], 0.0), budget.max_eta)
-        trajectory, cost = condensed.trajectory(whitened), condensed.best_cost + float(whitened @ whitened)
-        multipliers.put(places, row_multipliers)
-        binding = multipliers > 0
-        excess = problem.margins(trajectory) - problem.row_etas(eta) * sigmas
-    return result(Status.FAILED)
+        count = _choose(terms, table.active, excess, room, tolerance, _NEAR_ON_TREE if backend == "tree" else _NEAR)
+        answer, backend = _solve(problem, qp_rows(problem, terms, count), backend, tolerance / 100)
+        work += answer.work
+        if answer.trajectory is None:
+            status = Status.INFEASIBLE if answer.infeasible else Status.FAILED
+            break
+        trajectory, cost = answer.trajectory, condensed.best_cost + answer.cost
+        eta = np.minimum(np.maximum(budget.even_eta + answer.eta_shift, 0.0), budget.max_eta)
+        _note_multipliers(multipliers, terms, answer.multipliers)
+    return Solution(status, trajectory, eta, multipliers, cost + penalty, work)
+
+
+def _solve(problem: Problem, rows: QpRows, backend: Backend, accuracy: float) -> tuple[Answer, Backend]:
+    """Also the back end for the next round. DAQP is quickest while few rows bind, and far slower at worst."""
+    if backend == "tree":
+        return solve_on_tree(problem.system, rows, accuracy), backend
+    dense = DenseForm(problem.system.condensed, rows)
+    if backend != "auto":
+        return dense.solve(backend, accuracy), backend
+    if (iterations := min(_DENSE_WORK // dense.entries, DAQP_ITERATIONS)) >= _FEWEST_ITERATIONS:
+        answer = dense.solve("daqp", accuracy, iterations)
+        if answer.trajectory is not None or answer.infeasible:
+            return answer, backend
+    return solve_on_tree(problem.system, rows, accuracy), "tree"
+
+
+@kernel
+def _check(
+    excess: Floats, table: Table, terms: Terms, trajectory: Floats, eta: Floats, tolerance: float
+) -> tuple[bool, bool, float]:
+    """Whether every violated row was given to the solver, whether all hard rows hold, and the penalty of the others."""
+    done, holds, penalty = True, True, 0.0
+    for mode in range(excess.shape[0]):
+        for step in range(excess.shape[1]):
+            for row in range(excess.shape[2]):
+                if not table.active[mode, step, row]:
+                    continue
+                level = eta[mode] if np.isnan(table.fixed_etas[row]) else table.fixed_etas[row]
+                margin = dot(table.own[mode, step, row], trajectory[mode, step]) + table.constant[mode, step, row]
+                excess[mode, step, row] = spare = margin - level * terms.sigmas[mode, step, row]
+                penalty += terms.penalties[mode, step, row] * min(spare, 0.0) ** 2
+                if _is_violated(spare, tolerance):
+                    done &= terms.chosen[mode, step, row]
+                    holds &= terms.penalties[mode, step, row] > 0 and not np.isnan(spare)
+    return done, holds, penalty
+
+
+@inlined
+def _is_violated(excess: float, tolerance: float) -> bool:
+    return not excess >= -tolerance  # so is NaN
+
+
+@kernel
+def _choose(terms: Terms, active: Bools, excess: Floats, room: Floats, tolerance: float, near: float) -> int:
+    """Adds the rows that are expected to bind, violated or close. Returns how many are chosen in all."""
+    count = 0
+    for mode in range(excess.shape[0]):
+        for step in range(excess.shape[1]):
+            for row in range(excess.shape[2]):
+                at = mode, step, row
+                if active[at] and (terms.expected[at] or _is_violated(excess[at], tolerance) or room[at] < near):
+                    terms.chosen[at] = True
+                count += terms.chosen[at]
+    return count
+
+
+@kernel
+def _note_multipliers(multipliers: Floats, terms: Terms, of_chosen: Floats) -> None:
+    count = 0
+    for mode in range(multipliers.shape[0]):
+        for step in range(multipliers.shape[1]):
+            for row in range(multipliers.shape[2]):
+                at = mode, step, row
+                if terms.chosen[at]:
+                    multipliers[at], terms.expected[at] = of_chosen[count], of_chosen[count] > 0
+                    count += 1
 
 
 def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, Floats]:
@@ -91,23 +156,3 @@ def _penalties(problem: Problem, sigmas: Floats, slack: Slack) -> tuple[Floats, 
     if drives:
         sigmas = sigmas * ~actuators
     return np.where(actuators & (sigmas == 0), 0.0, penalties), sigmas
-
-
-def _qp(problem: Problem, places: Ints, needed: Floats, sigmas: Floats, penalties: Floats, expected: Bools) -> Qp:
-    """On the rows at these flat places. The variables are the whitened inputs, eta - even_eta, and the risks."""
-    condensed, (risk, risk_lower), rows = problem.system.condensed, problem.risk_rows, np.arange(len(places))
-    j, k, r = np.unravel_index(places, sigmas.shape)
-    on_inputs = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
-    parts = [(rows.repeat(on_inputs.shape[-1]), condensed.columns[j].ravel(), on_inputs.ravel())]
-    if problem.allocates_risk:
-        parts.append((rows, condensed.size + j, -sigmas.take(places) * problem.allocated[r]))
-        parts.append((len(rows) + risk.rows, condensed.size + risk.columns, risk.values))
-    diagonal, none = np.ones(condensed.size + 2 * len(sigmas)), np.zeros(len(risk_lower), dtype=bool)
-    diagonal[condensed.size :] = _RISK_WEIGHT
-    return Qp(
-        diagonal,
-        Entries(*map(np.concatenate, zip(*parts, strict=True))),
-        np.concatenate([needed.take(places), risk_lower]),
-        np.concatenate([penalties.take(places), none]),
-        np.concatenate([expected.take(places), none]),
-    )

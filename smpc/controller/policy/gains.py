@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
-from smpc.controller.policy.model import EGO, INPUTS, STATES
+from smpc.controller.arrays import Floats, Ints
+from smpc.controller.compiled import inlined, kernel
+from smpc.controller.policy.model import INPUTS, STATES, dot
 from smpc.controller.policy.problem import Names, Problem
 from smpc.controller.policy.system import System
 
@@ -17,19 +18,70 @@ class Gains:
 
     def covariance(self, system: System) -> Floats:
         """Of y = (inputs, z) in closed loop: (J, N + 1, y, y)."""
-        count, steps, _, size = self.feedback.shape
+        count, steps, size, _ = system.dynamics.shape
+        if self.feedback.shape != (count, steps, INPUTS, size):
+            raise ValueError("these gains are for another problem")
         if self.disturbance is not None:
             return _covariance_with_memory(system, self.feedback, self.disturbance)
-        closed = system.dynamics[..., INPUTS:].copy()
-        closed[:, :, :STATES] += system.dynamics[:, :, :STATES, :INPUTS] @ self.feedback
-        covariance = np.zeros((count, steps + 1, INPUTS + size, INPUTS + size))
-        states = covariance[..., INPUTS:, INPUTS:]
-        by_step = closed.swapaxes(0, 1), system.noise.swapaxes(0, 1), states.swapaxes(0, 1), states.swapaxes(0, 1)[1:]
-        for step, noise, now, after in zip(*by_step, strict=False):
-            np.add(step @ now @ step.mT, noise, out=after)
-        covariance[:, :-1, :INPUTS, INPUTS:] = mixed = self.feedback @ states[:, :-1]
-        covariance[:, :-1, INPUTS:, :INPUTS], covariance[:, :-1, :INPUTS, :INPUTS] = mixed.mT, mixed @ self.feedback.mT
+        covariance, work = np.zeros((count, steps + 1, INPUTS + size, INPUTS + size)), np.empty((size, INPUTS + size))
+        _propagate(covariance, system.dynamics, system.noise, self.feedback, system.tree.block_ends, work)
         return covariance
+
+
+@kernel
+def _propagate(out: Floats, dynamics: Floats, noise: Floats, feedback: Floats, ends: Ints, product: Floats) -> None:
+    for mode in range(len(out)):
+        for step in range(dynamics.shape[1]):
+            _add_inputs(out[mode, step], feedback[mode, step])
+            _step_on(out[mode, step + 1], out[mode, step], dynamics[mode, step], noise[mode, step], ends, product)
+
+
+@inlined
+def _add_inputs(covariance: Floats, feedback: Floats) -> None:
+    """From that of z to that of y."""
+    size = feedback.shape[1]
+    for entry in range(INPUTS):
+        for state in range(size):
+            total = 0.0
+            for other in range(size):
+                total += feedback[entry, other] * covariance[INPUTS + state, INPUTS + other]
+            covariance[entry, INPUTS + state] = covariance[INPUTS + state, entry] = total
+        for second in range(INPUTS):
+            for state in range(size):
+                covariance[entry, second] += covariance[entry, INPUTS + state] * feedback[second, state]
+
+
+@inlined
+def _step_on(after: Floats, now: Floats, dynamics: Floats, noise: Floats, ends: Ints, product: Floats) -> None:
+    """D now D' + noise. Each vehicle moves by its own state alone, so no two of them are correlated."""
+    for row in range(STATES):
+        for column in range(len(now)):
+            product[row, column] = dot(dynamics[row], now[column])
+        for column in range(row + 1):
+            _put(after, row, column, dot(product[row], dynamics[column]) + noise[row, column])
+    for vehicle in range(len(ends) - 1):
+        first, end = ends[vehicle], ends[vehicle + 1]
+        for row in range(first, end):
+            for column in range(INPUTS + first, INPUTS + end):
+                product[row, column] = _part_dot(dynamics[row], now[column], first, end)
+            for column in range(STATES):
+                _put(after, row, column, _part_dot(dynamics[row], product[column], first, end))
+            for column in range(first, row + 1):
+                _put(after, row, column, _part_dot(product[row], dynamics[column], first, end) + noise[row, column])
+
+
+@inlined
+def _part_dot(one: Floats, other: Floats, first: int, end: int) -> float:
+    """Of two vectors like y, over this part of z."""
+    total = 0.0
+    for entry in range(INPUTS + first, INPUTS + end):
+        total += one[entry] * other[entry]
+    return total
+
+
+@inlined
+def _put(covariance: Floats, row: int, column: int, value: float) -> None:
+    covariance[INPUTS + row, INPUTS + column] = covariance[INPUTS + column, INPUTS + row] = value
 
 
 def _covariance_with_memory(system: System, feedback: Floats, disturbance: Floats) -> Floats:
@@ -50,38 +102,6 @@ def _covariance_with_memory(system: System, feedback: Floats, disturbance: Float
 
 def zero_gains(system: System) -> Gains:
     return Gains(np.zeros((*system.tree.nodes.shape, INPUTS, system.tree.z_size)))
-
-
-def lqr_gains(system: System) -> Gains:
-    """The cost's own regulator, with K zero."""
-    gains = zero_gains(system)
-    stages = system.tree.probability[:, None, None, None] * system.weights
-    gains.feedback[..., :STATES] = _riccati(system, system.dynamics[..., :STATES, :EGO], stages)
-    return gains
-
-
-def weighted_gains(problem: Problem, row_weights: Floats) -> Gains:
-    """Minimises the cost's variance plus the weighted variances of the rows."""
-    system, coefficients = problem.system, problem.rows.coefficients
-    stages = (coefficients * row_weights[..., None]).mT @ coefficients
-    stages[..., :EGO, :EGO] += system.tree.probability[:, None, None, None] * system.weights
-    return Gains(_riccati(system, system.dynamics, stages))
-
-
-def _riccati(system: System, dynamics: Floats, stages: Floats) -> Floats:
-    """Back along every branch. A shared node adds its modes' quadratic forms before it solves for F."""
-    count, steps, size, _ = dynamics.shape
-    together, mask = system.tree.together.astype(float), system.tree.feedback_mask[..., :size]
-    feedback = np.empty((count, steps, INPUTS, size))
-    lift = np.zeros((count, INPUTS + size, size))
-    lift[:, INPUTS:] = np.eye(size)
-    to_go = stages[:, -1, INPUTS:, INPUTS:]
-    for k in reversed(range(steps)):
-        form = stages[:, k] + dynamics[:, k].mT @ to_go @ dynamics[:, k]
-        node = (together[k] @ form[:, :INPUTS].reshape(count, -1)).reshape(count, INPUTS, -1)
-        feedback[:, k] = lift[:, :INPUTS] = -np.linalg.solve(node[..., :INPUTS], node[..., INPUTS:]) * mask[:, k]
-        to_go = lift.mT @ form @ lift
-    return feedback
 
 
 @dataclass(frozen=True, eq=False)

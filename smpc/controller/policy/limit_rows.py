@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats
+from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.policy.model import (
     ACCEL,
     ACCEL_CMD,
@@ -20,14 +21,14 @@ from smpc.controller.policy.model import (
     S,
     lag_response,
 )
-from smpc.controller.policy.rows import Group, Kind, Rows
+from smpc.controller.policy.rows import Group, Kind, Rows, Table
 from smpc.controller.policy.tree import Tree
+from smpc.controller.road.lookup import centre_at, edges_at_m
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Limits, Settings, Vehicle
 
 ACCEL_LIMIT_ROW = 0  # and the braking limit is the next
 _ROLLING_MPS = 1.5
-_ENDS, _SIDES = np.array([[1.0, 1.0, -1.0, -1.0], [1.0, -1.0, 1.0, -1.0]])[..., None, None]  # of the four corners
 
 
 def rate_gains(vehicle: Vehicle, step_s: float) -> tuple[float, float]:
@@ -39,64 +40,96 @@ def rate_gains(vehicle: Vehicle, step_s: float) -> tuple[float, float]:
 class _Terms(NamedTuple):
     """Every row is linear in these, which follow from the guess."""
 
-    one: Any
-    speed_mps: Any  # 1/v is convex, so its tangent at this speed is a safe bound: |r| <= a (2/v - speed/v^2)
-    per_speed: Any
-    rolling_mps: Any
-    curvature: Any  # r / v, which changes at (r' - curvature * acceleration) / v
-    nose_left_m: Any  # the bounds on offset + heading * arm, with the arm to that end
-    nose_right_m: Any
-    tail_left_m: Any
-    tail_right_m: Any
+    one: float
+    speed_mps: float  # 1/v is convex, so its tangent at this speed is a safe bound: |r| <= a (2/v - speed/v^2)
+    per_speed: float
+    rolling_mps: float
+    curvature: float  # r / v, which changes at (r' - curvature * acceleration) / v
+    nose_left_m: float  # the bounds on offset + heading * arm, with the arm to that end
+    nose_right_m: float
+    tail_left_m: float
+    tail_right_m: float
 
 
-class _Table(NamedTuple):
-    kinds: list[Kind]
-    per_term: Floats  # (terms, rows * 9): the coefficients on our own point, then the constant
-    on_inputs: Bools
-    by_chance: Bools
+class _Recipe(NamedTuple):
+    """Each entry adds value * term to a column of a row. The column after our own point is the constant."""
+
+    term: Ints
+    row: Ints
+    column: Ints
+    value: Floats
+    on_inputs: Bools  # by row
+    half_length_m: float
+    half_width_m: float
+    most_curvature_per_m: float
+    slowest_mps: float  # below it the turning circle binds, and not the lateral acceleration
 
 
 def limit_kinds(settings: Settings) -> list[Kind]:
-    return _table(settings.limits, settings.vehicle, settings.smpc.step_s).kinds
+    return _table(settings.limits, settings.vehicle, settings.smpc.step_s)[0]
 
 
 def fill_limit_rows(rows: Rows, guess: Floats, tree: Tree, route: Route, settings: Settings) -> None:
-    limits, vehicle = settings.limits, settings.vehicle
-    table = _table(limits, vehicle, settings.smpc.step_s)
-    speed_mps = np.maximum(guess[..., SPEED], math.sqrt(limits.lateral_accel_mps2 / limits.curvature_per_m))
-    rolling_mps = np.maximum(guess[..., SPEED], _ROLLING_MPS)
-    curvature = np.minimum(
-        np.maximum(guess[..., YAW_RATE] / rolling_mps, -limits.curvature_per_m), limits.curvature_per_m
+    """They are the first of `rows`."""
+    recipe = _table(settings.limits, settings.vehicle, settings.smpc.step_s)[1]
+    _fill(rows.table, recipe, guess, tree.leaders, route.table)
+
+
+@kernel
+def _fill(rows: Table, recipe: _Recipe, guess: Floats, leaders: Ints, road: Floats) -> None:
+    count, steps = leaders.shape
+    for mode in range(count):
+        for step in range(steps + 1):
+            terms = _terms(guess[mode, step], recipe, road)
+            for entry in range(len(recipe.value)):
+                row, value = recipe.row[entry], recipe.value[entry] * terms[recipe.term[entry]]
+                if recipe.column[entry] == EGO:
+                    rows.constant[mode, step, row] += value
+                else:
+                    rows.own[mode, step, row, recipe.column[entry]] += value
+        for step in range(steps):
+            for row in range(len(recipe.on_inputs)):
+                # A row on the mean is the same in all modes of a node, so one copy is enough.
+                wanted = leaders[mode, step] == mode or rows.by_chance[row] > 0
+                rows.active[mode, step if recipe.on_inputs[row] else step + 1, row] = wanted
+
+
+@inlined
+def _terms(point: Floats, recipe: _Recipe, road: Floats) -> _Terms:
+    speed_mps, rolling_mps = max(point[SPEED], recipe.slowest_mps), max(point[SPEED], _ROLLING_MPS)
+    curvature = min(max(point[YAW_RATE] / rolling_mps, -recipe.most_curvature_per_m), recipe.most_curvature_per_m)
+    nose_left_m, nose_right_m = _edge_bounds_m(point, recipe.half_length_m, recipe.half_width_m, road)
+    tail_left_m, tail_right_m = _edge_bounds_m(point, -recipe.half_length_m, recipe.half_width_m, road)
+    return _Terms(
+        1.0, speed_mps, 1 / speed_mps, rolling_mps, curvature, nose_left_m, nose_right_m, tail_left_m, tail_right_m
     )
-    edges_m = _edge_bounds_m(guess, route, vehicle)
-    terms = _Terms(np.ones(curvature.shape), speed_mps, 1 / speed_mps, rolling_mps, curvature, *edges_m)
-    values = (np.array(terms).reshape(len(terms), -1).T @ table.per_term).reshape(*rows.constant.shape, EGO + 1)
-    rows.coefficients[..., :EGO], rows.constant[:] = values[..., :EGO], values[..., EGO]
-    # A row on the mean is the same in all modes of a node, so one copy is enough.
-    wanted = (tree.leaders == np.arange(len(guess))[:, None])[..., None] | table.by_chance
-    rows.active[:, :-1] = wanted & table.on_inputs
-    rows.active[:, 1:] |= wanted & ~table.on_inputs
 
 
-def _edge_bounds_m(guess: Floats, route: Route, vehicle: Vehicle) -> Floats:
-    """(4, J, N + 1), in the order of `_Terms`. Each is exact at the guess: a bend curves away under a straight car."""
-    s_m, offset_m, heading_rad = guess[..., S], guess[..., OFFSET], guess[..., HEADING]
-    arms_m, half_m = _ENDS * vehicle.length_m / 2, _SIDES * vehicle.width_m / 2
-    bend_per_m, cos, sin = route.curve.curvature_per_m(s_m + arms_m / 3), np.cos(heading_rad), np.sin(heading_rad)
-    # On the inside of a bend the nearest point may be on our flank, where that is parallel to the road.
-    flank_m = heading_rad / np.where(_SIDES * bend_per_m > 1e-3, bend_per_m, np.inf)
-    on_flank = (flank_m * _ENDS > 0) & (np.abs(flank_m) < vehicle.length_m / 2)
-    points_m = np.where(on_flank, flank_m, arms_m)
-    ahead_m, left_m = points_m * cos - half_m * sin, offset_m + points_m * sin + half_m * cos
-    stretch = np.maximum(1 - bend_per_m * left_m, 0.4)
-    reached_m = left_m - bend_per_m * ahead_m**2 / (stretch + np.hypot(stretch, bend_per_m * ahead_m))
-    right_edge_m, left_edge_m = route.edges_m(s_m + ahead_m / stretch)
-    return np.where(_SIDES > 0, left_edge_m, right_edge_m) - reached_m + offset_m + arms_m * heading_rad
+@inlined
+def _edge_bounds_m(point: Floats, arm_m: float, half_width_m: float, road: Floats) -> tuple[float, float]:
+    """On the left and the right. Each is exact at the guess: a bend curves away under a straight car."""
+    bend_per_m = centre_at(road, point[S] + arm_m / 3).curvature_per_m
+    linear_m = point[OFFSET] + arm_m * point[HEADING]
+    left_at_m, left_m = _outermost_m(point, arm_m, half_width_m, bend_per_m)
+    right_at_m, right_m = _outermost_m(point, arm_m, -half_width_m, bend_per_m)
+    return edges_at_m(road, left_at_m)[1] - left_m + linear_m, edges_at_m(road, right_at_m)[0] - right_m + linear_m
+
+
+@inlined
+def _outermost_m(point: Floats, arm_m: float, side_m: float, bend_per_m: float) -> tuple[float, float]:
+    """Arc length and offset of a corner; on the inside of a bend, of where our flank is parallel to the road."""
+    heading_rad = point[HEADING]
+    if math.copysign(1.0, side_m) * bend_per_m > 1e-3 and 0 < heading_rad / bend_per_m / arm_m < 1:
+        arm_m = heading_rad / bend_per_m
+    cos, sin = math.cos(heading_rad), math.sin(heading_rad)
+    ahead_m, left_m = arm_m * cos - side_m * sin, point[OFFSET] + arm_m * sin + side_m * cos
+    stretch = max(1 - bend_per_m * left_m, 0.4)
+    fallen_away_m = bend_per_m * ahead_m**2 / (stretch + math.sqrt(stretch**2 + (bend_per_m * ahead_m) ** 2))
+    return point[S] + ahead_m / stretch, left_m - fallen_away_m
 
 
 @lru_cache(maxsize=4)
-def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
+def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> tuple[list[Kind], _Recipe]:
     one, speed_mps, per_speed, rolling_mps, curvature, *edges_m = np.eye(len(_Terms._fields))
     jerk, yaw_gain = rate_gains(vehicle, step_s)
     lateral_jerk = yaw_gain * speed_mps
@@ -143,4 +176,7 @@ def _table(limits: Limits, vehicle: Vehicle, step_s: float) -> _Table:
         for column, value in (coefficients | {EGO: constant}).items():
             per_term[:, row, column] = value if np.ndim(value) else value * one
     kinds, on_inputs = [kind for kind, _, _ in table], [min(coefficients) < INPUTS for _, coefficients, _ in table]
-    return _Table(kinds, per_term.reshape(len(one), -1), np.array(on_inputs), np.array([k.chance for k in kinds]))
+    entries = np.array(per_term.nonzero())
+    slowest_mps = math.sqrt(limits.lateral_accel_mps2 / limits.curvature_per_m)
+    numbers = vehicle.length_m / 2, vehicle.width_m / 2, float(limits.curvature_per_m), slowest_mps
+    return kinds, _Recipe._make([*entries, per_term[per_term != 0], np.array(on_inputs), *numbers])

@@ -2,11 +2,14 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from smpc.controller.arrays import Floats
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.road.curve import Curve
+from smpc.controller.road.lookup import centre_at
 from smpc.controller.settings import Noise, Vehicle
 
 # A point of a trajectory holds the two inputs, then the six states. Other vehicles' states may follow.
@@ -14,7 +17,6 @@ ACCEL_CMD, YAW_RATE_CMD, S, OFFSET, HEADING, SPEED, ACCEL, YAW_RATE = range(8)
 INPUTS, STATES, EGO = 2, 6, 8
 
 _DIFFERENCE = 1e-5
-_NUDGES = np.vstack([np.zeros(EGO), _DIFFERENCE * np.eye(EGO)])
 
 
 def lag_response(lag_s: float, step_s: float) -> tuple[float, float, float]:
@@ -45,28 +47,62 @@ def _linear_parts(accel_lag_s: float, yaw_rate_lag_s: float, step_s: float) -> F
     )
 
 
-def advance(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> Floats:
-    """The six states a step later: exact in the lags, the midpoint rule in the pose."""
-    columns = points.reshape(-1, EGO).T
-    s, offset, heading, speed = columns[S : SPEED + 1]
-    after = _linear_parts(vehicle.accel_lag_s, vehicle.yaw_rate_lag_s, step_s) @ columns
-    forward_m, turn_rad, halfway_rad = after[:3]
-    road_rad, middle_m = curve.heading_rad(s), s + forward_m / 2
-    middle_rad = halfway_rad + road_rad - curve.heading_rad(middle_m)
-    moved_m = (forward_m + 1j * vehicle.slip_arm_m(speed) * turn_rad) * np.exp(1j * middle_rad)
-    stretch = np.maximum(1 - (offset + moved_m.imag / 2) * curve.curvature_per_m(middle_m), 0.2)
-    next_m = s + moved_m.real / stretch
-    after[:3] = next_m, offset + moved_m.imag, heading + road_rad + turn_rad - curve.heading_rad(next_m)
-    return after.T.reshape(*points.shape[:-1], STATES)
+class _Motion(NamedTuple):
+    linear_parts: Floats
+    rear_axle_m: float
+    rear_slip_rad_per_mps2: float
 
 
 def linearise(points: Floats, curve: Curve, vehicle: Vehicle, step_s: float) -> tuple[Floats, Floats]:
-    """[B A] and c, such that the next state is about [B A] point + c."""
-    after = advance(points[..., None, :] + _NUDGES, curve, vehicle, step_s)
-    jacobian = (after[..., 1:, :] - after[..., :1, :]).mT / _DIFFERENCE
-    # A car that swerves, or runs wide in a bend, covers less road. A plan that is short of room must not exploit that.
-    jacobian[..., S - INPUTS, [YAW_RATE_CMD, OFFSET, HEADING, YAW_RATE]] = 0.0
-    return jacobian, after[..., 0, :] - (jacobian @ points[..., None])[..., 0]
+    """For (n, 8) points: [B A] and c, such that the next state is about [B A] point + c, and just that at the point."""
+    parts = _linear_parts(vehicle.accel_lag_s, vehicle.yaw_rate_lag_s, step_s)
+    motion = _Motion(parts, float(vehicle.rear_axle_m), float(vehicle.rear_slip_rad_per_mps2))
+    jacobians, drifts = np.empty((len(points), STATES, EGO)), np.empty((len(points), STATES))
+    _linearise(jacobians, drifts, np.array(points, order="C"), curve.table, motion)
+    return jacobians, drifts
+
+
+@kernel
+def _linearise(jacobians: Floats, drifts: Floats, points: Floats, curve: Floats, motion: _Motion) -> None:
+    for index in range(len(points)):
+        point, jacobian = points[index], jacobians[index]
+        after = _advanced(point, curve, motion)
+        for column in range(EGO):
+            value = point[column]
+            point[column] = value + _DIFFERENCE
+            nudged = _advanced(point, curve, motion)
+            point[column] = value
+            for row in range(STATES):
+                jacobian[row, column] = (nudged[row] - after[row]) / _DIFFERENCE
+        # A car that swerves, or runs wide in a bend, covers less road. A plan that is short of room must not use that.
+        for column in (YAW_RATE_CMD, OFFSET, HEADING, YAW_RATE):
+            jacobian[S - INPUTS, column] = 0.0
+        for row in range(STATES):
+            drifts[index, row] = after[row] - dot(jacobian[row], point)
+
+
+@inlined
+def _advanced(point: Floats, curve: Floats, motion: _Motion) -> tuple[float, float, float, float, float, float]:
+    """The six states a step later: exact in the lags, the midpoint rule in the pose."""
+    parts, s_m, offset_m = motion.linear_parts, point[S], point[OFFSET]
+    forward_m, turn_rad, halfway_rad = dot(parts[0], point), dot(parts[1], point), dot(parts[2], point)
+    road_rad, middle = centre_at(curve, s_m).heading_rad, centre_at(curve, s_m + forward_m / 2)
+    middle_rad = halfway_rad + road_rad - middle.heading_rad
+    cos, sin = math.cos(middle_rad), math.sin(middle_rad)
+    slip_m = (motion.rear_axle_m - motion.rear_slip_rad_per_mps2 * point[SPEED] ** 2) * turn_rad
+    along_m, across_m = forward_m * cos - slip_m * sin, forward_m * sin + slip_m * cos
+    next_m = s_m + along_m / max(1 - (offset_m + across_m / 2) * middle.curvature_per_m, 0.2)
+    heading_rad = point[HEADING] + road_rad + turn_rad - centre_at(curve, next_m).heading_rad
+    return next_m, offset_m + across_m, heading_rad, dot(parts[3], point), dot(parts[4], point), dot(parts[5], point)
+
+
+@inlined
+def dot(row: Floats, point: Floats) -> float:
+    """Over our own point."""
+    total = 0.0
+    for column in range(EGO):
+        total += row[column] * point[column]
+    return total
 
 
 def noise_variances(speed_mps: Floats, noise: Noise, step_s: float) -> Floats:

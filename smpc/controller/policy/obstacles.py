@@ -1,25 +1,23 @@
 """Every mode of every vehicle as flat arrays, and the slots through which a tree's modes see them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 
-from smpc.controller.arrays import Complexes, Floats, Ints, as_complex
+from smpc.controller.arrays import Complexes, Floats, Ints
+from smpc.controller.compiled import kernel
 from smpc.controller.policy.tree import Tree
 from smpc.controller.prediction.forecast import Forecast, Mode
-
-# From xx, xy, yx and yy.
-_ROUND = np.array([0.5, 0.0, 0.0, 0.5])
-_OVAL = np.array([[0.5, 0.0], [0.0, -1.0], [0.0, 0.0], [-0.5, 0.0]])
 
 
 @dataclass(frozen=True)
 class Boxes:
     position_m: Floats  # (M, T, 2)
     yaw_rad: Floats  # (M, T)
-    length_m: Floats  # (M, 1)
+    length_m: Floats  # (M,)
     width_m: Floats
 
 
@@ -39,22 +37,25 @@ class Obstacles:
     @classmethod
     def of(cls, forecasts: Sequence[Forecast], steps: int, lookahead_steps: int) -> "Obstacles":
         modes, times = [mode for forecast in forecasts for mode in forecast.modes], lookahead_steps + 1
-        motions = [_motion(mode, times) for mode in modes]
-        position_m = np.array([position for position, _ in motions]).reshape(len(modes), times, 2)
-        yaw_rad = np.array([yaw for _, yaw in motions]).reshape(len(modes), times)
-        covariance_m2 = np.array([mode.covariance[:, :2, :2] for mode in modes]).reshape(len(modes), steps + 1, 4)
+        motions = [(mode.mean, mode.yaw_rad) if len(mode.mean) == times else _motion(mode, times) for mode in modes]
+        position_m = _stacked([mean for mean, _ in motions], (times, 2))
+        yaw_rad = np.array([yaw for _, yaw in motions], dtype=float).reshape(len(modes), times)
+        covariance_m2 = _stacked([mode.covariance for mode in modes], (steps + 1, 2, 2))
         counts = [len(forecast.modes) for forecast in forecasts]
-        table = np.array([(f.length_m, f.width_m, f.position_variance_m2) for f in forecasts]).reshape(-1, 3)
-        table = table.repeat(counts, axis=0)
+        table = np.array([(f.length_m, f.width_m, f.position_variance_m2) for f in forecasts], dtype=float)
+        lengths_m, widths_m, sensor_variances_m2 = table.reshape(-1, 3).T.repeat(counts, axis=1)
+        places_m, backs, oval_m2 = np.empty((3, len(modes), steps + 1), dtype=complex)
+        round_m2 = np.empty(places_m.shape)
+        _within_horizon(places_m, backs, round_m2, oval_m2, position_m, yaw_rad, covariance_m2)
         return cls(
-            Boxes(position_m, yaw_rad, table[:, :1], table[:, 1:2]),
-            as_complex(position_m)[:, : steps + 1],
-            np.exp(-1j * yaw_rad[:, : steps + 1]),
-            covariance_m2 @ _ROUND,
-            as_complex(covariance_m2 @ _OVAL),
-            table[:, 2],
-            np.array([mode.probability for mode in modes]),
-            np.array([np.inf if mode.stop_at_m is None else mode.stop_at_m for mode in modes]),
+            Boxes(position_m, yaw_rad, lengths_m, widths_m),
+            places_m,
+            backs,
+            round_m2,
+            oval_m2,
+            sensor_variances_m2,
+            np.array([mode.probability for mode in modes], dtype=float),
+            np.array([np.inf if mode.stop_at_m is None else mode.stop_at_m for mode in modes], dtype=float),
             tuple([(forecast.id, mode.name) for forecast in forecasts for mode in forecast.modes]),
             dict(zip([forecast.id for forecast in forecasts], accumulate(counts, initial=0), strict=False)),
         )
@@ -67,6 +68,35 @@ class Obstacles:
         slots[:] = firsts
         slots[:, : len(tree.branched)] += tree.choices
         return slots
+
+
+def _stacked(arrays: list[Floats], shape: tuple[int, ...]) -> Floats:
+    """Of the part of each that is on x and y. Modes may differ in how many further states they have."""
+    part = tuple(map(slice, shape))
+    if len({each.shape for each in arrays}) == 1:
+        stacked = np.array(arrays)[:, *part]
+    else:
+        stacked = np.array([each[part] for each in arrays])
+    return np.ascontiguousarray(stacked, dtype=float).reshape(len(arrays), *shape)
+
+
+@kernel
+def _within_horizon(
+    places_m: Complexes,
+    backs: Complexes,
+    round_m2: Floats,
+    oval_m2: Complexes,
+    position_m: Floats,
+    yaw_rad: Floats,
+    covariance_m2: Floats,
+) -> None:
+    for mode in range(len(places_m)):
+        for step in range(places_m.shape[1]):
+            spread_m2 = covariance_m2[mode, step]
+            places_m[mode, step] = complex(position_m[mode, step, 0], position_m[mode, step, 1])
+            backs[mode, step] = complex(math.cos(yaw_rad[mode, step]), -math.sin(yaw_rad[mode, step]))
+            round_m2[mode, step] = (spread_m2[0, 0] + spread_m2[1, 1]) / 2
+            oval_m2[mode, step] = complex((spread_m2[0, 0] - spread_m2[1, 1]) / 2, -spread_m2[0, 1])
 
 
 def _motion(mode: Mode, times: int) -> tuple[Floats, Floats]:

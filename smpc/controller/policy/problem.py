@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Entries, Floats, Ints, cached
-from smpc.controller.policy.model import EGO, S
-from smpc.controller.policy.risk import RiskBudget
+from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.compiled import kernel
+from smpc.controller.policy.model import S
+from smpc.controller.policy.risk import NO_RISK_ROWS, RiskBudget, RiskRows
 from smpc.controller.policy.rows import Rows
 from smpc.controller.policy.system import System
 from smpc.controller.policy.tree import ModeKey, Tree
@@ -38,45 +39,29 @@ class Problem:
     def allocates_risk(self) -> bool:
         return self.settings.policy == "proposed" and len(self.tree.probability) > 1
 
-    def margins(self, trajectory: Floats) -> Floats:
-        """The mean of every row."""
-        return (self.rows.coefficients[..., :EGO] @ trajectory[..., None])[..., 0] + self.rows.constant
-
     @cached
     def best_margins(self) -> Floats:
         """At the optimum without constraints."""
-        return self.margins(self.system.condensed.best)
+        return self.rows.margins(self.system.condensed.best)
 
     @cached
     def guess_margins(self) -> Floats:
-        return self.margins(self.system.guess)
+        return self.rows.margins(self.system.guess)
 
     @cached
-    def risk_rows(self) -> tuple[Entries, Floats]:
-        """matrix @ (etas, risks) >= lower. There are none unless the modes share the risk."""
-        if self.allocates_risk:
-            return self.budget.rows(self.tree.probability)
-        return Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)), np.zeros(0)
-
-    @cached
-    def allocated(self) -> Bools:
-        """(R,): where the mode's own level applies."""
-        return np.array([kind.fixed_eta is None for kind in self.rows.kinds])
-
-    @cached
-    def fixed_etas(self) -> Floats:
-        """(R,), NaN where the mode's own level applies."""
-        return np.array([np.nan if kind.fixed_eta is None else kind.fixed_eta for kind in self.rows.kinds])
+    def risk_rows(self) -> RiskRows:
+        """There are none unless the modes share the risk."""
+        return self.budget.rows(self.tree.probability) if self.allocates_risk else NO_RISK_ROWS
 
     def row_etas(self, eta: Floats) -> Floats:
         """(J, 1, R)"""
-        return np.where(self.allocated, eta[:, None, None], self.fixed_etas)
+        return np.where(np.isnan(self.rows.fixed_etas), eta[:, None, None], self.rows.fixed_etas)
 
     @cached
     def pushing(self) -> Bools:
         """(J, N + 1, R): the rows by which a vehicle behind us asks us to stay ahead of it."""
         trailing = np.array([kind.trails_us for kind in self.rows.kinds])
-        return self.rows.active & trailing & (self.rows.coefficients[..., S] > _PUSHES)
+        return self.rows.active & trailing & (self.rows.own[..., S] > _PUSHES)
 
 
 @dataclass(frozen=True)
@@ -100,13 +85,23 @@ class Names:
 
     def carry_rows(self, values: Floats, later: Problem) -> Floats:
         """A value per row; zero for a row that is new."""
-        steps = np.concatenate([self.shifted_steps(later), [-1]])
-        old = values[later.tree.match(self.keys, self.probability)[:, None], steps]
-        if self.row_labels == later.rows.labels:
-            return old * later.rows.active
         known = {label: row for row, label in enumerate(self.row_labels)}
         rows = np.array([known.get(label, -1) for label in later.rows.labels])
-        return old.take(rows, axis=-1) * (later.rows.active & (rows >= 0))
+        carried, modes = np.zeros(later.rows.active.shape), later.tree.match(self.keys, self.probability)
+        if values.size:
+            _carry(carried, later.rows.active, values, modes, self.shifted_steps(later), rows)
+        return carried
+
+
+@kernel
+def _carry(out: Floats, active: Bools, values: Floats, modes: Ints, steps: Ints, rows: Ints) -> None:
+    last = values.shape[1] - 1
+    for mode in range(out.shape[0]):
+        for step in range(out.shape[1]):
+            old = values[modes[mode], min(steps[step], last) if step < len(steps) else last]
+            for row in range(out.shape[2]):
+                if active[mode, step, row] and rows[row] >= 0:
+                    out[mode, step, row] = old[rows[row]]
 
 
 class Status(StrEnum):
@@ -131,6 +126,7 @@ class Solution:
     eta: Floats  # (J,)
     multipliers: Floats  # (J, N + 1, R)
     mean_cost: float  # penalties included
+    work: int = 0  # about how many multiplications the solvers took
 
     @property
     def usable(self) -> bool:

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from smpc.controller.arrays import Entries, Floats, Ints
+from smpc.controller.arrays import Floats, Ints
+from smpc.controller.compiled import kernel
 from smpc.controller.settings import Smpc
 
 DROPPED_SHARE = 0.25  # of eps, at most, for the modes that a row ignores
+EVERY_MODE = -1
 _USUAL_SIGMAS = 2.0
 _USUAL_SHARE = 0.25  # of eps, for one unlikely mode
 
@@ -26,6 +27,22 @@ def expected_sigmas(probability: Floats, settings: Smpc) -> Floats:
         return np.full(probability.shape, _USUAL_SIGMAS)
     risks = np.minimum(_USUAL_SHARE * settings.epsilon / (probability + 1e-12), 0.5)
     return np.minimum(0.0 - ndtri(risks), _USUAL_SIGMAS)
+
+
+class RiskRows(NamedTuple):
+    """on_eta * eta_j + on_risk * q_j >= lower, where both variables count from their values at the even level."""
+
+    mode: Ints  # j, or EVERY_MODE for the row on the sum of all q
+    on_eta: Floats
+    on_risk: Floats
+    lower: Floats
+
+    @classmethod
+    def blank(cls, count: int) -> "RiskRows":
+        return cls(np.zeros(count, dtype=np.intp), np.zeros(count), np.zeros(count), np.zeros(count))
+
+
+NO_RISK_ROWS = RiskRows.blank(0)
 
 
 @dataclass(frozen=True)
@@ -59,25 +76,25 @@ class RiskBudget:
         slopes = (self.tails[1:] - self.tails[:-1]) / (self.knots[1:] - self.knots[:-1])
         return self.tails[:-1] - slopes * self.knots[:-1], slopes
 
-    def rows(self, probability: Floats) -> tuple[Entries, Floats]:
-        """q_j >= p_j (1 - Psi(eta_j)) / total by chords, 0 <= eta_j <= max_eta, and sum q_j <= 1.
-
-        As matrix @ (eta, q) >= lower, where both variables count from their values at the even level.
-        """
-        count, share, (intercepts, slopes) = len(probability), probability[:, None] / self.total, self.chords()
-        rows, columns, fixed = _pattern(count, len(slopes))
-        even = float(ndtr(-self.even_eta))
-        lower: list[Any] = [
-            (share * (intercepts + slopes * self.even_eta - even)).ravel(),
-            [-self.even_eta] * count + [self.even_eta - self.max_eta] * count + [even * share.sum() - 1],
-        ]
-        return Entries(rows, columns, np.concatenate([(-share * slopes).ravel(), fixed])), np.concatenate(lower)
+    def rows(self, probability: Floats) -> RiskRows:
+        """q_j >= p_j (1 - Psi(eta_j)) / total by chords, 0 <= eta_j <= max_eta, and sum q_j <= 1."""
+        rows = RiskRows.blank(len(probability) * (len(self.knots) + 1) + 1)
+        _fill(rows, probability / self.total, *self.chords(), self.even_eta, self.max_eta, float(ndtr(-self.even_eta)))
+        return rows
 
 
-@lru_cache(maxsize=128)
-def _pattern(count: int, chords: int) -> tuple[Ints, Ints, Floats]:
-    """Where the entries stand: eta in the chords; then, with their values, q in the chords, the bounds and the sum."""
-    modes, in_chords = np.arange(count), np.arange(count * chords)
-    rows = [in_chords, in_chords, len(in_chords) + np.arange(2 * count), np.full(count, len(in_chords) + 2 * count)]
-    columns = [in_chords // chords, count + in_chords // chords, modes, modes, count + modes]
-    return np.concatenate(rows), np.concatenate(columns), np.repeat([1.0, -1.0], [len(in_chords) + count, 2 * count])
+@kernel
+def _fill(
+    rows: RiskRows, shares: Floats, intercepts: Floats, slopes: Floats, even_eta: float, max_eta: float, even: float
+) -> None:
+    row = 0
+    for mode in range(len(shares)):
+        rows.mode[row : row + len(slopes) + 2] = mode
+        for chord in range(len(slopes)):
+            rows.on_eta[row], rows.on_risk[row] = -shares[mode] * slopes[chord], 1.0
+            rows.lower[row] = shares[mode] * (intercepts[chord] + slopes[chord] * even_eta - even)
+            row += 1
+        rows.on_eta[row], rows.lower[row] = 1.0, -even_eta
+        rows.on_eta[row + 1], rows.lower[row + 1] = -1.0, even_eta - max_eta
+        row += 2
+    rows.mode[row], rows.on_risk[row], rows.lower[row] = EVERY_MODE, -1.0, even * shares.sum() - 1

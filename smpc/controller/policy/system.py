@@ -1,4 +1,4 @@
-"""The linear model and quadratic cost of one tick, and their condensed form."""
+"""The linear model and quadratic cost of one tick."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,6 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from smpc.controller.arrays import Floats, Ints, cached
+from smpc.controller.compiled import kernel
+from smpc.controller.policy.condensed import Condensed, Cost, condense, cost_of
 from smpc.controller.policy.limit_rows import rate_gains
 from smpc.controller.policy.model import (
     ACCEL,
@@ -18,7 +20,7 @@ from smpc.controller.policy.model import (
     STATES,
     YAW_RATE,
     YAW_RATE_CMD,
-    S,
+    dot,
     linearise,
     noise_variances,
 )
@@ -27,22 +29,6 @@ from smpc.controller.road.curve import Curve
 from smpc.controller.settings import Settings, Vehicle, Weights
 
 _SLOW_MPS = 4.0  # lateral weights stop shrinking here
-_OWN = np.arange(STATES)
-_VAST = 1e100  # as the constant of a quadratic form, it keeps the form definite and touches nothing else
-
-
-@dataclass(frozen=True)
-class Condensed:
-    """Mode j's mean trajectory is best[j] + response[j] @ w[columns[j]], at the cost best_cost + |w|^2."""
-
-    best: Floats  # (J, N + 1, 8)
-    response: Floats  # (J, N + 1, 8, 2N)
-    columns: Ints  # (J, 2N)
-    size: int  # of w
-    best_cost: float
-
-    def trajectory(self, whitened: Floats) -> Floats:
-        return self.best + (self.response @ whitened[self.columns][:, None, :, None])[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,56 +44,40 @@ class System:
     target: Floats  # (J, N + 1, 8)
     progress_weight: float
 
+    @cached
+    def cost(self) -> Cost:
+        return Cost(self.tree.probability, self.weights, self.target, float(self.progress_weight))
+
     def mean_cost(self, trajectory: Floats) -> float:
-        error = trajectory - self.target
-        per_step = ((self.weights @ error[..., None])[..., 0] * error).sum(axis=-1)
-        progress_m = trajectory[..., S] - self.guess[0, 0, S]
-        return float(self.tree.probability @ (per_step - self.progress_weight * progress_m).sum(axis=1))
+        return cost_of(trajectory, self.cost)
 
     def variance_cost(self, covariance: Floats) -> float:
-        return float(self.tree.probability @ (covariance[..., :EGO, :EGO] * self.weights).sum(axis=(1, 2, 3)))
+        return _variance_cost(covariance, self.cost)
 
     @cached
     def condensed(self) -> Condensed:
-        count, steps = self.tree.nodes.shape
-        width = INPUTS * steps
-        affine = np.zeros((count, steps + 1, EGO, width + 1))  # in the mode's inputs, the last first, then a constant
-        affine[:, :steps, :INPUTS, :width] = np.eye(width)[::-1].reshape(steps, INPUTS, width)
-        affine[:, 0, INPUTS:, -1] = self.guess[:, 0, INPUTS:]
-        points, dynamics = affine.swapaxes(0, 1), self.dynamics[..., :STATES, :EGO].swapaxes(0, 1)
-        for point, step, drift, after in zip(
-            points, dynamics, self.drift.swapaxes(0, 1), points[1:, :, INPUTS:], strict=False
-        ):
-            np.matmul(step, point, out=after)[..., -1] += drift
-        error = affine.copy()
-        error[..., -1] -= self.target
-        forms = error.reshape(count, -1, width + 1).mT @ (self.weights @ error).reshape(count, -1, width + 1)
-        if self.progress_weight:
-            forms[:, -1] = forms[:, :, -1] = forms[:, -1] - self.progress_weight / 2 * affine[:, :, S].sum(axis=1)
-        forms *= self.tree.probability[:, None, None]
+        return condense(self.tree.nodes, self.dynamics, self.drift, self.guess, self.cost)
 
-        whitened = (affine.reshape(count, -1, width + 1) @ self._whitening(forms)).reshape(affine.shape)
-        size = INPUTS * (int(self.tree.nodes.max()) + 1)
-        columns = size - 1 - (INPUTS * self.tree.nodes[..., None] + np.arange(INPUTS)).reshape(count, width)[:, ::-1]
-        best = whitened[..., -1].copy()
-        return Condensed(best, whitened[..., :-1], columns, size, self.mean_cost(best))
 
-    def _whitening(self, forms: Floats) -> Floats:
-        """Per mode, the map from (w, 1) to (inputs, 1): Cholesky's method from the leaves to the root.
+@kernel
+def _variance_cost(covariance: Floats, cost: Cost) -> float:
+    total = 0.0
+    for mode in range(len(covariance)):
+        for step in range(covariance.shape[1]):
+            for row in range(EGO):
+                total += cost.probability[mode] * dot(cost.weights[step, row], covariance[mode, step, row])
+    return total
 
-        Between two branch points a node eliminates its inputs from the sum of its modes' forms, and hands on what is
-        left. So an input depends on its ancestors only, and the work grows with the modes, not with their cube.
-        """
-        count, steps = self.tree.nodes.shape
-        factor, done = np.zeros(forms.shape), 0
-        forms[:, -1, -1] = _VAST
-        for start in reversed(self.tree.branch_points):
-            together, own = self.tree.together[start].astype(float), INPUTS * (steps - start) - done
-            lower = np.linalg.cholesky((together @ forms.reshape(count, -1)).reshape(forms.shape))
-            factor[:, done:, done : done + own], rest = lower[..., :own], lower[:, own:, own:]
-            forms, done = rest @ rest.mT / together.sum(axis=1)[:, None, None], done + own
-        factor[:, -1, -1] = 1.0
-        return np.asarray(np.linalg.inv(factor.mT), dtype=float)
+
+@kernel
+def _put_blocks(out: Floats, row: int, column: int, blocks: Floats, choices: Ints, vehicle: int) -> None:
+    """(modes, N, d, d) of one vehicle, into (J, N, ...) at this row and column."""
+    for mode in range(len(out)):
+        for step in range(out.shape[1]):
+            block = blocks[choices[mode, vehicle], step]
+            for down in range(len(block)):
+                for across in range(len(block)):
+                    out[mode, step, row + down, column + across] = block[down, across]
 
 
 def build_system(tree: Tree, guess: Floats, target: Floats, curve: Curve, settings: Settings) -> System:
@@ -115,11 +85,19 @@ def build_system(tree: Tree, guess: Floats, target: Floats, curve: Curve, settin
     count, steps = tree.nodes.shape
     size, smpc = tree.z_size, settings.smpc
     dynamics, noise = np.zeros((count, steps, size, INPUTS + size)), np.zeros((count, steps, size, size))
-    dynamics[..., :STATES, :EGO], drift = linearise(guess[:, :-1], curve, settings.vehicle, smpc.step_s)
-    noise[..., _OWN, _OWN] = noise_variances(guess[:, :-1, SPEED], smpc.noise, smpc.step_s)
-    for forecast, chosen, place in zip(tree.branched, tree.choices.T, tree.layout.values(), strict=True):
-        dynamics[..., INPUTS:][..., place, place] = np.array([mode.transition for mode in forecast.modes])[chosen]
-        noise[..., place, place] = np.array([mode.noise for mode in forecast.modes])[chosen]
+    points = np.empty((int(tree.nodes[:, -1].max()) + 1, EGO))
+    points[tree.nodes] = guess[:, :-1]
+    jacobians, drifts = linearise(points, curve, settings.vehicle, smpc.step_s)
+    dynamics[..., :STATES, :EGO], drift = jacobians[tree.nodes], drifts[tree.nodes]
+    diagonal = noise.reshape(count, steps, -1)[..., :: size + 1]
+    diagonal[..., :STATES] = noise_variances(guess[:, :-1, SPEED], smpc.noise, smpc.step_s)
+    for vehicle, (forecast, place) in enumerate(zip(tree.branched, tree.layout.values(), strict=True)):
+        transitions = np.array([mode.transition for mode in forecast.modes], dtype=float)
+        noises = np.array([mode.noise for mode in forecast.modes], dtype=float)
+        if not transitions.shape[1:] == noises.shape[1:] == (steps, forecast.dimension, forecast.dimension):
+            raise ValueError(f"the forecast of {forecast.id} does not fit the horizon")
+        _put_blocks(dynamics, place.start, INPUTS + place.start, transitions, tree.choices, vehicle)
+        _put_blocks(noise, place.start, place.start, noises, tree.choices, vehicle)
     speed_mps = np.maximum(tree.probability @ guess[..., SPEED], _SLOW_MPS)
     at_rest, per_speed_squared = _weight_parts(smpc.weights, settings.vehicle, steps, smpc.step_s)
     weights = at_rest + speed_mps[:, None, None] ** 2 * per_speed_squared

@@ -4,11 +4,13 @@ import math
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints, cached
+from smpc.controller.compiled import kernel
 from smpc.controller.policy.branching import branching
 from smpc.controller.policy.model import STATES
 from smpc.controller.policy.risk import DROPPED_SHARE
@@ -59,54 +61,87 @@ class Tree:
         return STATES + sum(forecast.dimension for forecast in self.branched)
 
     @cached
-    def together(self) -> Bools:
-        """(N, J, J): whether two modes share the node."""
-        together: Bools = self.nodes.T[:, :, None] == self.nodes.T[:, None, :]
-        return together
-
-    @cached
-    def branch_points(self) -> list[int]:
-        """The first step, and those at which some modes part."""
-        counts = self.together.sum(axis=(1, 2)).tolist()
-        return [k for k, count in enumerate(counts) if k == 0 or count != counts[k - 1]]
-
-    @cached
     def leaders(self) -> Ints:
         """(J, N): the likeliest mode of each node."""
-        leaders: Ints = (self.together * self.probability).argmax(axis=-1).T
+        leaders = np.empty(self.nodes.shape, dtype=np.intp)
+        _find_leaders(leaders, self.nodes, self.probability, np.full(self.nodes.size, -1))
         return leaders
+
+    @cached
+    def block_ends(self) -> Ints:
+        """In z: where our own states end, and then those of each branched vehicle."""
+        return np.array([STATES, *(place.stop for place in self.layout.values())])
 
     @cached
     def feedback_mask(self) -> Bools:
         """(J, N, 1, z). K (o - mu_j) is a different law per mode where means differ, so there K is zero."""
-        count, steps = self.nodes.shape
-        mask = np.ones((count, steps, 1, self.z_size), dtype=bool)
-        if count > 1:
-            pairs = zip(self.branched, self.choices.T, strict=True)
-            means = np.concatenate([forecast.means[chosen, :steps] for forecast, chosen in pairs], axis=-1)
-            differs = np.abs(means - means[self.leaders, np.arange(steps)]) > 1e-9
-            owners = np.array([index for index, f in enumerate(self.branched) for _ in range(f.dimension)])
-            in_node = self.together.astype(float) @ differs.swapaxes(0, 1) @ (owners[:, None] == owners)
-            mask[:, :, 0, STATES:] = in_node.swapaxes(0, 1) == 0
+        mask = np.ones((*self.nodes.shape, 1, self.z_size), dtype=bool)
+        for vehicle, (forecast, place) in enumerate(zip(self.branched, self.layout.values(), strict=True)):
+            _mask_differences(mask, self.leaders, self.choices, vehicle, forecast.means, place.start)
         return mask
 
-    def shared(self, values: Floats) -> Floats:
-        """(J, N, n) values, averaged over each node by probability."""
-        weights = self.together * self.probability
-        averaged: Floats = (weights / weights.sum(axis=-1, keepdims=True) @ values.swapaxes(0, 1)).swapaxes(0, 1)
-        return averaged
+    def share(self, values: Floats) -> None:
+        """Averages (J, N or more, n) values over each node, by probability and in place."""
+        _average(values, self.leaders, self.probability, np.empty(len(self.probability)))
 
-    def match(self, keys: Sequence[ModeKey], probability: Floats) -> Ints:
+    def match(self, keys: tuple[ModeKey, ...], probability: Floats) -> Ints:
         """For each of our modes, the closest among those of an earlier tree."""
         if keys == self.keys:
             return np.arange(len(keys))
-        numbers = {pair: number for number, pair in enumerate({pair for key in (*self.keys, *keys) for pair in key})}
-        ours, theirs = (
-            np.eye(len(numbers))[np.array([[numbers[pair] for pair in key] for key in each], dtype=np.intp)].sum(axis=1)
-            for each in (self.keys, keys)
-        )
-        closest: Ints = (ours @ theirs.T + 0.5 * probability).argmax(axis=1)
+        closest: Ints = (_in_common(self.keys, keys) + 0.5 * probability).argmax(axis=1)
         return closest
+
+
+@lru_cache(maxsize=4)  # a tick asks for the same few several times
+def _in_common(ours: tuple[ModeKey, ...], theirs: tuple[ModeKey, ...]) -> Floats:
+    """(ours, theirs): how many vehicles are in the same mode."""
+    sets = [set(key) for key in theirs]
+    return np.array([[len(other.intersection(key)) for other in sets] for key in ours], dtype=float)
+
+
+@kernel
+def _find_leaders(leaders: Ints, nodes: Ints, probability: Floats, by_node: Ints) -> None:
+    count, steps = nodes.shape
+    for mode in range(count):
+        for node in nodes[mode]:
+            if by_node[node] < 0 or probability[mode] > probability[by_node[node]]:
+                by_node[node] = mode
+    for mode in range(count):
+        for step in range(steps):
+            leaders[mode, step] = by_node[nodes[mode, step]]
+
+
+@kernel
+def _mask_differences(mask: Bools, leaders: Ints, choices: Ints, vehicle: int, means: Floats, start: int) -> None:
+    count, steps = leaders.shape
+    for step in range(steps):
+        for mode in range(count):
+            leader = leaders[mode, step]
+            own, leading = means[choices[mode, vehicle], step], means[choices[leader, vehicle], step]
+            for entry in range(len(own)):
+                if abs(own[entry] - leading[entry]) > 1e-9:
+                    mask[leader, step, 0, start : start + len(own)] = False
+                    break
+        for mode in range(count):
+            mask[mode, step, 0, start : start + means.shape[2]] = mask[leaders[mode, step], step, 0, start]
+
+
+@kernel
+def _average(values: Floats, leaders: Ints, probability: Floats, totals: Floats) -> None:
+    count, steps = leaders.shape
+    for step in range(steps):
+        for mode in range(count):
+            totals[mode] = probability[mode]
+        for mode in range(count):  # a running mean, kept in the leader's place
+            leader = leaders[mode, step]
+            if leader != mode:
+                totals[leader] += probability[mode]
+                share = probability[mode] / totals[leader]
+                for entry in range(values.shape[2]):
+                    values[leader, step, entry] += share * (values[mode, step, entry] - values[leader, step, entry])
+        for mode in range(count):
+            for entry in range(values.shape[2]):
+                values[mode, step, entry] = values[leaders[mode, step], step, entry]
 
 
 def build_tree(
@@ -134,7 +169,7 @@ def build_tree(
     kept = sorted(rising[_unlikely(joint, allowance) :])
     dropped = max(1 - math.fsum(joint[index] for index in kept), 0.0)
     shape = [len(forecast.modes) for forecast in branched]
-    choices = np.array(np.unravel_index(kept, shape)).T if branched else np.zeros((1, 0), dtype=np.intp)
+    choices = np.column_stack(np.unravel_index(kept, shape)) if branched else np.zeros((1, 0), dtype=np.intp)
 
     spare = max(allowance - (math.fsum(joint) - (1 - dropped)), 0.0)
     nodes, confusion = _nodes(branched, choices, settings)
@@ -180,15 +215,39 @@ def _unlikely(probabilities: list[float], allowance: float) -> int:
 
 def _nodes(branched: Sequence[Forecast], choices: Ints, settings: Smpc) -> tuple[Ints, float]:
     """An input may depend on the mode one step after the modes could be told apart. Also the chance of erring."""
-    codes, confusion = np.zeros((len(choices), settings.steps), dtype=np.intp), 0.0
+    nodes, confusion = np.zeros((len(choices), settings.steps), dtype=np.intp), 0.0
     shared = settings.steps if settings.policy == "open-loop" else settings.shared_steps
     if shared < settings.steps:
-        for forecast, chosen in zip(branched, choices.T, strict=True):
-            kept = np.array(sorted(set(chosen.tolist())))
+        for vehicle, forecast in enumerate(branched):
+            kept = np.array(sorted(set(choices[:, vehicle].tolist())))
             labels, own = branching(forecast, kept, _CONFUSION_SHARE * settings.epsilon / len(branched))
-            codes[:, shared:] *= int(labels.max()) + 1
-            codes[:, shared:] += labels[kept.searchsorted(chosen), shared - 1 : settings.steps - 1]
+            _split(nodes, shared, choices, vehicle, kept, labels)
             confusion += own
-    codes += np.arange(settings.steps) * (codes.max() + 1)
-    ordered = np.sort(codes, axis=None)
-    return ordered[:-1][ordered[1:] > ordered[:-1]].searchsorted(codes), confusion
+    _number(nodes, np.empty(len(choices), dtype=np.intp))
+    return nodes, confusion
+
+
+@kernel
+def _split(codes: Ints, shared: int, choices: Ints, vehicle: int, kept: Ints, labels: Ints) -> None:
+    """Gives each code a further digit: what was seen of this vehicle a step ago."""
+    for mode in range(len(codes)):
+        row = 0
+        while kept[row] != choices[mode, vehicle]:
+            row += 1
+        for step in range(shared, codes.shape[1]):
+            codes[mode, step] = len(labels) * codes[mode, step] + labels[row, step - 1]
+
+
+@kernel
+def _number(codes: Ints, numbers: Ints) -> None:
+    """Replaces the codes by node numbers, which rise with the step."""
+    count = 0
+    for step in range(codes.shape[1]):
+        for mode in range(len(codes)):
+            first = 0
+            while codes[first, step] != codes[mode, step]:
+                first += 1
+            numbers[mode] = count if first == mode else numbers[first]
+            count += first == mode
+        for mode in range(len(codes)):
+            codes[mode, step] = numbers[mode]

@@ -53,4 +53,4 @@ class Forecast:
     @cached
     def means(self) -> Floats:
         """(modes, N + 1, d)"""
-        return np.array([mode.mean[: len(mode.noise) + 1] for mode in self.modes])
+        return np.array([mode.mean[: len(mode.noise) + 1] for mode in self.modes], dtype=float)

@@ -141,5 +141,10 @@ class Curve:
         return s_m, apart_m.imag
 
     @cached
+    def table(self) -> Floats:
+        """For kernels, which read it through `lookup.py`."""
+        return np.column_stack([self.s_m, self.points_m, self._heading_rad, self.curvatures_per_m])
+
+    @cached
     def _search_tree(self) -> cKDTree:
         return cKDTree(self.points_m)

@@ -105,6 +105,12 @@ class Route:
         return round(clamp(lanes, -values["lanes_right"][at], values["lanes_left"][at]))
 
     @cached
+    def table(self) -> Floats:
+        """The curve's, with further columns. Kernels read it through `lookup.py`."""
+        lanes = (self.values[name] for name in ("shift_m", "lane_width_m", "lanes_right", "lanes_left"))
+        return np.column_stack([self.curve.table, *self.edges_m(self.curve.s_m), *lanes])
+
+    @cached
     def with_oncoming(self) -> "Route":
         """The road that a pass may use: here the oncoming lane counts as one of ours."""
         if not (side := self.values["oncoming_lane"]).any():

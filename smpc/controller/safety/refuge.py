@@ -19,8 +19,8 @@ def pick_lane(
 ) -> int:
     """Of the lane that we are in and the one that we are about to be in, that with more room; else the latter.
 
-    We stop in the oncoming lane only if we could not stop in ours, and could in that. The last plan `swerves_to` a lane if
-    staying was ruled out. Such a swerve counts before it shows in our heading, as long as that lane is free.
+    We stop in the oncoming lane only if we could not stop in ours, and could in that. The last plan `swerves_to` a lane
+    if staying was ruled out. Such a swerve counts before it shows in our heading, as long as that lane is free.
     """
     route = own_lanes.with_oncoming
     present = route.nearest_lane(ego.s_m, ego.offset_m)

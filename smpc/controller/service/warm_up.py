@@ -2,23 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import count
-from typing import get_args
 
-import numpy as np
-
-from smpc.controller.arrays import Entries
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.tracking import Tracking
 from smpc.controller.planning.driver import Driver
 from smpc.controller.planning.smpc_planner import Plan
-from smpc.controller.policy.backends import Qp, solve_qp
+from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gain_search import search_gains
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.safety.last_check import LastCheck
 from smpc.controller.safety.threats import Seen
 from smpc.controller.service.config import Setup
-from smpc.controller.settings import TICK_S, Backend
+from smpc.controller.settings import TICK_S
 from smpc.firmware_bridge.messages import IDLE, Track
 
 
@@ -47,8 +43,15 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
         yield intent.plan
 
 
-def warm_up(setup: Setup) -> None:
-    search_gains(next(trial_plans(setup)).problem, None, rounds=1)
-    one, first = np.ones(1), np.zeros(1, dtype=np.intp)
-    for backend in get_args(Backend):
-        solve_qp(backend, Qp(one, Entries(first, first, one), one, one, one < 0), 1e-6)
+def warm_up(setup: Setup) -> Plan:
+    """Also loads every kernel, or compiles it."""
+    plans = trial_plans(setup)
+    next(plans)
+    plan = next(plans)  # a second plan carries things over from the first
+    problem, smpc = plan.problem, setup.settings.smpc
+    gains = search_gains(problem, search_gains(problem, None, rounds=1), rounds=1).gains
+    # With such a spread no row holds, so each solver has work to do.
+    sigmas = 100 * problem.rows.sigmas(gains.covariance(problem.system))
+    for backend in ("tree", "daqp", smpc.backend, smpc.worker_backend):
+        solve_feedforward(problem, sigmas, backend, Slack.ALL, tolerance=0.1)
+    return plan

@@ -61,7 +61,7 @@ def check_policy(
         return None
     violations = sample_violations(export_policy(problem, solution, gains), problem, samples, rng, street)
     # A mode at eta = 0 cannot take more risk, and a row with a fixed eta takes no part in the sharing.
-    pulls = (solution.multipliers * sigmas * np.isnan(problem.fixed_etas)).sum(axis=(1, 2))
+    pulls = (solution.multipliers * sigmas * np.isnan(problem.rows.fixed_etas)).sum(axis=(1, 2))
     binds = pulls[solution.eta > 1e-6].sum() > _BINDS
     spent = violations.spent if binds else None
     return Check(

@@ -64,7 +64,7 @@ def sample_violations(
 
 def _mix_bystanders(counts: Floats, problem: Problem, samples: int) -> None:
     """A vehicle's rows, one per mode, become one over its mixture. A mode without a row always violates."""
-    rows, others = np.flatnonzero(~np.isnan(problem.fixed_etas)), problem.tree.bystanders
+    rows, others = np.flatnonzero(~np.isnan(problem.rows.fixed_etas)), problem.tree.bystanders
     for forecast in dict.fromkeys(other.forecast for other in others):
         own = [index for index, other in enumerate(others) if other.forecast is forecast]
         probability = np.array([forecast.modes[others[index].mode].probability for index in own])

@@ -2,7 +2,7 @@
 
 import math
 
-from smpc.controller.compiled import inlined, kernel
+from smpc.controller.compiled import inlined
 from smpc.controller.planning.search.car import Car
 
 PREVIEW_S = 1.0  # we aim at the speed that is allowed so far ahead, and reach it in about that time
@@ -26,7 +26,7 @@ def drawn_to_liking(needed_mps2: float, going_mps2: float, car: Car) -> float:
     return max(drawn_mps2, liked_mps2 / 2 - 1.5 * needed_mps2) if urgency > 1 else drawn_mps2
 
 
-@kernel
+@inlined
 def braking_mps2(room_m: float, speed: float, within_s: float) -> float:
     """The least steady braking that covers no more than `room_m` in that time."""
     if speed * within_s <= max(room_m, 0.0):

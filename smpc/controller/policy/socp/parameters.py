@@ -48,7 +48,7 @@ def mode_responses(system: System) -> list[ModeResponse]:
             slots.append(np.repeat(INPUTS * k + np.arange(INPUTS), len(chosen) // INPUTS))
             features.append(chosen)
             observed.append(seen[chosen])
-            scaled.append(np.full(len(chosen), tree.together[k, j].sum() == 1))
+            scaled.append(np.full(len(chosen), (tree.nodes[:, k] == tree.nodes[j, k]).sum() == 1))
         responses.append(
             ModeResponse(free, effect, *map(np.concatenate, (variables, slots, features, observed, scaled)))
         )

@@ -8,6 +8,7 @@ from scipy import sparse
 from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.policy.model import EGO
 from smpc.controller.policy.problem import Problem
+from smpc.controller.policy.risk import EVERY_MODE
 from smpc.controller.policy.socp.parameters import ModeResponse, mode_responses
 
 RIDGE = 1e-9
@@ -71,14 +72,13 @@ class Program:
     def means(self, chosen: Bools) -> Means:
         problem, condensed = self.problem, self.problem.system.condensed
         j, k, r = np.nonzero(chosen)
-        margins = np.zeros((len(j), condensed.size))
-        values = problem.rows.coefficients[j, k, r, None, :EGO] @ condensed.response[j, k]
-        margins[np.arange(len(j))[:, None], condensed.columns[j]] = values[:, 0]
+        margins = condensed.responses(j.copy(), k.copy(), problem.rows.own[j, k, r])
         random = (problem.rows.by_chance[r] > 0) & (k > 0)
         diagonal = np.full(self.variable_count, RIDGE)
         diagonal[: self.first_gain] = 1.0
-        (rows, columns, entries), lower = problem.risk_rows
-        risk = sparse.coo_matrix((entries, (rows, columns)), (len(lower), self.variable_count - self.first_eta))
+        lower, count = problem.risk_rows.lower, (self.variable_count - self.first_eta) // 2
+        owners = (problem.risk_rows.mode[:, None] == np.arange(count)) | (problem.risk_rows.mode[:, None] == EVERY_MODE)
+        risk = sparse.coo_matrix(np.hstack([owners * each[:, None] for each in problem.risk_rows[1:3]]))
         gains = sparse.coo_matrix((int((~random).sum()), self.first_eta - self.first_gain))
         linear = sparse.bmat([[sparse.coo_matrix(margins[~random]), gains, None], [None, None, risk]])
         at_best = problem.best_margins[chosen]
@@ -106,7 +106,7 @@ class Program:
         live = np.flatnonzero((free != 0) | np.append(per_gain.any(axis=0), True))
         per_gain = np.pad(per_gain, ((0, 0), (0, 1)))[:, live]
         gains, noises = np.nonzero(per_gain)
-        tightenings = self.tightenings(problem.fixed_etas[r])
+        tightenings = self.tightenings(problem.rows.fixed_etas[r])
         cones = []
         for tightening in tightenings[:1] if response.scaled[gains].all() else tightenings:
             factors = np.where(response.scaled[gains], tightening.private, tightening.shared)
@@ -153,7 +153,7 @@ class Program:
         shared, private = (effect @ response.inputs(own * part) for part in (~response.scaled, response.scaled))
         backoffs = np.zeros(rows.constant.shape[1:])
         for r, kind in enumerate(rows.kinds):
-            for tightening in self.tightenings(self.problem.fixed_etas[r]) if kind.chance else ():
+            for tightening in self.tightenings(self.problem.rows.fixed_etas[r]) if kind.chance else ():
                 level = eta if tightening.eta is None else tightening.eta
                 vector = level * free[:, r] + tightening.shared * shared[:, r] + tightening.private * private[:, r]
                 norm = np.sqrt((vector**2).sum(axis=-1) + level**2 * rows.outside_variance[j, :, r])

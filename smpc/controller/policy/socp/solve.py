@@ -4,8 +4,9 @@ import numpy as np
 
 from smpc.controller.arrays import Floats
 from smpc.controller.extras import import_extra
-from smpc.controller.policy.gains import Gains, GainSet, lqr_gains
+from smpc.controller.policy.gains import Gains, GainSet
 from smpc.controller.policy.problem import Names, Problem
+from smpc.controller.policy.regulators import lqr_gains
 from smpc.controller.policy.socp.parameters import true_gains
 from smpc.controller.policy.socp.program import Conic, Program
 
@@ -27,7 +28,7 @@ def solve_socp(problem: Problem) -> SocpSolution | None:
     """None if it is infeasible. Rows enter as they come close, which leaves the optimum as it is."""
     program, rows, condensed, budget = Program(problem), problem.rows, problem.system.condensed, problem.budget
     sigmas = rows.sigmas(lqr_gains(problem.system).covariance(problem.system))
-    chosen = rows.active & (problem.margins(problem.system.guess) - budget.even_eta * sigmas < _NEAR)
+    chosen = rows.active & (rows.margins(problem.system.guess) - budget.even_eta * sigmas < _NEAR)
     solver_s = 0.0
     for remaining in reversed(range(_ROUNDS)):
         conic = program.conic(chosen if remaining else rows.active)
@@ -40,7 +41,7 @@ def solve_socp(problem: Problem) -> SocpSolution | None:
         eta = np.full(len(trajectory), budget.even_eta)
         if problem.allocates_risk:
             eta = np.clip(eta + x[program.first_eta :][: len(eta)], 0.0, budget.max_eta)
-        excess = problem.margins(trajectory) - program.backoffs(gains, eta)
+        excess = rows.margins(trajectory) - program.backoffs(gains, eta)
         if not (rows.active & ~chosen & (excess < -_TOLERANCE)).any():
             break
         chosen |= rows.active & (excess < _NEAR)

@@ -6,8 +6,8 @@ from typing import Any, get_args
 import numpy as np
 
 from smpc.controller.policy.feedforward import solve_feedforward
-from smpc.controller.policy.gains import lqr_gains
 from smpc.controller.policy.problem import Status
+from smpc.controller.policy.regulators import lqr_gains
 from smpc.controller.settings import Backend
 from smpc.tools.benchmarks.solver.captured import Captured
 

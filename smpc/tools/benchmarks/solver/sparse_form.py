@@ -109,7 +109,7 @@ def _cones(
     felt = np.diff(by_shared.indptr).reshape(count, width).any(axis=1)
 
     found = []
-    for index, tightening in enumerate(program.tightenings(problem.fixed_etas[r])):
+    for index, tightening in enumerate(program.tightenings(problem.rows.fixed_etas[r])):
         matrix = tops @ margins[0] + tightening.shared * by_shared + tightening.private * by_private
         if tightening.eta is None:  # the variable counts from the even level
             column = sparse.eye(1, size, k=program.first_eta + j)

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import circle
+
+from smpc.controller.compiled import kernel
+from smpc.controller.road.lookup import centre_at
+
+PROGRAM = """
+from support import rig_of, straight_route
+from smpc.controller.compiled import KERNELS
+from smpc.controller.inputs import Wiring
+from smpc.controller.service.config import Setup, load_vehicle
+from smpc.controller.settings import Settings
+from smpc.controller.service.warm_up import warm_up
+from smpc.hil_tests.lockstep import run_lockstep
+
+warm_up(Setup(Settings(), straight_route(), {}, Wiring(), load_vehicle("bench")))
+print(*[kernel.__name__ for kernel in KERNELS if not kernel.signatures])
+for name in ("left-turn", "lane-change", "traffic-light"):
+    run_lockstep(rig_of(name, "duration_s=5"))
+print(*[kernel.__name__ for kernel in KERNELS if len(kernel.signatures) > 1])
+"""
+
+
+def test_the_warm_up_loads_every_kernel_that_a_drive_needs_and_drives_keep_to_its_types():
+    done = subprocess.run([sys.executable, "-c", PROGRAM], cwd="tests", capture_output=True, text=True, check=False)
+    unloaded, compiled_again = done.stdout.splitlines()
+    assert unloaded == "_responses", done.stderr  # which serves the SOCP
+    assert not compiled_again
+
+
+@kernel
+def _centre(table, s_m):
+    return centre_at(table, s_m)
+
+
+@pytest.mark.parametrize("s_m", [-3.0, 0.0, 17.3, 1e4])
+def test_a_kernel_reads_a_curve_as_python_does(s_m):
+    curve = circle(20)
+    expected = [*curve.position_m(s_m), curve.heading_rad(s_m), curve.curvature_per_m(s_m)]
+    np.testing.assert_allclose(_centre(curve.table, s_m), expected, atol=1e-9)
