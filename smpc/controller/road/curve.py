@@ -1,13 +1,16 @@
 """A centreline by arc length, and the Frenet frame along it."""
 
 import cmath
+import math
 from bisect import bisect_left, bisect_right
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from smpc.controller.arrays import Complexes, Floats, as_complex, as_points, cached, unit_vectors
+from smpc.controller.arrays import Floats, as_complex, as_points, cached, unit_vectors
+from smpc.controller.compiled import kernel
+from smpc.controller.road.lookup import centre_at, refined
 
 _SAME_PLACE_M = 1.0
 _OTHER_PASS = 0.005  # metres aside per metre along
@@ -122,23 +125,15 @@ class Curve:
 
         Where the window passes a place twice, the pass nearer to `near_m` counts.
         """
-        places_m: Complexes = as_complex(points_m)
+        points_m, (s_m, offsets_m) = np.array(points_m, dtype=float, order="C"), np.empty((2, len(points_m)))
         if window_m is None:
-            s_m = self.s_m[self._search_tree.query(points_m)[1]]
+            s_m[:] = self.s_m[self._search_tree.query(points_m)[1]]
         else:
-            grid_m = np.arange(*window_m, step_m)
-            seen_m = places_m[:, None] - self.centre_m(grid_m)
-            if near_m is None:
-                misses_m = np.abs(seen_m)
-            else:  # where a point falls between two steps must not decide
-                seen_m *= np.exp(-1j * self.heading_rad(grid_m))
-                misses_m = np.hypot(np.maximum(np.abs(seen_m.real) - step_m / 2, 0.0), seen_m.imag)
-                misses_m += _OTHER_PASS * np.abs(grid_m - near_m)
-            s_m = grid_m[misses_m.argmin(axis=1)]
-        for _ in range(2):
-            apart_m = (places_m - self.centre_m(s_m)) * np.exp(-1j * self.heading_rad(s_m))
-            s_m = s_m + apart_m.real / np.maximum(1 - apart_m.imag * self.curvature_per_m(s_m), 0.5)
-        return s_m, apart_m.imag
+            grid_m = np.arange(*window_m, step_m, dtype=float)
+            near = math.nan if near_m is None else float(near_m)
+            _nearest_on_grid(s_m, points_m, self.table, grid_m, float(step_m), near, np.empty((len(grid_m), 4)))
+        _refine(s_m, offsets_m, points_m, self.table)
+        return s_m, offsets_m
 
     @cached
     def table(self) -> Floats:
@@ -148,3 +143,30 @@ class Curve:
     @cached
     def _search_tree(self) -> cKDTree:
         return cKDTree(self.points_m)
+
+
+@kernel
+def _nearest_on_grid(
+    s_m: Floats, points_m: Floats, table: Floats, grid_m: Floats, step_m: float, near_m: float, poses: Floats
+) -> None:
+    for at in range(len(grid_m)):
+        x_m, y_m, heading_rad, _ = centre_at(table, grid_m[at])
+        poses[at, 0], poses[at, 1], poses[at, 2], poses[at, 3] = x_m, y_m, math.cos(heading_rad), math.sin(heading_rad)
+    for point in range(len(s_m)):
+        s_m[point], least_m = math.nan, math.inf
+        for at in range(len(grid_m)):
+            east_m, north_m = points_m[point, 0] - poses[at, 0], points_m[point, 1] - poses[at, 1]
+            if math.isnan(near_m):
+                miss_m = math.sqrt(east_m**2 + north_m**2)
+            else:  # where a point falls between two steps must not decide
+                along_m = max(abs(east_m * poses[at, 2] + north_m * poses[at, 3]) - step_m / 2, 0.0)
+                miss_m = math.sqrt(along_m**2 + (north_m * poses[at, 2] - east_m * poses[at, 3]) ** 2)
+                miss_m += _OTHER_PASS * abs(grid_m[at] - near_m)
+            if miss_m < least_m:
+                s_m[point], least_m = grid_m[at], miss_m
+
+
+@kernel
+def _refine(s_m: Floats, offsets_m: Floats, points_m: Floats, table: Floats) -> None:
+    for point in range(len(s_m)):
+        s_m[point], offsets_m[point] = refined(table, points_m[point, 0], points_m[point, 1], s_m[point])

@@ -9,7 +9,7 @@ from smpc.controller.arrays import Bools, Floats, Ints
 from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.car import Car
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 
 JUMP_M = 20.0  # a band that moves further in a step is on another pass of the route
 _NEGLIGIBLE = 0.05  # of eps. So rare a mode decides no manoeuvre; the QP still counts it
@@ -25,41 +25,52 @@ class Bands(NamedTuple):
     high_m: Floats  # -inf where the path is free
     blocks: Bools  # it is too close even at a crawl, when our own error is nil
     first_step: Ints  # (M,): with a band; T if there is none
+    last_step: Ints  # -1 if there is none
+    blocks_until: Ints  # (M, T): the last step of the spell in which it blocks
 
 
 def bands_of(picture: Picture, path: Stations, car: Car) -> Bands:
     shape = picture.x_m.shape
-    bands = Bands(np.full(shape, np.inf), np.full(shape, -np.inf), np.zeros(shape, bool), np.full(shape[0], shape[1]))
+    low_m, high_m = np.empty((2, *shape))
+    first_step, last_step = np.empty((2, shape[0]), dtype=np.intp)
+    bands = Bands(low_m, high_m, np.zeros(shape, bool), first_step, last_step, np.empty(shape, dtype=np.intp))
     _fill(bands, picture, path, car)
     return bands
 
 
 @kernel
 def _fill(bands: Bands, picture: Picture, path: Stations, car: Car) -> None:
+    times = picture.x_m.shape[1]
     for mode in range(len(picture.eta)):
-        if picture.probability[mode] < _NEGLIGIBLE * car.epsilon and picture.likeliest[mode] != mode:
-            continue
-        for step in range(picture.x_m.shape[1]):
-            if step > car.horizon_steps and _is_as_before(picture, mode, step):
-                for each in (bands.low_m, bands.high_m):
-                    each[mode, step] = each[mode, step - 1]
-                bands.blocks[mode, step] = bands.blocks[mode, step - 1]
-                continue
-            growth = growth_if_first(picture, mode, step)
-            first, last = _window(picture, mode, step, path, car, growth)
-            low_m = _edge_m(picture, mode, step, path, car, first, last, 1, 1.0)
-            if math.isfinite(low_m):
-                high_m = _edge_m(picture, mode, step, path, car, last, first, -1, growth)
-                bands.low_m[mode, step], bands.high_m[mode, step] = low_m, max(high_m, low_m)
-                middle = station_at(path, (low_m + bands.high_m[mode, step]) / 2)
-                bands.blocks[mode, step] = _spare_m(picture, mode, step, path, car, middle, 0.0, 1.0) < 0
-                bands.first_step[mode] = min(bands.first_step[mode], step)
+        counts = picture.probability[mode] >= _NEGLIGIBLE * car.epsilon or picture.likeliest[mode] == mode
+        bands.first_step[mode], bands.last_step[mode] = times, -1
+        low_m, high_m, blocks = math.inf, -math.inf, False
+        for step in range(times):
+            if counts and not (step > car.horizon_steps and _is_as_before(picture, mode, step)):
+                low_m, high_m, blocks = _band(picture, mode, step, path, car)
+            bands.low_m[mode, step], bands.high_m[mode, step], bands.blocks[mode, step] = low_m, high_m, blocks
+            if low_m <= high_m:
+                bands.first_step[mode], bands.last_step[mode] = min(bands.first_step[mode], step), step
+        for step in range(bands.last_step[mode], bands.first_step[mode] - 1, -1):
+            goes_on = step < bands.last_step[mode] and bands.blocks[mode, step + 1]
+            bands.blocks_until[mode, step] = bands.blocks_until[mode, step + 1] if goes_on else step
+
+
+@inlined
+def _band(picture: Picture, mode: int, step: int, path: Stations, car: Car) -> tuple[float, float, bool]:
+    growth = growth_if_first(picture, mode, step)
+    first, last = _window(picture, mode, step, path, car, growth)
+    low_m = _edge_m(picture, mode, step, path, car, first, last, 1, 1.0)
+    if not math.isfinite(low_m):
+        return math.inf, -math.inf, False
+    high_m = max(_edge_m(picture, mode, step, path, car, last, first, -1, growth), low_m)
+    return low_m, high_m, _spare_m(picture, mode, step, path, car, station_at(path, (low_m + high_m) / 2), 0.0, 1.0) < 0
 
 
 @inlined
 def _is_as_before(picture: Picture, mode: int, step: int) -> bool:
     """Beyond the horizon, the band of one who stands does not change."""
-    stands = speed_mps(picture, mode, step - 1, 1.0) == 0
+    stands = picture.speed_mps[mode, step - 1] == 0
     return stands and growth_if_first(picture, mode, step) == growth_if_first(picture, mode, step - 1)
 
 
@@ -85,7 +96,8 @@ def station_at(path: Stations, s_m: float) -> int:
 def _window(picture: Picture, mode: int, step: int, path: Stations, car: Car, growth: float) -> tuple[int, int]:
     """The first and last station at which the boxes could be too close. The last is the lower if there is none."""
     eta, at = picture.eta[mode], station_at(path, picture.s_m[mode, step])
-    long_m = picture.half_length_m[mode] + eta * (growth * picture.along_std_m[mode, step] + car.along_std_m)
+    along_std_m = growth * picture.along_std_m[mode, step]
+    long_m = picture.half_length_m[mode] + eta * (along_std_m + car.along_std_m)
     wide_m = picture.half_width_m[mode] + eta * (picture.across_std_m[mode, step] + car.across_std_m)
     reach_m = long_m + wide_m + car.half_length_m + car.half_width_m + car.clearance_m
     east_m, north_m = picture.x_m[mode, step] - path.x_m[at], picture.y_m[mode, step] - path.y_m[at]
@@ -96,7 +108,9 @@ def _window(picture: Picture, mode: int, step: int, path: Stations, car: Car, gr
     crosswise = abs(picture.sin[mode, step] * path.cos[at] - picture.cos[mode, step] * path.sin[at])
     bend_m = 2 * reach_m * (path.turned_rad[last] - path.turned_rad[first])
     aside_m = abs(north_m * path.cos[at] - east_m * path.sin[at])
-    if aside_m > long_m * crosswise + wide_m + car.half_width_m + car.clearance_m + bend_m:
+    std_m2 = car.across_std_m**2 + picture.across_std_m[mode, step] ** 2 + (crosswise * along_std_m) ** 2
+    boxes_m = picture.half_length_m[mode] * crosswise + picture.half_width_m[mode] + car.half_width_m
+    if aside_m > boxes_m + eta * math.sqrt(std_m2) + car.clearance_m + bend_m:
         return 0, -1
     return first, last
 

@@ -62,6 +62,10 @@ class Trial:
         return cls(way, errand, bands, paces, runs, verdicts, scores, ranks)
 
     @property
+    def least_rank(self) -> float:
+        return float(self.ranks.min())
+
+    @property
     def best(self) -> "Candidate":
         return Candidate(self, int(self.ranks.argmin()))
 

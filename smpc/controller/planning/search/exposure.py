@@ -3,18 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+from scipy.special import ndtr
+
 from smpc.controller.arrays import Floats
 from smpc.controller.compiled import inlined
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.search.bands import JUMP_M, Bands, gaps, growth_if_first, middle_m
 from smpc.controller.planning.search.car import Car
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 
 FIRST_STEP = 2  # no pace changes where we are any sooner
 _TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
 _SIDE_SHARE = 0.5  # of our own speed. With one who is level with us now, being slower is the lesser harm
-_FADES_S = 2.0  # beyond the horizon, harm counts less by e in this time: both of us can still do something else
 _MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
+_SIGMAS = np.linspace(-5.0, 7.0, 1025)
+_TAILS = ndtr(-_SIGMAS)
 
 
 class Exposure(NamedTuple):
@@ -46,7 +50,7 @@ def exposure(
     trails = trails and bands.first_step[mode] == 0 and picture.alignment[mode, 0] > SAME_WAY
     level = abs(picture.s_m[mode, 0] - s_m[0]) < picture.half_length_m[mode] + car.half_length_m
     level = level and picture.alignment[mode, 0] > SAME_WAY
-    for step in range(bands.first_step[mode], len(s_m)):
+    for step in range(bands.first_step[mode], bands.last_step[mode] + 1):
         low_m, high_m = bands.low_m[mode, step], bands.high_m[mode, step]
         same_way = picture.alignment[mode, step] > SAME_WAY
         if low_m > high_m or (same_way and step >= heeds_from):
@@ -64,15 +68,14 @@ def exposure(
         own_m, own_mps = centre_m if passes else s_m[step], speeds_mps[step]
         close, touches, abreast = _chances(picture, mode, step, path, car, own_m, own_mps, ahead)
         passed = passed or abreast
-        its_mps = speed_mps(picture, mode, step, car.step_s) * max(picture.alignment[mode, step], 0.0)
+        its_mps = picture.speed_mps[mode, step] * max(picture.alignment[mode, step], 0.0)
         impact_mps = _SIDE_SHARE * own_mps if level else abs(own_mps - its_mps)
         step_harm = close + touches * (_TOUCH_HARM + _HARM_PER_MPS * impact_mps)
         touch = max(touch, touches)
         if same_way and step > car.horizon_steps and picture.likeliest[mode] != mode:
             worry = max(worry, step_harm)
         else:
-            fading = math.exp(-max(step - car.horizon_steps, 0) * car.step_s / _FADES_S)
-            risk, harm = max(risk, close), max(harm, fading * step_harm)
+            risk, harm = max(risk, close), max(harm, picture.fading[step] * step_harm)
     if trails:
         harm = min(harm, risk + touch * (_MOST_FROM_BEHIND - 1))
     return Exposure(risk, harm, worry, touch, passed, berth_m)
@@ -92,4 +95,14 @@ def _chances(
     abreast = picture.alignment[mode, step] > SAME_WAY and gaps_m[0] < car.clearance_m and gaps_m[1] > 0
     if clear_sigmas >= picture.eta[mode]:
         return 0.0, 0.0, abreast
-    return math.erfc(clear_sigmas / math.sqrt(2.0)) / 2, math.erfc(touch_sigmas / math.sqrt(2.0)) / 2, abreast
+    return _tail(clear_sigmas), _tail(touch_sigmas), abreast
+
+
+@inlined
+def _tail(sigmas: float) -> float:
+    """Of the normal distribution. A table is quicker than erfc, and good to a thousandth of the value."""
+    if not sigmas > _SIGMAS[0]:
+        return 1.0
+    place = min((sigmas - _SIGMAS[0]) / (_SIGMAS[1] - _SIGMAS[0]), len(_SIGMAS) - 1.001)
+    at = int(place)
+    return float(_TAILS[at] + (place - at) * (_TAILS[at + 1] - _TAILS[at]))

@@ -7,7 +7,7 @@ from smpc.controller.compiled import inlined
 from smpc.controller.planning.search.bands import Bands
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.exposure import FIRST_STEP
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 from smpc.controller.planning.search.rates import STANDING_MPS
 
 QUEUES_MPS = 2.0  # a follower who is slower can stop at once
@@ -29,7 +29,7 @@ def followed(
         return times, _crossing_mps2(s_m, picture, bands, mode, car), True
     if picture.changes_lane[mode] and picture.s_m[mode, first] + picture.half_length_m[mode] > s_m[first]:
         return times, 0.0, False  # it is beside us, and need not see us
-    if first == 0 and speeds_mps[0] < STANDING_MPS and speed_mps(picture, mode, 0, car.step_s) < QUEUES_MPS:
+    if first == 0 and speeds_mps[0] < STANDING_MPS and picture.speed_mps[mode, 0] < QUEUES_MPS:
         return 0, 0.0, False  # it queues behind us, and would only creep after us
     heeds_from = car.horizon_steps + 1  # the QP counts on nobody's reaction
     if picture.changes_lane[mode]:  # it moves in behind us, so the gap is its own choice
@@ -59,7 +59,7 @@ def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: 
         left -= 1
     if left == 0:
         return 0.0
-    its_mps = speed_mps(picture, mode, left, car.step_s)
+    its_mps = picture.speed_mps[mode, left]
     gap_m = its_mps * (arrives - left) * car.step_s + picture.eta[mode] * picture.along_std_m[mode, arrives]
     return min(_regaining_mps2(gap_m, its_mps, 0.0, car), _HARDEST_MPS2)
 
@@ -67,10 +67,10 @@ def _crossing_mps2(s_m: Floats, picture: Picture, bands: Bands, mode: int, car: 
 @inlined
 def _startled_mps2(s_m: float, own_mps: float, picture: Picture, mode: int, step: int, car: Car) -> float:
     """How hard a driver brakes to regain its gap, when we appear ahead of it."""
-    its_m, its_mps = picture.s_m[mode, step], speed_mps(picture, mode, step, car.step_s)
+    its_m, its_mps = picture.s_m[mode, step], picture.speed_mps[mode, step]
     if picture.alignment[mode, 0] > SAME_WAY and step <= 2 * car.horizon_steps:
         # The predictor may expect it to slow for us. That is the very braking in question.
-        now_mps = speed_mps(picture, mode, 0, car.step_s)
+        now_mps = picture.speed_mps[mode, 0]
         its_m, its_mps = max(its_m, picture.s_m[mode, 0] + now_mps * step * car.step_s), max(its_mps, now_mps)
     gap_m = s_m - its_m - picture.half_length_m[mode] - car.half_length_m
     return _regaining_mps2(gap_m, its_mps, own_mps, car)

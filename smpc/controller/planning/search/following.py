@@ -6,7 +6,7 @@ from smpc.controller.arrays import Ints
 from smpc.controller.compiled import inlined
 from smpc.controller.planning.search.bands import Bands
 from smpc.controller.planning.search.car import Car, Errand
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 from smpc.controller.planning.search.rates import PREVIEW_S, STANDING_MPS, braking_mps2, drawn_to_liking, stopping_mps2
 
 _STANDSTILL_GAP_M = 1.5  # beyond the clearance and the sigmas
@@ -25,7 +25,7 @@ def leader_at(picture: Picture, bands: Bands, leaders: Ints, step: int, s_m: flo
         low_m = bands.low_m[mode, step]
         if not bands.blocks[mode, step] or low_m >= nearest_m or s_m > picture.s_m[mode, step] - car.half_length_m:
             continue
-        if picture.alignment[mode, step] > SAME_WAY or speed_mps(picture, mode, step, car.step_s) < STANDING_MPS:
+        if picture.alignment[mode, step] > SAME_WAY or picture.speed_mps[mode, step] < STANDING_MPS:
             nearest, nearest_m = mode, low_m
     return nearest
 
@@ -43,15 +43,13 @@ def following_mps2(
     car: Car,
 ) -> float:
     """The steady acceleration that gives the wanted gap a little later, and the braking that any later time needs."""
-    last = step
-    while last + 1 < bands.low_m.shape[1] and bands.blocks[mode, last + 1]:
-        last += 1
+    last = bands.blocks_until[mode, step]
     stays = last + 1 == bands.low_m.shape[1]
-    last_mps = speed_mps(picture, mode, last, car.step_s) * max(picture.alignment[mode, last], 0.0)
+    last_mps = picture.speed_mps[mode, last] * max(picture.alignment[mode, last], 0.0)
     # The margin is that of the horizon's end from now on, so that the gap does not shrink as a moment comes nearer.
     margin_m = bands.low_m[mode, last] - picture.s_m[mode, last]
     # Whether one who stands will start again is a guess, so its present speed counts too.
-    slowest_mps = min(last_mps, speed_mps(picture, mode, step, car.step_s))
+    slowest_mps = min(last_mps, picture.speed_mps[mode, step])
     width_share = max(picture.half_width_m[mode] / car.half_width_m, 1.0)
     standoff_m = errand.standoff_m * width_share * max(1 - slowest_mps / _PULLS_OUT_MPS, 0.0)
     base_m = margin_m - _STANDSTILL_GAP_M - standoff_m - s_m
@@ -68,7 +66,7 @@ def following_mps2(
         room_m = max(picture.s_m[mode, last] + kept_m - last_mps * last_s, 0.1)
         needed_mps2 = max(needed_mps2, (speed - last_mps) ** 2 / (2 * room_m))
     command = drawn_to_liking(min(needed_mps2, 100.0), car.hurry_mps2, car)
-    its_mps = speed_mps(picture, mode, step, car.step_s)
+    its_mps = picture.speed_mps[mode, step]
     if stays and max(its_mps, last_mps) < STANDING_MPS:
         return max(
             stopping_mps2(picture.s_m[mode, last] + base_m, speed, car.hurry_mps2, car), min(command, -car.decel_mps2)
@@ -80,7 +78,7 @@ def following_mps2(
     headway_s = car.headway_s * (_HURRIED_GAP if hurry else 1.0)
     headway_s = max(headway_s, car.lag_s + _NOTICES_S + car.weaker_brakes_s2_per_m * speed)
     mending_mps2 = 2 * (room_m - speed * (within_s + headway_s)) / (within_s**2 + 2 * headway_s * within_s)
-    its_braking_mps2 = (its_mps - speed_mps(picture, mode, step + 1, car.step_s)) / car.step_s
+    its_braking_mps2 = (its_mps - picture.speed_mps[mode, min(step + 1, bands.low_m.shape[1] - 1)]) / car.step_s
     return min(command, max(mending_mps2, -car.decel_mps2 - max(its_braking_mps2, 0.0)))
 
 

@@ -16,7 +16,7 @@ from smpc.controller.planning.search.bands import Bands, middle_m, station_at
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.exposure import Exposure, exposure
 from smpc.controller.planning.search.followers import followed
-from smpc.controller.planning.search.picture import Picture
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 from smpc.controller.planning.search.rates import braking_mps2
 from smpc.controller.planning.search.runs import Runs
 
@@ -42,7 +42,7 @@ def judge(runs: Runs, picture: Picture, bands: Bands, path: Stations, car: Car) 
     shape = len(runs.s_m), len(picture.eta)
     verdicts = Verdicts._make([np.zeros(shape, dtype=np.intp), *np.zeros((7, *shape)), np.zeros(shape, dtype=bool)])
     verdicts.berth_m[:] = np.inf
-    _judge(verdicts, runs, picture, bands, path, car, np.empty((2, runs.s_m.shape[1])))
+    _judge(verdicts, runs, picture, bands, path, car, np.empty((3, runs.s_m.shape[1])))
     return verdicts
 
 
@@ -50,8 +50,16 @@ def judge(runs: Runs, picture: Picture, bands: Bands, path: Stations, car: Car) 
 def _judge(
     out: Verdicts, runs: Runs, picture: Picture, bands: Bands, path: Stations, car: Car, scratch: Floats
 ) -> None:
+    furthest_m = scratch[2]
+    for step in range(len(furthest_m)):
+        furthest_m[step] = -math.inf
+        for run in range(len(runs.s_m)):
+            furthest_m[step] = max(furthest_m[step], runs.s_m[run, step])
     for mode in range(len(picture.eta)):
         if bands.first_step[mode] == runs.s_m.shape[1]:
+            continue
+        if _is_beyond_reach(furthest_m, picture, bands, mode):
+            out.side[:, mode] = AFTER
             continue
         for run in range(len(runs.s_m)):
             s_m, speeds_mps = runs.s_m[run], runs.speed_mps[run]
@@ -61,6 +69,16 @@ def _judge(
             out.imposed_mps2[run, mode], out.joins[run, mode] = imposed_mps2, joins
             if found.harm + found.worry > 0 and picture.likeliest[mode] != mode:
                 _continue(out, run, s_m, speeds_mps, picture, bands, mode, path, car, scratch)
+
+
+@inlined
+def _is_beyond_reach(furthest_m: Floats, picture: Picture, bands: Bands, mode: int) -> bool:
+    """Whether every run stays after a mode whose berth does not count. It only saves time."""
+    for step in range(bands.first_step[mode], bands.last_step[mode] + 1):
+        wants_berth = picture.likeliest[mode] == mode and picture.alignment[mode, step] <= SAME_WAY
+        if furthest_m[step] >= bands.low_m[mode, step] or wants_berth:
+            return False
+    return True
 
 
 @inlined
@@ -102,7 +120,7 @@ def _continue(
         return
     from_m, from_mps = s_m[turn], speeds_mps[turn]
     brake_mps2, go_mps2, lost_m = 0.0, 0.0, 0.0
-    for step in range(turn + 1, times):
+    for step in range(turn + 1, bands.last_step[mode] + 1):
         if math.isfinite(bands.low_m[mode, step]):
             after_s = (step - turn) * car.step_s
             brake_mps2 = max(brake_mps2, braking_mps2(bands.low_m[mode, step] - from_m, from_mps, after_s))

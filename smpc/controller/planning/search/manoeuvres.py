@@ -19,7 +19,7 @@ from smpc.controller.planning.search.picture import SAME_WAY, Picture, nobody, p
 from smpc.controller.planning.search.proposals import Proposals, has_room_to_pass
 from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.runs import Runs, drive
-from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, LANE, RULES, Habits
+from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, HURRY_S, LANE, RULES, Habits
 from smpc.controller.planning.search.wanted_lane import Patience, Wanted
 from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
@@ -91,9 +91,13 @@ class Search:
         if proposals.may_pull_out(errand):
             errand = errand._replace(standoff_m=_STANDOFF_M)
         trial = partial(self._trial, situation, wanted, errand, traffic.oncoming)
-        trials = [trial(self._move, 0.0)]
-        if steering:
-            trials += [trial(*proposal) for proposal in proposals.beside(trials[0].best, may_pass)]
+        trials = [trial(self._move, 0.0, math.inf)]
+        for move, move_s in proposals.beside(trials[0].best, may_pass) if steering else ():
+            to_beat_s = min(each.least_rank for each in trials)
+            # Of the moves onto a line that cannot win, one is kept, in case the QP refuses the winner.
+            is_first = all(each.way.move.line != move.line for each in trials)
+            if is_first or move_s + wanted.least_lanes_astray(move.line) * habits.astray_at_end_s < to_beat_s:
+                trials.append(trial(move, move_s, to_beat_s))
         return Found(situation, ranked(trials), Candidate(trials[0], 0))
 
     def adopt(self, winner: Candidate, found: Found, obstacles: Obstacles) -> None:
@@ -116,7 +120,14 @@ class Search:
         return math.floor(ahead_m[gone.argmax()]) - _PULL_OUT_M if gone.any() else math.inf
 
     def _trial(
-        self, situation: Situation, wanted: Wanted, errand: Errand, oncoming: OncomingLane, move: Move, move_s: float
+        self,
+        situation: Situation,
+        wanted: Wanted,
+        errand: Errand,
+        oncoming: OncomingLane,
+        move: Move,
+        move_s: float,
+        to_beat_s: float,
     ) -> Trial:
         start, picture, car, way = situation.start, situation.picture, situation.car, self._paths.way(move)
         if way.in_oncoming.any() and not oncoming.stays_clear:
@@ -128,8 +139,11 @@ class Search:
         astray = wanted.astray(way, self._paths, float(self._route.value("lane_width_m", start.s_m)))
         plain = Trial.of(situation, way, bands, astray, errand, DRIVE_ON, move_s)
         # Holding back can lessen every cost but these.
-        to_gain_s = plain.ranks[0] - move_s - plain.scores.terms_s[0, [DELAY, DISCOMFORT, LANE, RULES]].sum()
+        terms_s = plain.scores.terms_s[0].tolist()
+        to_gain_s = plain.ranks[0] - move_s - sum(terms_s[term] for term in (DELAY, DISCOMFORT, LANE, RULES))
         if to_gain_s < _NOTHING_TO_GAIN_S and not _crawls_in_junction(plain):
+            return plain
+        if move_s + terms_s[LANE] + min(terms_s[DELAY], HURRY_S) > to_beat_s and not plain.best.ruled_out:
             return plain
         paces = propose_paces(self._pace, start.speed_mps, waiting_places_m(start, picture, bands, way, car), car)
         return Trial.of(situation, way, bands, astray, errand, paces, move_s)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.arrays import Bools, Complexes, Floats, Ints
 from smpc.controller.compiled import inlined, kernel
 from smpc.controller.planning.reference import Stations
 from smpc.controller.planning.right_of_way import IT_GOES_FIRST, WE_GO_FIRST
@@ -22,7 +23,9 @@ _LEAST_STD_M = 0.03  # keeps a standing vehicle's chances finite
 _SPREAD_POWER = 1.5  # a standard deviation grows with this power of the time, under white noise on the acceleration
 _SHOWS_MPS, _UNSEEN_WEIGHT = 0.25, 0.05  # sideways; a slower lane change counts for so little as the trunk
 _COMMITTED_SHARE = 0.8  # of the horizon
+_FADES_S = 2.0  # beyond the horizon, harm counts less by e in this time: both of us can still do something else
 _COARSE = 8  # stations
+_MOST_STRETCH = 1.5  # metres between two stations
 _LATER_PASS = 0.01  # metres aside per metre along: where the route passes a place twice, the nearer pass counts
 _NO_RULES: Mapping[str, int] = MappingProxyType({})
 
@@ -30,12 +33,13 @@ _NO_RULES: Mapping[str, int] = MappingProxyType({})
 class Picture(NamedTuple):
     """Of M modes at T times. A road user's modes stand together."""
 
-    x_m: Floats  # (M, T), as are the next eight
+    x_m: Floats  # (M, T), as are the next nine
     y_m: Floats
     cos: Floats  # of its heading
     sin: Floats
     along_std_m: Floats  # they stop growing at the horizon: until then we can change our mind
     across_std_m: Floats
+    speed_mps: Floats  # until the next step
     s_m: Floats
     offset_m: Floats
     alignment: Floats  # cosine of its heading against the road's
@@ -50,6 +54,7 @@ class Picture(NamedTuple):
     likeliest: Ints  # the likeliest mode of its owner
     known_step: Ints  # from which we can act on this mode rather than on that one
     first_growth: Floats  # (T,): factor on the spread when we go first, since we commit ourselves sooner
+    fading: Floats  # (T,): factor on harm
 
     @property
     def is_likeliest(self) -> Bools:
@@ -64,41 +69,25 @@ def picture_of(
     count, times = boxes.yaw_rad.shape
     if not count:
         return nobody(settings)
-    steps = np.minimum(np.arange(times), smpc.steps)
-    round_m2 = obstacles.round_m2 + obstacles.sensor_variance_m2[:, None] + _LEAST_STD_M**2
-    longer_m2 = (obstacles.oval_m2 / obstacles.backs**2).real
     counts = np.diff([*obstacles.first.values(), count])
-    committed_steps = np.clip(
-        np.arange(times), smpc.steps, smpc.steps + settings.reference.crossing_gap_s / smpc.step_s
-    )
     rights = np.array([right_of_way.get(name, 0) for name in obstacles.first]).repeat(counts)
-    picture = Picture(
-        boxes.position_m[..., 0].copy(),
-        boxes.position_m[..., 1].copy(),
-        np.cos(boxes.yaw_rad),
-        np.sin(boxes.yaw_rad),
-        np.sqrt(round_m2 + longer_m2).take(steps, axis=1),
-        np.sqrt(round_m2 - longer_m2).take(steps, axis=1),
-        np.empty((count, times)),
-        np.empty((count, times)),
-        np.empty((count, times)),
-        boxes.length_m / 2,
-        boxes.width_m / 2,
-        obstacles.probability,
-        _etas(obstacles.probability, settings),
-        np.array([name.startswith("change") for _, name in obstacles.names]),
-        rights == WE_GO_FIRST,
-        rights == IT_GOES_FIRST,
-        np.arange(len(counts)).repeat(counts),
-        np.empty(count, dtype=np.intp),
-        np.empty(count, dtype=np.intp),
-        (committed_steps / smpc.steps) ** _SPREAD_POWER,
+    picture = Picture._make(
+        [
+            *np.empty((10, count, times)),
+            boxes.length_m / 2,
+            boxes.width_m / 2,
+            obstacles.probability,
+            _etas(obstacles.probability, settings),
+            np.array([name.startswith("change") for _, name in obstacles.names]),
+            rights == WE_GO_FIRST,
+            rights == IT_GOES_FIRST,
+            np.arange(len(counts)).repeat(counts),
+            *np.empty((2, count), dtype=np.intp),
+            *_by_step(times, smpc.steps, smpc.step_s, settings.reference.crossing_gap_s),
+        ]
     )
-    _place(picture, road, own_m)
-    # Near one who crosses or meets us we cannot change our mind any more. Else we would creep up as its spread shrinks.
-    crosses, committed = picture.alignment[:, 0] <= SAME_WAY, round(_COMMITTED_SHARE * smpc.steps)
-    for stds_m in (picture.along_std_m, picture.across_std_m):
-        stds_m[crosses, :committed] = stds_m[crosses, committed, None]
+    _place(picture, boxes.position_m, boxes.yaw_rad, road, own_m, float(smpc.step_s))
+    _spread(picture, obstacles.round_m2, obstacles.oval_m2, obstacles.sensor_variance_m2)
     _find_likeliest(picture, float(smpc.step_s))
     _tell_apart(picture, smpc.steps if smpc.policy == "open-loop" else smpc.shared_steps, smpc.steps)
     return picture
@@ -107,7 +96,17 @@ def picture_of(
 def nobody(settings: Settings) -> Picture:
     """The picture of an empty road."""
     times, floats, ints = settings.lookahead_steps + 1, np.zeros(0), np.zeros(0, dtype=np.intp)
-    return Picture._make([np.zeros((0, times))] * 9 + [floats] * 4 + [floats > 0] * 3 + [ints] * 3 + [np.ones(times)])
+    return Picture._make(
+        [np.zeros((0, times))] * 10 + [floats] * 4 + [floats > 0] * 3 + [ints] * 3 + [np.ones(times)] * 2
+    )
+
+
+@lru_cache(maxsize=4)
+def _by_step(times: int, horizon_steps: int, step_s: float, crossing_gap_s: float) -> tuple[Floats, Floats]:
+    """`first_growth` and `fading`"""
+    beyond_s = np.maximum(np.arange(times) - horizon_steps, 0) * step_s
+    growth = (1 + np.minimum(beyond_s, crossing_gap_s) / (horizon_steps * step_s)) ** _SPREAD_POWER
+    return growth, np.exp(-beyond_s / _FADES_S)
 
 
 def _etas(probability: Floats, settings: Settings) -> Floats:
@@ -120,30 +119,64 @@ def _etas(probability: Floats, settings: Settings) -> Floats:
 
 
 @kernel
-def _place(picture: Picture, road: Stations, own_m: float) -> None:
+def _place(picture: Picture, position_m: Floats, yaw_rad: Floats, road: Stations, own_m: float, step_s: float) -> None:
+    times = picture.x_m.shape[1]
     for mode in range(len(picture.eta)):
-        for step in range(picture.x_m.shape[1]):
-            x_m, y_m = picture.x_m[mode, step], picture.y_m[mode, step]
-            at = _nearest(road, x_m, y_m, own_m)
+        at, cos, sin = 0, 1.0, 0.0
+        for step in range(times):
+            x_m, y_m = position_m[mode, step, 0], position_m[mode, step, 1]
+            if step == 0 or yaw_rad[mode, step] != yaw_rad[mode, step - 1]:
+                cos, sin = math.cos(yaw_rad[mode, step]), math.sin(yaw_rad[mode, step])
+            at = _nearest(road, x_m, y_m, own_m, at)
             east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
+            picture.x_m[mode, step], picture.y_m[mode, step] = x_m, y_m
+            picture.cos[mode, step], picture.sin[mode, step] = cos, sin
             picture.s_m[mode, step] = road.s_m[at] + east_m * road.cos[at] + north_m * road.sin[at]
             picture.offset_m[mode, step] = road.offset_m[at] + north_m * road.cos[at] - east_m * road.sin[at]
-            picture.alignment[mode, step] = (
-                picture.cos[mode, step] * road.cos[at] + picture.sin[mode, step] * road.sin[at]
-            )
+            picture.alignment[mode, step] = cos * road.cos[at] + sin * road.sin[at]
+            start_m, end_m = position_m[mode, min(step, times - 2)], position_m[mode, min(step + 1, times - 1)]
+            moved_m = math.sqrt((end_m[0] - start_m[0]) ** 2 + (end_m[1] - start_m[1]) ** 2)
+            picture.speed_mps[mode, step] = moved_m / step_s
+
+
+@kernel
+def _spread(picture: Picture, round_m2: Floats, oval_m2: Complexes, sensor_m2: Floats) -> None:
+    """Near one who crosses or meets us we cannot change our mind. Else we would creep up as its spread shrinks."""
+    horizon_steps = round_m2.shape[1] - 1
+    for mode in range(len(picture.eta)):
+        committed = round(_COMMITTED_SHARE * horizon_steps) * (picture.alignment[mode, 0] <= SAME_WAY)
+        along_m, across_m = 0.0, 0.0
+        for step in range(picture.x_m.shape[1]):
+            if step <= horizon_steps:
+                at = max(step, committed)
+                heading = complex(picture.cos[mode, at], picture.sin[mode, at])
+                longer_m2 = (oval_m2[mode, at] * heading * heading).real
+                mean_m2 = round_m2[mode, at] + sensor_m2[mode] + _LEAST_STD_M**2
+                along_m, across_m = math.sqrt(mean_m2 + longer_m2), math.sqrt(mean_m2 - longer_m2)
+            picture.along_std_m[mode, step], picture.across_std_m[mode, step] = along_m, across_m
 
 
 @inlined
-def _nearest(road: Stations, x_m: float, y_m: float, own_m: float) -> int:
-    """The nearest of every few stations, and from there along the road."""
-    nearest, least_m = 0, math.inf
-    for at in range(0, len(road.s_m), _COARSE):
-        east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
-        beyond_m = max(abs(east_m * road.cos[at] + north_m * road.sin[at]) - _COARSE / 2, 0.0)
-        apart_m = abs(north_m * road.cos[at] - east_m * road.sin[at]) + beyond_m
-        apart_m += _LATER_PASS * abs(road.s_m[at] - own_m)
+def _apart_m(road: Stations, at: int, x_m: float, y_m: float, own_m: float) -> tuple[float, float]:
+    """From the stretch about a station. Also the least that this could be, by the distance alone."""
+    east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
+    along_m = abs(east_m * road.cos[at] + north_m * road.sin[at])
+    across_m = abs(north_m * road.cos[at] - east_m * road.sin[at])
+    apart_m = across_m + max(along_m - _COARSE / 2, 0.0) + _LATER_PASS * abs(road.s_m[at] - own_m)
+    return apart_m, max(along_m, across_m) - _COARSE / 2
+
+
+@inlined
+def _nearest(road: Stations, x_m: float, y_m: float, own_m: float, guess: int) -> int:
+    """The nearest of every few stations, and from there along the road. A good guess saves time."""
+    nearest, at = min(guess + _COARSE // 2, len(road.s_m) - 1) // _COARSE * _COARSE, 0
+    least_m = _apart_m(road, nearest, x_m, y_m, own_m)[0]
+    while at < len(road.s_m):
+        apart_m, bound_m = _apart_m(road, at, x_m, y_m, own_m)
         if apart_m < least_m:
             nearest, least_m = at, apart_m
+        no_nearer = (bound_m - least_m) / (_MOST_STRETCH * _COARSE)
+        at += _COARSE * (1 + (int(min(no_nearer, len(road.s_m))) if no_nearer > 0 else 0))
     for _ in range(2):
         along_m = (x_m - road.x_m[nearest]) * road.cos[nearest] + (y_m - road.y_m[nearest]) * road.sin[nearest]
         nearest = min(max(nearest + round(min(max(along_m, -_COARSE), _COARSE)), 0), len(road.s_m) - 1)
@@ -164,7 +197,7 @@ def _find_likeliest(picture: Picture, step_s: float) -> None:
             unseen = picture.changes_lane[end] and sideways_mps < _SHOWS_MPS
             weight = picture.probability[end] * (_UNSEEN_WEIGHT if unseen else 1.0)
             if picture.gives_way[end] and picture.eta[end] > 0:
-                weight = 1 + 1 / (1 + speed_mps(picture, end, picture.x_m.shape[1] // 2, step_s))
+                weight = 1 + 1 / (1 + picture.speed_mps[end, picture.x_m.shape[1] // 2])
             if weight > most:
                 likeliest, most = end, weight
             end += 1
@@ -196,11 +229,3 @@ def _apart_sigmas(picture: Picture, mode: int, other: int, step: int) -> float:
     along = (east_m * cos + north_m * sin) / picture.along_std_m[other, step]
     across = (north_m * cos - east_m * sin) / picture.across_std_m[other, step]
     return math.sqrt(along**2 + across**2)
-
-
-@inlined
-def speed_mps(picture: Picture, mode: int, step: int, step_s: float) -> float:
-    before = min(step, picture.x_m.shape[1] - 2)
-    east_m = picture.x_m[mode, before + 1] - picture.x_m[mode, before]
-    north_m = picture.y_m[mode, before + 1] - picture.y_m[mode, before]
-    return math.sqrt(east_m**2 + north_m**2) / step_s

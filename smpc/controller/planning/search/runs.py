@@ -12,7 +12,7 @@ from smpc.controller.planning.search.arrival import not_early_mps2, to_arrive_mp
 from smpc.controller.planning.search.bands import Bands
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.following import following_mps2, leader_at, ready_to_stay_mps2
-from smpc.controller.planning.search.picture import Picture, speed_mps
+from smpc.controller.planning.search.picture import Picture
 from smpc.controller.planning.search.rates import PREVIEW_S, stopping_mps2
 
 STOP_SHORT_M = 1.0  # of a place that we may not pass
@@ -82,7 +82,7 @@ def _drive(
                 command = max(-car.emergency_mps2, -speed / car.step_s)
             runs.s_m[run, step], runs.speed_mps[run, step] = s_m, speed
             runs.command_mps2[run, step], runs.accel_mps2[run, step] = command, accel
-            runs.kept_mps[run] = speed if leader < 0 else min(speed, speed_mps(picture, leader, step, car.step_s))
+            runs.kept_mps[run] = speed if leader < 0 else min(speed, picture.speed_mps[leader, step])
             next_accel = command + car.lag_left * (accel - command)
             next_speed = speed + car.step_s * command + car.lag_s * (accel - next_accel)
             if next_speed <= 0:

@@ -11,7 +11,7 @@ from smpc.controller.planning.search.arrival import lateness_s
 from smpc.controller.planning.search.bands import station_at
 from smpc.controller.planning.search.car import Car, Errand
 from smpc.controller.planning.search.judge import BESIDE, Verdicts
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, speed_mps
+from smpc.controller.planning.search.picture import SAME_WAY, Picture
 from smpc.controller.planning.search.rates import STANDING_MPS
 from smpc.controller.planning.search.runs import STOP_SHORT_M, Runs
 
@@ -37,7 +37,8 @@ _IGNORES_OUR_PRIORITY = 0.1  # factor on the cost of being ready for one who mus
 _WORRY_S = 0.5  # per unit of harm
 _BERTH_M, _NO_BERTH_S = 2.0, 1.0  # that we like to leave, and the cost of leaving none
 _SQUEEZE_M = 0.3  # beyond the clearance
-_HURRY_S = 0.7  # for using the limits rather than our liking
+_NEIGHBOURS_M = 6.0  # aside, beyond which nobody is crowded or squeezed. It only saves time
+HURRY_S = 0.7  # for using the limits rather than our liking
 _CLOSE_CALL_S = 0.5  # for all of eps spent on one road user, growing with the square
 _JUNCTION_S_PER_S, CRAWL_MPS = 0.7, 2.0  # for standing in a junction, and up to which speed
 _OFF_ROAD_S_PER_M_S = 10.0  # so that only a hit is worse
@@ -108,15 +109,15 @@ def _score(
         out.harm[run], terms_s[READINESS], out.culprit[run] = _risks(verdicts, run, picture, car)
         terms_s[DELAY] = _delay_s(s_m, 0.0 if stops else runs.kept_mps[run], free, usual_mps, car)
         terms_s[LATENESS] = lateness_s(s_m, speeds_mps, path, ground.astray, errand, car)
-        terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + _HURRY_S * runs.hurries[run]
-        terms_s[DISCOMFORT] += _crowding_s(s_m, picture, path, ground, car)
+        terms_s[DISCOMFORT] = _discomfort_s(runs.accel_mps2[run], car) + HURRY_S * runs.hurries[run]
         terms_s[DISCOMFORT] += _skidding_s(s_m, speeds_mps, runs.accel_mps2[run], path, car)
         terms_s[IMPOSED] = _imposed_s(verdicts, run, picture)
         terms_s[READINESS] += _escapes_s(verdicts, run, picture, usual_mps)
-        terms_s[READINESS] += _berths_s(verdicts, run, picture) + _squeezes_s(s_m, speeds_mps, picture, path, car)
+        terms_s[READINESS] += _berths_s(verdicts, run, picture)
         terms_s[LANE] = _lane_s(s_m, path, ground, car)
         terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
         terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
+    _add_neighbours(out.terms_s, runs, picture, path, ground, car)
 
 
 @inlined
@@ -168,17 +169,43 @@ def _skidding_s(s_m: Floats, speeds_mps: Floats, accels_mps2: Floats, path: Stat
 
 
 @inlined
-def _crowding_s(s_m: Floats, picture: Picture, path: Stations, ground: Ground, car: Car) -> float:
-    """For steering towards a lane while somebody in it is level with us, however well it would end."""
-    cost_s = 0.0
-    for step in range(len(s_m)):
-        at = station_at(path, s_m[step])
-        to_go_m = ground.to_go_m[at]
-        for mode in range(len(picture.eta) if abs(to_go_m) > car.half_width_m else 0):
-            level = abs(picture.s_m[mode, step] - s_m[step]) < picture.half_length_m[mode] + car.half_length_m
-            there = abs(picture.offset_m[mode, step] - path.offset_m[at] - to_go_m) < 2 * car.half_width_m
-            cost_s += _CROWDING_S_PER_S * car.step_s * picture.probability[mode] * (level and there)
-    return cost_s
+def _add_neighbours(terms_s: Floats, runs: Runs, picture: Picture, path: Stations, ground: Ground, car: Car) -> None:
+    """The costs of each step at which a mode is level with a run."""
+    for step in range(runs.s_m.shape[1]):
+        least_m, most_m = np.inf, -np.inf
+        for run in range(len(runs.s_m)):
+            least_m, most_m = min(least_m, runs.s_m[run, step]), max(most_m, runs.s_m[run, step])
+        for mode in range(len(picture.eta)):
+            its_m, level_m = picture.s_m[mode, step], picture.half_length_m[mode] + car.half_length_m
+            if not least_m - level_m < its_m < most_m + level_m:
+                continue
+            at = station_at(path, its_m)
+            if abs(picture.offset_m[mode, step] - path.offset_m[at]) > abs(ground.to_go_m[at]) + _NEIGHBOURS_M:
+                continue
+            for run in range(len(runs.s_m)):
+                if abs(its_m - runs.s_m[run, step]) < level_m:
+                    at, speed = station_at(path, runs.s_m[run, step]), runs.speed_mps[run, step]
+                    left_m, cost_s = picture.offset_m[mode, step] - path.offset_m[at], _CROWDING_S_PER_S * car.step_s
+                    terms_s[run, DISCOMFORT] += (
+                        cost_s * picture.probability[mode] * _crowds(left_m, ground.to_go_m[at], car)
+                    )
+                    terms_s[run, READINESS] += cost_s * _squeezes(left_m, speed, picture, mode, step, car)
+
+
+@inlined
+def _crowds(left_m: float, to_go_m: float, car: Car) -> bool:
+    """Whether we steer towards its lane, however well that would end."""
+    return abs(to_go_m) > car.half_width_m and abs(left_m - to_go_m) < 2 * car.half_width_m
+
+
+@inlined
+def _squeezes(left_m: float, speed: float, picture: Picture, mode: int, step: int, car: Car) -> bool:
+    """Whether we both drive along with hardly more than the clearance between us."""
+    if picture.likeliest[mode] != mode or picture.alignment[mode, 0] <= SAME_WAY or step >= 2 * car.horizon_steps:
+        return False
+    spare_m = abs(left_m) - picture.half_width_m[mode] - car.half_width_m - car.clearance_m
+    both_move = min(speed, picture.speed_mps[mode, step]) > STANDING_MPS / 2
+    return bool(both_move and -car.clearance_m < spare_m < _SQUEEZE_M)
 
 
 @inlined
@@ -211,22 +238,6 @@ def _berths_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
     for mode in range(len(picture.eta)):
         if picture.likeliest[mode] == mode:
             cost_s += _NO_BERTH_S * max(1 - verdicts.berth_m[run, mode] / _BERTH_M, 0.0) ** 2
-    return cost_s
-
-
-@inlined
-def _squeezes_s(s_m: Floats, speeds_mps: Floats, picture: Picture, path: Stations, car: Car) -> float:
-    """For driving along level with one who moves too, with hardly more than the clearance between us."""
-    cost_s = 0.0
-    for mode in range(len(picture.eta)):
-        if picture.likeliest[mode] != mode or picture.alignment[mode, 0] <= SAME_WAY:
-            continue
-        for step in range(min(2 * car.horizon_steps, len(s_m))):
-            if abs(picture.s_m[mode, step] - s_m[step]) < picture.half_length_m[mode] + car.half_length_m:
-                aside_m = abs(picture.offset_m[mode, step] - path.offset_m[station_at(path, s_m[step])])
-                spare_m = aside_m - picture.half_width_m[mode] - car.half_width_m - car.clearance_m
-                both_move = min(speeds_mps[step], speed_mps(picture, mode, step, car.step_s)) > STANDING_MPS / 2
-                cost_s += _CROWDING_S_PER_S * car.step_s * (both_move and -car.clearance_m < spare_m < _SQUEEZE_M)
     return cost_s
 
 

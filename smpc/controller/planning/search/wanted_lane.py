@@ -35,6 +35,10 @@ class Wanted(NamedTuple):
             return cls(lane, aside_m=errand.aside_m if nears_goal and errand.closes_s >= 0 else 0.0)
         return cls(int(route.values["lane"][first + changes[0]]), float(route.curve.s_m[first + changes[0]]), lane)
 
+    def least_lanes_astray(self, line: Line) -> int:
+        """Of a run that ends on this line."""
+        return abs(line.lane - self.lane) if self.from_m == -math.inf else 0
+
     def astray(self, way: Way, paths: Paths, lane_width_m: float) -> Floats:
         """Per station, how many lanes the way is from the wanted one."""
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Complexes, Floats, wrap_angle
+from smpc.controller.arrays import Complexes, Floats, Ints
+from smpc.controller.compiled import kernel
 from smpc.controller.prediction.learned.road_users import RoadUsers
 from smpc.controller.prediction.motion import STANDING_MPS
 
@@ -62,11 +63,12 @@ class History:
             self._rearrange(users.ids)
         seen = (users.unseen_s <= 0).astype(float)
         columns = users.yaw_rad, users.speed_mps, users.accel_mps2, users.turn_rate_radps, seen
-        now = np.array([users.place_m.real, users.place_m.imag, *columns]).T
+        now = np.array([users.place_m.real, users.place_m.imag, *columns]).T.copy()
         if elapsed_s <= 0:
             self._samples = np.concatenate([now[:, None], self._samples[:, 1:]], axis=1)
             return
-        self.habits = self._later_habits(now, self._samples[:, 0], min(elapsed_s, _LONGEST_GAP_S))
+        self.habits = Habits._make([values.copy() for values in self.habits])
+        _update_habits(self.habits, now, self._samples, min(float(elapsed_s), _LONGEST_GAP_S))
         self._times_s = np.concatenate([[time_s], self._times_s[:-1]])
         self._samples = np.concatenate([now[:, None], self._samples[:, :-1]], axis=1)
 
@@ -80,30 +82,38 @@ class History:
 
         self._ids, self._samples, self.habits = ids, moved(self._samples), Habits(*map(moved, self.habits))
 
-    def _later_habits(self, now: Floats, before: Floats, elapsed_s: float) -> Habits:
-        habits, watched_s = self.habits, elapsed_s * now[:, _KNOWN] * before[:, _KNOWN]
-        total_s = habits.watched_s + watched_s
-        # A plain mean until the memory is full.
-        share = np.minimum(watched_s[:, None] / np.minimum(total_s[:, None] + 1e-9, _MEMORIES_S), 1.0)
-        rates = (now - before) / elapsed_s
-
-        def mean_square(old: Floats, value: Floats) -> Floats:
-            return old + share * (value[:, None] ** 2 - old)
-
-        return Habits(
-            total_s,
-            (habits.standing_s + watched_s) * (now[:, _SPEED] < STANDING_MPS),
-            np.maximum(habits.top_speed_mps * math.exp(-elapsed_s / 60), now[:, _SPEED]),
-            mean_square(habits.accel, now[:, _ACCEL]),
-            mean_square(habits.jerk, rates[:, _ACCEL]),
-            mean_square(habits.steering, rates[:, _TURN]),
-        )
-
     def past(self) -> Past:
         """The sample nearest to each lag. Yaws count from the present one."""
         ago_s = self._times_s[0] - self._times_s[1:]
         nearest = np.abs(ago_s - LAGS_S[:, None]).argmin(axis=1)
-        samples, ago_s = self._samples[:, nearest + 1], np.minimum(ago_s[nearest], 2 * LAGS_S[-1])
-        yaw_rad = wrap_angle(samples[..., _YAW] - self._samples[:, :1, _YAW])
-        known = samples[..., _KNOWN] * (ago_s > 0.7 * LAGS_S)
-        return Past(ago_s, known, samples[..., _X] + 1j * samples[..., _Y], yaw_rad, samples[..., _SPEED])
+        shape = len(self._samples), len(LAGS_S)
+        known, yaw_rad, speed_mps = np.empty((3, *shape))
+        past = Past(np.minimum(ago_s[nearest], 2 * LAGS_S[-1]), known, np.empty(shape, complex), yaw_rad, speed_mps)
+        _look_back(past, self._samples, nearest + 1)
+        return past
+
+
+@kernel
+def _look_back(out: Past, samples: Floats, at: Ints) -> None:
+    for user in range(len(samples)):
+        for lag in range(len(at)):
+            then = samples[user, at[lag]]
+            out.known[user, lag] = then[_KNOWN] * (out.ago_s[lag] > 0.7 * LAGS_S[lag])
+            out.place_m[user, lag], out.speed_mps[user, lag] = complex(then[_X], then[_Y]), then[_SPEED]
+            out.yaw_rad[user, lag] = (then[_YAW] - samples[user, 0, _YAW] + math.pi) % (2 * math.pi) - math.pi
+
+
+@kernel
+def _update_habits(habits: Habits, now: Floats, before: Floats, elapsed_s: float) -> None:
+    for user in range(len(now)):
+        seen, last = now[user], before[user, 0]
+        watched_s = elapsed_s * seen[_KNOWN] * last[_KNOWN]
+        habits.watched_s[user] += watched_s
+        habits.standing_s[user] = (habits.standing_s[user] + watched_s) * (seen[_SPEED] < STANDING_MPS)
+        habits.top_speed_mps[user] = max(habits.top_speed_mps[user] * math.exp(-elapsed_s / 60), seen[_SPEED])
+        jerk_mps3, steering = (seen[_ACCEL] - last[_ACCEL]) / elapsed_s, (seen[_TURN] - last[_TURN]) / elapsed_s
+        for memory in range(len(_MEMORIES_S)):
+            # A plain mean until the memory is full.
+            share = min(watched_s / min(habits.watched_s[user] + 1e-9, _MEMORIES_S[memory]), 1.0)
+            for squares, value in ((habits.accel, seen[_ACCEL]), (habits.jerk, jerk_mps3), (habits.steering, steering)):
+                squares[user, memory] += share * (value**2 - squares[user, memory])

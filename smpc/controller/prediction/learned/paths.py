@@ -1,12 +1,17 @@
 """From speeds and headings at the knots to places on the map, at any times."""
 
+import cmath
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from smpc.controller.arrays import Complexes, Floats, Ints, as_complex, quick_unit_vectors
+from smpc.controller.arrays import Complexes, Floats, Ints
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.prediction.learned.anchors import KNOTS_S
 from smpc.controller.prediction.learned.road_users import RoadUsers
 from smpc.controller.prediction.learned.ways import FREE, Ways
-from smpc.controller.road.atlas import Atlas
+from smpc.controller.road.atlas import Atlas, Lanes, lane_at
 
 # A second after the last knot the sideways move has ended, and the speed holds.
 _ALL_KNOTS_S = np.append(KNOTS_S, KNOTS_S[-1] + 1.0)[:, None]
@@ -34,18 +39,62 @@ def mean_paths(
     atlas: Atlas, users: RoadUsers, ways: Ways, way: Ints, motion: tuple[Floats, Floats], times_s: Floats
 ) -> tuple[Floats, Floats]:
     """(modes, times, 4) of x, y, vx, vy, and (modes, times) of yaw. `way` gives each mode's way."""
-    speeds_mps = np.concatenate([motion[0], motion[0][:, -1:]], axis=1)
-    headings_rad = np.concatenate([motion[1], motion[1][:, -1:] * (ways.role[way] == FREE)[:, None]], axis=1)
-    blend, integral = interpolation(times_s)
-    s_m = ways.s_m[way, None] + speeds_mps * np.cos(headings_rad) @ integral
-    offsets_m = ways.offset_m[way, None] + speeds_mps * np.sin(headings_rad) @ integral
+    means, yaws_rad = np.empty((len(way), len(times_s), 4)), np.empty((len(way), len(times_s)))
+    _follow(means, yaws_rad, atlas.lanes, ways, *frames(users, ways), way, *motion, times_s)
+    return means, yaws_rad
 
-    origins_m, turns_rad = frames(users, ways)
-    lane, turn_rad = ways.lane[way, None], turns_rad[way, None]
-    lane_rad = atlas.heading_rad(lane, s_m) + turn_rad
-    yaws_rad = lane_rad + headings_rad @ blend
-    mean = np.empty((*s_m.shape, 2), dtype=complex)
-    centres_m = origins_m[way, None] + atlas.place_m(lane, s_m) * np.exp(1j * turn_rad)
-    mean[..., 0] = centres_m + 1j * offsets_m * as_complex(quick_unit_vectors(lane_rad))
-    mean[..., 1] = speeds_mps @ blend * as_complex(quick_unit_vectors(yaws_rad))
-    return mean.view(float), yaws_rad
+
+@kernel
+def _follow(
+    means: Floats,
+    yaws_rad: Floats,
+    lanes: Lanes,
+    ways: Ways,
+    origins_m: Complexes,
+    turns_rad: Floats,
+    way_of: Ints,
+    speeds_mps: Floats,
+    headings_rad: Floats,
+    times_s: Floats,
+) -> None:
+    """Speed, heading and the velocity along and across the lane each change evenly between two knots. Times rise."""
+    for mode, way in enumerate(way_of):
+        knot, is_free, turn = 0, ways.role[way] == FREE, cmath.rect(1.0, turns_rad[way])
+        on_lane_m = complex(ways.s_m[way], ways.offset_m[way])  # at that knot
+        start, end = (
+            _knot(speeds_mps, headings_rad, mode, 0, is_free),
+            _knot(speeds_mps, headings_rad, mode, 1, is_free),
+        )
+        lane_rad, along = 0.0, 1 + 0j
+        for step, time_s in enumerate(times_s):
+            while knot + 1 < len(KNOTS_S) and time_s > KNOTS_S[knot + 1]:
+                on_lane_m += (start.velocity_mps + end.velocity_mps) * (_SPANS_S[knot, 0] / 2)
+                knot, start, end = knot + 1, end, _knot(speeds_mps, headings_rad, mode, knot + 2, is_free)
+            since_s, span_s = time_s - KNOTS_S[knot], _SPANS_S[knot, 0]
+            risen = min(since_s / span_s, 1.0)
+            area_s = span_s * risen**2 / 2 + max(since_s - span_s, 0.0)
+            now_m = on_lane_m + start.velocity_mps * since_s + (end.velocity_mps - start.velocity_mps) * area_s
+            centre = lane_at(lanes, ways.lane[way], now_m.real)
+            if centre.heading_rad != lane_rad:
+                lane_rad, along = (
+                    centre.heading_rad,
+                    complex(math.cos(centre.heading_rad), math.sin(centre.heading_rad)),
+                )
+            place_m = origins_m[way] + (complex(centre.x_m, centre.y_m) + 1j * now_m.imag * along) * turn
+            yaw_rad = lane_rad + turns_rad[way] + start.heading_rad + risen * (end.heading_rad - start.heading_rad)
+            speed_mps = start.speed_mps + risen * (end.speed_mps - start.speed_mps)
+            means[mode, step, 0], means[mode, step, 1], yaws_rad[mode, step] = place_m.real, place_m.imag, yaw_rad
+            means[mode, step, 2], means[mode, step, 3] = speed_mps * math.cos(yaw_rad), speed_mps * math.sin(yaw_rad)
+
+
+class _Knot(NamedTuple):
+    speed_mps: float
+    heading_rad: float
+    velocity_mps: complex
+
+
+@inlined
+def _knot(speeds_mps: Floats, headings_rad: Floats, mode: int, knot: int, is_free: bool) -> _Knot:
+    last = min(knot, len(KNOTS_S) - 1)
+    speed_mps, heading_rad = speeds_mps[mode, last], headings_rad[mode, last] * (is_free or knot == last)
+    return _Knot(speed_mps, heading_rad, complex(speed_mps * math.cos(heading_rad), speed_mps * math.sin(heading_rad)))

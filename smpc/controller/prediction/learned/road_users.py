@@ -14,6 +14,23 @@ KINDS = tuple(RoadUser)
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 
 
+class Columns(NamedTuple):
+    """`RoadUsers` as kernels read them."""
+
+    place_m: Complexes
+    heading: Complexes  # of unit length
+    yaw_rad: Floats
+    speed_mps: Floats
+    length_m: Floats
+    width_m: Floats
+    accel_mps2: Floats
+    turn_rate_radps: Floats
+    position_std_m: Floats
+    speed_std_mps: Floats
+    unseen_s: Floats
+    kind: Ints
+
+
 class RoadUsers(NamedTuple):
     """One who is out of sight is where the tracker has carried it.
 
@@ -41,6 +58,10 @@ class RoadUsers(NamedTuple):
         table = np.array([_row(track, estimate, scene.observed_s) for track, estimate in pairs]).reshape(-1, 12)
         x_m, y_m, kind, *others = table.T.copy()
         return cls([track.id for track, _ in pairs], x_m + 1j * y_m, kind.astype(np.intp), *others)
+
+    @property
+    def columns(self) -> Columns:
+        return Columns._make([self.place_m, np.exp(1j * self.yaw_rad), *self[3:], self.kind])
 
 
 def _row(track: Track, estimate: Estimate, observed_s: float) -> tuple[float, ...]:

@@ -17,7 +17,7 @@ from smpc.controller.files.text import InputError, read_bytes
 from smpc.controller.prediction.learned.anchors import PROFILES
 from smpc.controller.prediction.learned.calibration import STATES, Calibration
 from smpc.controller.prediction.learned.familiarity import TRAITS
-from smpc.controller.prediction.learned.features import FEATURES
+from smpc.controller.prediction.learned.feature_layout import FEATURES
 from smpc.controller.prediction.learned.outputs import OUTPUTS
 from smpc.controller.prediction.learned.road_users import KINDS
 
