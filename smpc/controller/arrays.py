@@ -54,15 +54,6 @@ def quick_unit_vectors(angle_rad: Floats) -> Floats:
     return vectors
 
 
-def slopes(values: Floats, spacing: float) -> Floats:
-    """Along the last axis: np.gradient for an even grid, without its overhead."""
-    result = np.empty_like(values)
-    result[..., 1:-1] = (values[..., 2:] - values[..., :-2]) / (2 * spacing)
-    result[..., 0] = (values[..., 1] - values[..., 0]) / spacing
-    result[..., -1] = (values[..., -1] - values[..., -2]) / spacing
-    return result
-
-
 def as_complex(points: Floats) -> Complexes:
     """From (x, y) in the last axis."""
     return np.ascontiguousarray(points, dtype=float).view(complex)[..., 0]

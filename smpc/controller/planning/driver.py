@@ -24,6 +24,7 @@ from smpc.controller.planning.smpc_planner import Plan, SmpcPlanner, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import ACCEL, SPEED, S
 from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.problem import Status
 from smpc.controller.prediction.choice import chosen_predictor
 from smpc.controller.prediction.forecast import Forecast
 from smpc.controller.prediction.giving_way import GivingWay
@@ -112,7 +113,7 @@ class Driver:
             ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
         )
         if plan.solution.usable:
-            self._search.adopt(order.candidate, found, obstacles)
+            self._search.adopt(order.candidate, found, obstacles, plan.solution.status is Status.FEASIBLE)
         lap(Stage.SOLVE)
         lane = order.candidate.trial.way.move.line.lane
         reason = self._reason(ego, order, free, fronts_m)

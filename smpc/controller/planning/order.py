@@ -14,10 +14,11 @@ from smpc.controller.planning.search.candidates import Candidate, Situation, Tri
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.followers import QUEUES_MPS
 from smpc.controller.planning.search.judge import AFTER, BEFORE
-from smpc.controller.planning.search.manoeuvres import Found, waiting_places_m
+from smpc.controller.planning.search.manoeuvres import Found
 from smpc.controller.planning.search.moves import Line, Move
 from smpc.controller.planning.search.paces import Pace, propose_paces
 from smpc.controller.planning.search.picture import SAME_WAY, Picture, picture_of
+from smpc.controller.planning.search.places import waiting_places_m
 from smpc.controller.planning.search.rates import PREVIEW_S
 from smpc.controller.planning.search.runs import STOP_SHORT_M, Runs
 from smpc.controller.planning.search.score import Habits

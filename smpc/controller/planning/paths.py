@@ -9,12 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from smpc.controller.arrays import Bools, Floats
+from smpc.controller.compiled import kernel
 from smpc.controller.planning.reference import Path, Stations
 from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.moves import Move
 from smpc.controller.planning.search.rates import PREVIEW_S
 from smpc.controller.policy.backends import solve_osqp
 from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_aside_m
+from smpc.controller.road.lookup import edges_at_m
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
@@ -55,6 +57,31 @@ def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]
 def _held(values: Floats) -> Floats:
     """The highest of the values nearby."""
     return sliding_window_view(np.pad(values, _HELD_POINTS, "edge"), 2 * _HELD_POINTS + 1).max(axis=1)
+
+
+@kernel
+def _fill_rooms(out: Floats, grid_m: Floats, offset_m: Floats, route: Floats, half_width_m: float) -> None:
+    for at in range(len(out)):
+        right_m, left_m = edges_at_m(route, grid_m[at])
+        out[at] = min(offset_m[at] - right_m, left_m - offset_m[at]) - half_width_m
+
+
+@kernel
+def _lower_caps(caps: Floats, bends_per_m: Floats, rate_per_m_s: float, lateral_mps2: float) -> None:
+    reach = round(_TWIST_M / 2 / _GRID_M)
+    for at in range(len(caps)):
+        twist = abs(bends_per_m[min(at + reach, len(caps) - 1)] - bends_per_m[max(at - reach, 0)])
+        steering_mps = rate_per_m_s * _TWIST_M / max(twist, 1e-6)
+        caps[at] = min(caps[at], steering_mps**2, lateral_mps2 / max(abs(bends_per_m[at]), 1e-6))
+
+
+@kernel
+def _limit_slopes(squared: Floats, up_mps2: float, down_mps2: float) -> None:
+    """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""
+    for at in range(len(squared) - 2, -1, -1):
+        squared[at] = min(squared[at], squared[at + 1] + 2 * down_mps2 * _GRID_M)
+    for at in range(1, len(squared)):
+        squared[at] = min(squared[at], squared[at - 1] + 2 * up_mps2 * _GRID_M)
 
 
 class Way(NamedTuple):
@@ -116,10 +143,10 @@ class Paths:
         # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
         bends = Path.along(grid_m, offset_m, np.zeros(len(grid_m)), route.curve, self._settings.vehicle)
         caps = self._caps(bends, most_mps)
-        speeds_mps = np.sqrt(self._smooth(grid_m, self._envelope(grid_m, caps)))
+        speeds_mps = np.sqrt(self._smooth(grid_m, self._envelope(caps)))
         path = Path.along(grid_m, offset_m, speeds_mps, route.curve, self._settings.vehicle)
         utmost = np.minimum(self._caps(bends, np.full(len(grid_m), np.inf)) / _LATERAL_SHARE, cruise_here_mps**2)
-        hurried_mps, utmost_mps = (np.sqrt(self._envelope(grid_m, each, hurried=True)) for each in (caps, utmost))
+        hurried_mps, utmost_mps = (np.sqrt(self._envelope(each, hurried=True)) for each in (caps, utmost))
         path = replace(path, hurried_mps=hurried_mps, utmost_mps=utmost_mps)
         stations = Stations.of(path, grid_m[0], grid_m[-1], route)
         half_m, in_junction = self._car.half_length_m, np.zeros(len(stations.s_m), dtype=bool)
@@ -171,37 +198,33 @@ class Paths:
         caps = self._caps(path, most_mps)
         if move.origin is None:  # it begins where we are. The bend that joins it to the way behind us is never driven
             caps[grid_m < move.from_m + _TWIST_M / 2 + _GRID_M] = np.inf
-        usual_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, usual_mps**2)))
-        hurried_mps = np.sqrt(self._envelope(grid_m, np.minimum(caps, np.square(hurried_mps)), hurried=True))
+        usual_mps = np.sqrt(self._envelope(np.minimum(caps, usual_mps**2)))
+        hurried_mps = np.sqrt(self._envelope(np.minimum(caps, np.square(hurried_mps)), hurried=True))
         path = replace(path, speed_mps=usual_mps, hurried_mps=hurried_mps, utmost_mps=lane_way.path.utmost_mps)
         stations = Stations.of(path, grid_m[0], grid_m[-1], route)
-        over_edge_m = np.interp(stations.s_m, grid_m, np.maximum(-rooms_m, 0.0))
+        at_stations = np.arange(len(stations.s_m)) * round(1 / _GRID_M)
+        over_edge_m = np.maximum(-rooms_m[at_stations], 0.0)
         to_go_m = (lane_way.stations.offset_m + line.aside_m - stations.offset_m) * (stations.s_m >= move.from_m - 1)
         to_go_m *= np.abs(to_go_m) < route.value("lane_width_m", stations.s_m) - _SHOWS_M
-        in_oncoming = np.interp(stations.s_m, grid_m, reaches) > 0
-        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, in_oncoming)
+        return Way(move, path, stations, to_go_m, over_edge_m, lane_way.in_junction, reaches[at_stations])
 
     def _rooms_m(self, grid_m: Floats, offset_m: Floats, route: Route) -> Floats:
         """From the car's side to the nearer edge."""
-        right_m, left_m = route.edges_m(grid_m)
-        return np.minimum(offset_m - right_m, left_m - offset_m) - self._car.half_width_m
+        rooms_m = np.empty(len(grid_m))
+        _fill_rooms(rooms_m, grid_m, offset_m, route.table, self._car.half_width_m)
+        return rooms_m
 
     def _caps(self, path: Path, most_mps: Floats) -> Floats:
         """On the squared speed at each place, by its bend and by the steering's rate."""
-        grid_m, bends = path.s_m, path.turn_per_m
-        twists = np.abs(
-            np.interp(grid_m + _TWIST_M / 2, grid_m, bends) - np.interp(grid_m - _TWIST_M / 2, grid_m, bends)
-        )
-        steering_mps = self._settings.limits.curvature_rate_per_m_s * _TWIST_M / np.maximum(twists, 1e-6)
-        return np.minimum(np.minimum(most_mps, steering_mps) ** 2, self._lateral_mps2 / np.maximum(np.abs(bends), 1e-6))
+        caps, rate_per_m_s = most_mps**2, float(self._settings.limits.curvature_rate_per_m_s)
+        _lower_caps(caps, path.turn_per_m, rate_per_m_s, float(self._lateral_mps2))
+        return caps
 
-    def _envelope(self, grid_m: Floats, caps: Floats, hurried: bool = False) -> Floats:
-        """Of the squared speed, in which the limits on acceleration are linear: d(v^2)/ds = 2 a."""
-        car = self._car
+    def _envelope(self, caps: Floats, hurried: bool = False) -> Floats:
+        car, envelope = self._car, caps.copy()
         up_mps2, down_mps2 = (car.hurry_mps2, car.late_decel_mps2) if hurried else (car.accel_mps2, car.decel_mps2)
-        up, down = 2 * up_mps2 * grid_m, 2 * down_mps2 * grid_m
-        envelope = np.minimum.accumulate((caps + down)[::-1])[::-1] - down
-        return np.minimum.accumulate(envelope - up) + up
+        _limit_slopes(envelope, up_mps2, down_mps2)
+        return envelope
 
     def _smooth(self, grid_m: Floats, envelope: Floats) -> Floats:
         if np.ptp(envelope) < 0.1:

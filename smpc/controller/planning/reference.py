@@ -1,13 +1,16 @@
 """The trajectory that the QP tracks."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats, slopes
+from smpc.controller.arrays import Floats
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.policy.model import ACCEL, ACCEL_CMD, EGO, HEADING, OFFSET, SPEED, YAW_RATE, YAW_RATE_CMD, S
 from smpc.controller.road.curve import Curve
+from smpc.controller.road.lookup import bracket, centre_at, edges_at_m, interpolated, pose_at
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings, Vehicle
 
@@ -31,11 +34,33 @@ class Path:
     @classmethod
     def along(cls, s_m: Floats, offset_m: Floats, speed_mps: Floats, curve: Curve, vehicle: Vehicle) -> "Path":
         """On an even grid. The nose lags the direction of travel by the side-slip, as a trailer follows its hitch."""
-        stretch = np.maximum(1 - offset_m * curve.curvature_per_m(s_m), 0.2)
-        road_rad, slope = curve.heading_rad(s_m), slopes(offset_m, s_m[1] - s_m[0])
-        yaw_rad = np.interp(s_m - vehicle.slip_arm_m(speed_mps) / stretch, s_m, road_rad + np.arctan2(slope, stretch))
-        turn_per_m = slopes(yaw_rad, s_m[1] - s_m[0]) / np.hypot(stretch, slope)
-        return cls(s_m, offset_m, yaw_rad - road_rad, turn_per_m, speed_mps)
+        heading_rad, turn_per_m = np.empty((2, len(s_m)))
+        _turn(
+            heading_rad, turn_per_m, s_m, offset_m, vehicle.slip_arm_m(speed_mps), curve.table, np.empty((4, len(s_m)))
+        )
+        return cls(s_m, offset_m, heading_rad, turn_per_m, speed_mps)
+
+
+@kernel
+def _turn(
+    heading_rad: Floats, turn_per_m: Floats, s_m: Floats, offset_m: Floats, arm_m: Floats, curve: Floats, work: Floats
+) -> None:
+    road_rad, stretches, travel_rad, yaw_rad = work[0], work[1], work[2], work[3]
+    for at in range(len(s_m)):
+        centre, slope = centre_at(curve, s_m[at]), _slope(offset_m, s_m, at)
+        road_rad[at], stretches[at] = centre.heading_rad, max(1 - offset_m[at] * centre.curvature_per_m, 0.2)
+        travel_rad[at] = road_rad[at] + (math.atan(slope / stretches[at]) if slope else 0.0)
+    for at in range(len(s_m)):
+        yaw_rad[at] = interpolated(s_m, travel_rad, s_m[at] - arm_m[at] / stretches[at])
+    for at in range(len(s_m)):
+        heading_rad[at] = yaw_rad[at] - road_rad[at]
+        turn_per_m[at] = _slope(yaw_rad, s_m, at) / math.sqrt(stretches[at] ** 2 + _slope(offset_m, s_m, at) ** 2)
+
+
+@inlined
+def _slope(values: Floats, s_m: Floats, at: int) -> float:
+    before, after = max(at - 1, 0), min(at + 1, len(s_m) - 1)
+    return float((values[after] - values[before]) / (s_m[after] - s_m[before]))
 
 
 class Stations(NamedTuple):
@@ -55,25 +80,31 @@ class Stations(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, from_m: float, to_m: float, route: Route) -> "Stations":
-        s_m = np.arange(from_m, to_m)
-        offset_m, speed_mps = np.interp(s_m, path.s_m, path.offset_m), np.interp(s_m, path.s_m, path.speed_mps)
-        (places_m, road_rad), (right_m, left_m) = route.curve.pose(s_m, offset_m), route.edges_m(s_m)
-        yaw_rad, turned_rad = road_rad + np.interp(s_m, path.s_m, path.heading_rad), np.zeros(len(s_m))
-        np.abs(yaw_rad[1:] - yaw_rad[:-1]).cumsum(out=turned_rad[1:])
-        x_m, y_m = places_m.real.copy(), places_m.imag.copy()
-        return cls(
-            s_m,
-            x_m,
-            y_m,
-            np.cos(yaw_rad),
-            np.sin(yaw_rad),
-            turned_rad,
-            offset_m,
-            speed_mps,
-            np.interp(s_m, path.s_m, path.top_mps),
-            offset_m - right_m,
-            left_m - offset_m,
-        )
+        s_m = np.arange(from_m, to_m, dtype=float)
+        stations = cls._make([s_m, *np.empty((len(cls._fields) - 1, len(s_m)))])
+        given = path.s_m, path.offset_m, path.heading_rad, path.speed_mps, path.top_mps
+        _fill(stations, route.table, *map(np.ascontiguousarray, given))
+        return stations
+
+
+@kernel
+def _fill(
+    out: Stations, route: Floats, s_m: Floats, offset_m: Floats, heading_rad: Floats, usual_mps: Floats, top_mps: Floats
+) -> None:
+    last_rad, cos, sin = math.nan, 1.0, 0.0
+    for at, place_m in enumerate(out.s_m):
+        before, after, share = bracket(s_m, place_m)
+        out.offset_m[at] = aside_m = offset_m[before] + share * (offset_m[after] - offset_m[before])
+        out.speed_mps[at] = usual_mps[before] + share * (usual_mps[after] - usual_mps[before])
+        out.hurried_mps[at] = top_mps[before] + share * (top_mps[after] - top_mps[before])
+        out.x_m[at], out.y_m[at], road_rad = pose_at(route, place_m, aside_m)
+        yaw_rad = road_rad + heading_rad[before] + share * (heading_rad[after] - heading_rad[before])
+        if yaw_rad != last_rad:
+            cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+        out.turned_rad[at] = out.turned_rad[at - 1] + abs(yaw_rad - last_rad) if at else 0.0
+        out.cos[at], out.sin[at], last_rad = cos, sin, yaw_rad
+        right_m, left_m = edges_at_m(route, place_m)
+        out.to_right_edge_m[at], out.to_left_edge_m[at] = aside_m - right_m, left_m - aside_m
 
 
 @dataclass(frozen=True)

@@ -112,16 +112,23 @@ def nearest_lane_at(table: Floats, s_m: float, offset_m: float) -> int:
 
 
 @inlined
-def interpolated(places: Floats, values: Floats, place: float) -> float:
-    """As `np.interp`, for rising places that are about evenly spaced."""
+def bracket(places: Floats, place: float) -> tuple[int, int, float]:
+    """Of rising places that are about evenly spaced: those on both sides, and the share of the way between them."""
     last = len(places) - 1
     if not place > places[0]:
-        return float(values[0])
+        return 0, 0, 0.0
     if place >= places[last]:
-        return float(values[last])
+        return last, last, 0.0
     at = min(int((place - places[0]) / (places[last] - places[0]) * last), last - 1)
     while places[at] > place:
         at -= 1
     while places[at + 1] <= place:
         at += 1
-    return float(values[at] + (values[at + 1] - values[at]) / (places[at + 1] - places[at]) * (place - places[at]))
+    return at, at + 1, (place - places[at]) / (places[at + 1] - places[at])
+
+
+@inlined
+def interpolated(places: Floats, values: Floats, place: float) -> float:
+    """As `np.interp`."""
+    before, after, share = bracket(places, place)
+    return float(values[before] + share * (values[after] - values[before]))

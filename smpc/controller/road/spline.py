@@ -16,7 +16,7 @@ class CubicSpline:
         excess = (slopes[:-1] + slopes[1:] - 2 * chords) / widths
         self._knots = knots
         # Of each piece, by rising power of the distance from its first knot.
-        self._coefficients = np.stack(
+        self.coefficients = np.stack(
             [values[:-1], slopes[:-1], (chords - slopes[:-1]) / widths - excess, excess / widths]
         )
 
@@ -24,7 +24,7 @@ class CubicSpline:
         """A row for each place."""
         pieces = self._knots[1:-1].searchsorted(places, "right")
         u = (places - self._knots[pieces])[:, None]
-        constant, linear, square, cube = self._coefficients[:, pieces]
+        constant, linear, square, cube = self.coefficients[:, pieces]
         return constant + linear * u + square * (u * u) + cube * (u * u * u)
 
 

@@ -15,6 +15,7 @@ JUMP_M = 20.0  # a band that moves further in a step is on another pass of the r
 _NEGLIGIBLE = 0.05  # of eps. So rare a mode decides no manoeuvre; the QP still counts it
 _PARALLEL = 0.9  # cosine with the road, above which steering gains room from it
 _DODGE_MPS2 = 1.0  # sideways, on average
+_LONGEST_STRIDE_M = 50.0  # in the search for an edge
 _EDGE_SIGMAS = 2.0  # of our own error, kept from the road's edge while dodging
 
 
@@ -106,7 +107,9 @@ def _window(picture: Picture, mode: int, step: int, path: Stations, car: Car, gr
     first, last = max(at - int(reach_m) - 1, 0), min(at + int(reach_m) + 1, len(path.s_m) - 1)
     # One that is clear sideways, by more than the path bends nearby, needs no closer look.
     crosswise = abs(picture.sin[mode, step] * path.cos[at] - picture.cos[mode, step] * path.sin[at])
-    bend_m = 2 * reach_m * (path.turned_rad[last] - path.turned_rad[first])
+    bend_m = (
+        2 * reach_m * max(path.turned_rad[last] - path.turned_rad[at], path.turned_rad[at] - path.turned_rad[first])
+    )
     aside_m = abs(north_m * path.cos[at] - east_m * path.sin[at])
     std_m2 = car.across_std_m**2 + picture.across_std_m[mode, step] ** 2 + (crosswise * along_std_m) ** 2
     boxes_m = picture.half_length_m[mode] * crosswise + picture.half_width_m[mode] + car.half_width_m
@@ -121,12 +124,13 @@ def _edge_m(
 ) -> float:
     """Where we first come too close, going from one station to another; interpolated, or it would jitter."""
     at, before, before_m = start, start, 0.0
+    per_closing = 1 / (1 + abs(path.turned_rad[max(end, 0)] - path.turned_rad[start]))  # in a bend it may shrink faster
     while (end - at) * way >= 0:
         spare_m = _spare_m(picture, mode, step, path, car, at, 1.0, growth)
         if spare_m < 0:
             return path.s_m[before] + (at - before) * before_m / (before_m - spare_m)
         before, before_m = at, spare_m
-        at += way * max(int(spare_m / 1.5), 1)  # the room shrinks little faster than we move
+        at += way * max(int(min(spare_m * per_closing, _LONGEST_STRIDE_M)), 1)
     return way * math.inf
 
 

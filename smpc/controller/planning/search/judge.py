@@ -25,7 +25,7 @@ _LIKELY_TOUCH = 0.2  # with a higher chance of that, drawing level is no passing
 
 
 class Verdicts(NamedTuple):
-    """Each is (runs, M). The first four are of the best continuation; `Exposure` explains the numbers."""
+    """All but the last are (runs, M). The first four are of the best continuation; `Exposure` explains the numbers."""
 
     side: Ints
     risk: Floats
@@ -36,11 +36,13 @@ class Verdicts(NamedTuple):
     escape_m: Floats  # what it loses of the run's way
     imposed_mps2: Floats  # the braking that this mode's driver needs to stay behind us
     joins: Bools  # whether that is because we move into its way
+    met: Ints  # the modes that have a band. Nothing is found for any other
 
 
 def judge(runs: Runs, picture: Picture, bands: Bands, path: Stations, car: Car) -> Verdicts:
     shape = len(runs.s_m), len(picture.eta)
-    verdicts = Verdicts._make([np.zeros(shape, dtype=np.intp), *np.zeros((7, *shape)), np.zeros(shape, dtype=bool)])
+    side, joins, met = np.zeros(shape, dtype=np.intp), np.zeros(shape, dtype=bool), (bands.last_step >= 0).nonzero()[0]
+    verdicts = Verdicts._make([side, *np.zeros((7, *shape)), joins, met])
     verdicts.berth_m[:] = np.inf
     _judge(verdicts, runs, picture, bands, path, car, np.empty((3, runs.s_m.shape[1])))
     return verdicts
@@ -55,9 +57,7 @@ def _judge(
         furthest_m[step] = -math.inf
         for run in range(len(runs.s_m)):
             furthest_m[step] = max(furthest_m[step], runs.s_m[run, step])
-    for mode in range(len(picture.eta)):
-        if bands.first_step[mode] == runs.s_m.shape[1]:
-            continue
+    for mode in out.met:
         if _is_beyond_reach(furthest_m, picture, bands, mode):
             out.side[:, mode] = AFTER
             continue

@@ -1,23 +1,24 @@
 """The search of one tick, and what it remembers of the last."""
 
 import math
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from smpc.controller.planning.oncoming import OncomingLane
-from smpc.controller.planning.paths import Paths, Way
+from smpc.controller.planning.paths import Paths
 from smpc.controller.planning.reference import Reference
-from smpc.controller.planning.search.bands import Bands, bands_of
+from smpc.controller.planning.search.bands import bands_of
 from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.judge import BESIDE
 from smpc.controller.planning.search.moves import Line, Move, Pose, lane_at
 from smpc.controller.planning.search.paces import DRIVE_ON, Pace, propose_paces
-from smpc.controller.planning.search.picture import SAME_WAY, Picture, nobody, picture_of
-from smpc.controller.planning.search.proposals import Proposals, has_room_to_pass
-from smpc.controller.planning.search.rates import STANDING_MPS
+from smpc.controller.planning.search.picture import nobody, picture_of
+from smpc.controller.planning.search.places import lane_ends_m, waiting_places_m, with_old_lane
+from smpc.controller.planning.search.proposals import Proposal, Proposals, Turns, has_room_to_pass
 from smpc.controller.planning.search.runs import Runs, drive
 from smpc.controller.planning.search.score import CRAWL_MPS, DELAY, DISCOMFORT, HURRY_S, LANE, RULES, Habits
 from smpc.controller.planning.search.wanted_lane import Patience, Wanted
@@ -25,10 +26,7 @@ from smpc.controller.policy.obstacles import Obstacles
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 
-_LANE_RANGE_M = 240.0  # how far ahead a lane's end is seen
-_PULL_OUT_M = 12.0  # before a lane's end: enough to leave it from rest
-_STANDOFF_M = 5.0  # likewise behind a standing vehicle, on top of the usual gap
-_WAITING_GAP_M = 1.5  # before a junction, or the path of one who crosses
+_STANDOFF_M = 5.0  # to pull out from behind a standing vehicle, on top of the usual gap
 _AS_OFF_ROAD_M = 0.25  # an oncoming lane that will not stay clear costs as much as being so far over the edge
 _NOTHING_TO_GAIN_S = 0.06  # for less, no other pace is tried
 
@@ -53,12 +51,13 @@ class Search:
         self._sides: dict[str, int] = {}  # by vehicle id
         self._joins = False
         self._escapes = False  # the held move was taken up since the one before it was ruled out
-        self._patience = Patience()
+        self._is_settled = False  # the QP found the last winner feasible
+        self._patience, self._turns = Patience(), Turns()
 
     def start_over(self, pose: Pose, from_where_we_are: bool) -> None:
         """In the lane that we are in: on its centre, or with a move onto that."""
         self._move, self._pace, self._joins = Move(lane_at(pose, self._route)), Pace(), from_where_we_are
-        self._escapes = False
+        self._escapes = self._is_settled = False
 
     def free_run(self, start: Start, errand: Errand, car: Car) -> Reference:
         """What we would drive along the held move, if the road were empty."""
@@ -92,16 +91,34 @@ class Search:
             errand = errand._replace(standoff_m=_STANDOFF_M)
         trial = partial(self._trial, situation, wanted, errand, traffic.oncoming)
         trials = [trial(self._move, 0.0, math.inf)]
-        for move, move_s in proposals.beside(trials[0].best, may_pass) if steering else ():
-            to_beat_s = min(each.least_rank for each in trials)
-            # Of the moves onto a line that cannot win, one is kept, in case the QP refuses the winner.
-            is_first = all(each.way.move.line != move.line for each in trials)
-            if is_first or move_s + wanted.least_lanes_astray(move.line) * habits.astray_at_end_s < to_beat_s:
-                trials.append(trial(move, move_s, to_beat_s))
+        if steering:
+            trials += self._other_trials(trials[0].best, proposals, may_pass, trial)
+        self._is_settled = False
         return Found(situation, ranked(trials), Candidate(trials[0], 0))
 
-    def adopt(self, winner: Candidate, found: Found, obstacles: Obstacles) -> None:
+    def _other_trials(
+        self, held: Candidate, proposals: Proposals, may_pass: bool, trial: Callable[[Move, float, float], Trial]
+    ) -> list[Trial]:
+        """A few, in turn. But all of them if the held move is in doubt, and before it is given up."""
+        tried: dict[Proposal, Trial] = {}
+
+        def least_rank() -> float:
+            return min([held.rank, *(each.least_rank for each in tried.values())])
+
+        def try_out(some: Iterable[Proposal]) -> None:
+            for proposal in (each for each in some if each not in tried):
+                tried[proposal] = trial(proposals.move_of(proposal), proposal.cost_s, least_rank())
+
+        can_wait = self._is_settled and proposals.can_wait(held)
+        if can_wait:
+            try_out(proposals.in_turn(held, may_pass, self._turns))
+        if not can_wait or least_rank() < held.rank:
+            try_out(proposals.beside(held, may_pass))
+        return list(tried.values())
+
+    def adopt(self, winner: Candidate, found: Found, obstacles: Obstacles, feasible: bool) -> None:
         picture, held = found.situation.picture, found.driving_on.trial
+        self._is_settled = feasible and winner == found.candidates[0]
         if winner.trial.way.move.line.lane != self._move.line.lane:
             self._escapes = held.best.ruled_out and not winner.ruled_out
         self._move, self._pace = winner.trial.way.move, winner.pace.a_tick_later()
@@ -114,10 +131,7 @@ class Search:
 
     def lane_ends_m(self, s_m: float, line: Line) -> float:
         """Where our front must stop."""
-        ahead_m = s_m + np.arange(0.0, _LANE_RANGE_M)
-        there = line.lanes(self._route).has_lane(ahead_m, line.lane)
-        gone = ~there & np.logical_or.accumulate(there)
-        return math.floor(ahead_m[gone.argmax()]) - _PULL_OUT_M if gone.any() else math.inf
+        return lane_ends_m(line.lanes(self._route).table, float(s_m), int(line.lane))
 
     def _trial(
         self,
@@ -132,9 +146,9 @@ class Search:
         start, picture, car, way = situation.start, situation.picture, situation.car, self._paths.way(move)
         if way.in_oncoming.any() and not oncoming.stays_clear:
             way = way._replace(over_edge_m=way.over_edge_m + _AS_OFF_ROAD_M * way.in_oncoming)
-        lane_ends_m = self.lane_ends_m(max(start.s_m, move.from_m), move.line)
-        errand = errand._replace(stop_m=min(errand.stop_m, lane_ends_m - car.half_length_m))
-        errand = self._leaving(errand, way, situation)
+        ends_m = self.lane_ends_m(max(start.s_m, move.from_m), move.line)
+        errand = errand._replace(stop_m=min(errand.stop_m, ends_m - car.half_length_m))
+        errand = with_old_lane(errand, way, situation, self._route, self._settings.safety.leader_brake_mps2)
         bands = bands_of(picture, way.stations, car)
         astray = wanted.astray(way, self._paths, float(self._route.value("lane_width_m", start.s_m)))
         plain = Trial.of(situation, way, bands, astray, errand, DRIVE_ON, move_s)
@@ -148,29 +162,6 @@ class Search:
         paces = propose_paces(self._pace, start.speed_mps, waiting_places_m(start, picture, bands, way, car), car)
         return Trial.of(situation, way, bands, astray, errand, paces, move_s)
 
-    def _leaving(self, errand: Errand, way: Way, situation: Situation) -> Errand:
-        """With where the way leaves our present lane, and where the leader in that lane would come to rest."""
-        route, stations = self._route.with_oncoming, way.stations
-        picture, car, own_m = situation.picture, situation.car, situation.start.s_m
-        present = route.nearest_lane(own_m, float(np.interp(own_m, stations.s_m, stations.offset_m)))
-        if way.move.line.lane == present or not len(picture.eta):
-            return errand
-        s_m, offsets_m = picture.s_m[:, 0], picture.offset_m[:, 0]
-        speeds_mps = np.maximum(picture.s_m[:, 1] - s_m, 0.0) / car.step_s
-        in_lane = np.abs(offsets_m - route.lane_offset_m(s_m, present)) < picture.half_width_m + car.half_width_m
-        leads = in_lane & (s_m > own_m) & ((picture.alignment[:, 0] > SAME_WAY) | (speeds_mps < STANDING_MPS))
-        rests_m = s_m - picture.half_length_m + speeds_mps**2 / (2 * self._settings.safety.leader_brake_mps2)
-        leader = int(np.where(leads, rests_m, np.inf).argmin())
-        aside_m = np.abs(stations.offset_m - route.lane_offset_m(stations.s_m, present))
-        across = (aside_m > route.value("lane_width_m", own_m) / 2) & (stations.s_m > own_m)
-        if not (leads[leader] and across.any()):
-            return errand
-        return errand._replace(
-            leaves_at_m=float(stations.s_m[across.argmax()]),
-            old_lane_stop_m=float(rests_m[leader] - car.half_length_m),
-            old_lane_mps=float(speeds_mps[leader]),
-        )
-
 
 def _crawls_in_junction(trial: Trial) -> bool:
     runs, way = trial.runs, trial.way
@@ -178,12 +169,3 @@ def _crawls_in_junction(trial: Trial) -> bool:
         np.interp(runs.s_m[0, runs.speed_mps[0].argmin()], way.stations.s_m, way.in_junction)
         and runs.speed_mps[0].min() < CRAWL_MPS
     )
-
-
-def waiting_places_m(start: Start, picture: Picture, bands: Bands, way: Way, car: Car) -> list[float]:
-    """Before the next junction, and before the nearest path that crosses ours; of those that we can still stop at."""
-    soonest_m = start.s_m + start.speed_mps**2 / (2 * car.hard_decel_mps2)
-    entries_m = way.stations.s_m[1:][way.in_junction[1:] > way.in_junction[:-1]]
-    crossings_m = np.where(picture.alignment > SAME_WAY, np.inf, bands.low_m).min(axis=1)
-    places_m = (each[each > soonest_m].min(initial=math.inf) for each in (entries_m, crossings_m))
-    return [place_m - _WAITING_GAP_M for place_m in places_m if math.isfinite(place_m)]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from smpc.controller.arrays import Floats
+from smpc.controller.compiled import kernel
 from smpc.controller.policy.backends import solve_osqp
 from smpc.controller.road.route import Route
 from smpc.controller.road.spline import CubicSpline
@@ -17,7 +18,8 @@ _SHORTEST_M = 14.0  # for a whole lane, unless it is tight
 _LIMIT_SHARE = 0.8  # of each lateral limit. The rest is left to the feedback
 _PEAK_BEND, _PEAK_TWIST = 5.77, 40.0  # of a move of unit width and length. The twist is over its first tenth
 _FULL_LOCK = 4.8  # the peak bend of a move that holds the turning circle for a while
-_SPLINE = CubicSpline(np.linspace(0, 1, _POINTS + 1), np.eye(_POINTS + 1))  # a spline is linear in its points
+_SHARES = np.linspace(0, 1, _POINTS + 1)
+_SPLINE = CubicSpline(_SHARES, np.eye(_POINTS + 1))  # a spline is linear in its points
 
 
 def _model() -> tuple[Floats, Floats]:
@@ -25,7 +27,7 @@ def _model() -> tuple[Floats, Floats]:
 
     Those are the last offset, slope and bend, and then the bends between. The factor brings the variables near 1.
     """
-    since = np.subtract.outer(np.linspace(0, 1, _POINTS + 1), np.arange(_POINTS + 1) / _POINTS).clip(0)
+    since = np.subtract.outer(_SHARES, np.arange(_POINTS + 1) / _POINTS).clip(0)
     offset, slope, bend = (-100 * np.diff(since**power / math.factorial(power), axis=1) for power in (3, 2, 1))
     return offset, np.vstack([offset[-1], slope[-1], bend[-1], bend[1:-1]])
 
@@ -60,14 +62,25 @@ class Move(NamedTuple):
 
     def offsets_at_m(self, s_m: Floats) -> Floats:
         """Cubic between the points, since straight pieces would put kinks in the curvature."""
-        offsets_m, length_m = np.array(self.offsets_m), self.to_m - self.from_m
-        first, end = s_m.searchsorted([self.from_m, self.to_m])
-        found_m = np.zeros(len(s_m))
-        found_m[first:end] = _SPLINE((s_m[first:end] - self.from_m) / length_m) @ offsets_m
-        behind_m = np.minimum(self.from_m - s_m[:first], 4.0)
-        slope = (offsets_m[1] - offsets_m[0]) * _POINTS / length_m
-        found_m[:first] = offsets_m[0] - slope * behind_m * (1 - behind_m / 8)
+        found_m, offsets_m = np.empty(len(s_m)), np.array(self.offsets_m)
+        _fill_offsets(found_m, s_m, float(self.from_m), float(self.to_m), offsets_m, _SPLINE.coefficients @ offsets_m)
         return found_m
+
+
+@kernel
+def _fill_offsets(out: Floats, s_m: Floats, from_m: float, to_m: float, offsets_m: Floats, cubics: Floats) -> None:
+    slope = (offsets_m[1] - offsets_m[0]) * _POINTS / (to_m - from_m)
+    for at in range(len(out)):
+        share = (s_m[at] - from_m) / (to_m - from_m)
+        if share < 0:
+            behind_m = min(from_m - s_m[at], 4.0)
+            out[at] = offsets_m[0] - slope * behind_m * (1 - behind_m / 8)
+        elif share < 1:
+            piece = min(int(share * _POINTS), _POINTS - 1)
+            u = share - piece / _POINTS
+            out[at] = cubics[0, piece] + u * (cubics[1, piece] + u * (cubics[2, piece] + u * cubics[3, piece]))
+        else:
+            out[at] = 0.0
 
 
 class Pose(NamedTuple):
@@ -101,7 +114,7 @@ def least_jerk_move(
     """Within the turning circle. The move is added to the line, so it starts from the difference."""
     start_m = start.offset_m - line.offset_m(route, start.s_m)
     slope = 0.0 if origin else start.slope - route.lane_drift(start.s_m, line.lane)[0]
-    along_m = np.linspace(0, length_m, _POINTS + 1)
+    along_m = length_m * _SHARES
     curvature = route.curve.curvature_per_m(start.s_m + along_m[1:-1])
     room = np.maximum(_LIMIT_SHARE * settings.limits.curvature_per_m, np.abs(curvature) + 0.01)
     ends = np.array([-start_m - slope * length_m, -slope * length_m, 0.0])

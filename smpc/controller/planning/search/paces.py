@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -55,14 +57,22 @@ def propose_paces(last: Pace, speed_mps: float, waiting_places_m: Sequence[float
         for sign in (-1, 1):
             paces.append(last._replace(until_s=last.until_s + sign * _NUDGE_S))
             paces.append(last._replace(most_mps2=last.most_mps2 + sign * _NUDGE_MPS2))
-    mild_mps2 = _MILD_RATES_MPS2[-1]
-    rates_mps2 = [car.accel_mps2 / 2, *_MILD_RATES_MPS2]
-    rates_mps2 += [mild_mps2 - share * (car.hard_decel_mps2 + mild_mps2) for share in _BRAKING_SHARES]
-    rows: list[tuple[float, ...]] = [*paces]
-    rows += [(until_s, rate_mps2, 0.0, math.inf, 0.0) for rate_mps2 in rates_mps2 for until_s in _EASES_FOR_S]
+    rows: list[tuple[float, ...]] = []
     for share in _SPEED_SHARES:
         rows += [(until_s, -car.decel_mps2, share * speed_mps, math.inf, 0.0) for until_s in _EASES_FOR_S[2:]]
     if speed_mps < 2 * _CRAWL_MPS:  # our own error is small then, so a tight spot may be passable
         rows += [(until_s, -car.decel_mps2, _CRAWL_MPS, math.inf, 0.0) for until_s in _CRAWLS_FOR_S]
     rows += [(until_s, math.inf, 0.0, place_m, 0.0) for place_m in waiting_places_m for until_s in _WAITS_FOR_S]
-    return np.array([*rows, EMERGENCY])
+    return np.concatenate([_table(paces), _steady_rates(car), _table([*rows, EMERGENCY])])
+
+
+def _table(rows: Sequence[tuple[float, ...]]) -> Floats:
+    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), -1)
+
+
+@lru_cache(maxsize=4)
+def _steady_rates(car: Car) -> Floats:
+    mild_mps2 = _MILD_RATES_MPS2[-1]
+    rates_mps2 = [car.accel_mps2 / 2, *_MILD_RATES_MPS2]
+    rates_mps2 += [mild_mps2 - share * (car.hard_decel_mps2 + mild_mps2) for share in _BRAKING_SHARES]
+    return _table([(until_s, rate_mps2, 0.0, math.inf, 0.0) for rate_mps2 in rates_mps2 for until_s in _EASES_FOR_S])

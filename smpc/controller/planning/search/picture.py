@@ -25,7 +25,6 @@ _SHOWS_MPS, _UNSEEN_WEIGHT = 0.25, 0.05  # sideways; a slower lane change counts
 _COMMITTED_SHARE = 0.8  # of the horizon
 _FADES_S = 2.0  # beyond the horizon, harm counts less by e in this time: both of us can still do something else
 _COARSE = 8  # stations
-_MOST_STRETCH = 1.5  # metres between two stations
 _LATER_PASS = 0.01  # metres aside per metre along: where the route passes a place twice, the nearer pass counts
 _NO_RULES: Mapping[str, int] = MappingProxyType({})
 
@@ -122,12 +121,14 @@ def _etas(probability: Floats, settings: Settings) -> Floats:
 def _place(picture: Picture, position_m: Floats, yaw_rad: Floats, road: Stations, own_m: float, step_s: float) -> None:
     times = picture.x_m.shape[1]
     for mode in range(len(picture.eta)):
-        at, cos, sin = 0, 1.0, 0.0
+        at, cos, sin, since_search_m = 0, 1.0, 0.0, math.inf
         for step in range(times):
             x_m, y_m = position_m[mode, step, 0], position_m[mode, step, 1]
             if step == 0 or yaw_rad[mode, step] != yaw_rad[mode, step - 1]:
                 cos, sin = math.cos(yaw_rad[mode, step]), math.sin(yaw_rad[mode, step])
-            at = _nearest(road, x_m, y_m, own_m, at)
+            if since_search_m > _COARSE:
+                at, since_search_m = _nearer(road, _roughly_nearest(road, x_m, y_m, own_m), x_m, y_m), 0.0
+            at = _nearer(road, at, x_m, y_m)
             east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
             picture.x_m[mode, step], picture.y_m[mode, step] = x_m, y_m
             picture.cos[mode, step], picture.sin[mode, step] = cos, sin
@@ -136,7 +137,7 @@ def _place(picture: Picture, position_m: Floats, yaw_rad: Floats, road: Stations
             picture.alignment[mode, step] = cos * road.cos[at] + sin * road.sin[at]
             start_m, end_m = position_m[mode, min(step, times - 2)], position_m[mode, min(step + 1, times - 1)]
             moved_m = math.sqrt((end_m[0] - start_m[0]) ** 2 + (end_m[1] - start_m[1]) ** 2)
-            picture.speed_mps[mode, step] = moved_m / step_s
+            picture.speed_mps[mode, step], since_search_m = moved_m / step_s, since_search_m + moved_m
 
 
 @kernel
@@ -157,30 +158,24 @@ def _spread(picture: Picture, round_m2: Floats, oval_m2: Complexes, sensor_m2: F
 
 
 @inlined
-def _apart_m(road: Stations, at: int, x_m: float, y_m: float, own_m: float) -> tuple[float, float]:
-    """From the stretch about a station. Also the least that this could be, by the distance alone."""
-    east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
-    along_m = abs(east_m * road.cos[at] + north_m * road.sin[at])
-    across_m = abs(north_m * road.cos[at] - east_m * road.sin[at])
-    apart_m = across_m + max(along_m - _COARSE / 2, 0.0) + _LATER_PASS * abs(road.s_m[at] - own_m)
-    return apart_m, max(along_m, across_m) - _COARSE / 2
+def _roughly_nearest(road: Stations, x_m: float, y_m: float, own_m: float) -> int:
+    """Of every few stations."""
+    nearest, least_m = 0, math.inf
+    for at in range(0, len(road.s_m), _COARSE):
+        east_m, north_m = x_m - road.x_m[at], y_m - road.y_m[at]
+        beyond_m = max(abs(east_m * road.cos[at] + north_m * road.sin[at]) - _COARSE / 2, 0.0)
+        apart_m = abs(north_m * road.cos[at] - east_m * road.sin[at]) + beyond_m
+        apart_m += _LATER_PASS * abs(road.s_m[at] - own_m)
+        if apart_m < least_m:
+            nearest, least_m = at, apart_m
+    return nearest
 
 
 @inlined
-def _nearest(road: Stations, x_m: float, y_m: float, own_m: float, guess: int) -> int:
-    """The nearest of every few stations, and from there along the road. A good guess saves time."""
-    nearest, at = min(guess + _COARSE // 2, len(road.s_m) - 1) // _COARSE * _COARSE, 0
-    least_m = _apart_m(road, nearest, x_m, y_m, own_m)[0]
-    while at < len(road.s_m):
-        apart_m, bound_m = _apart_m(road, at, x_m, y_m, own_m)
-        if apart_m < least_m:
-            nearest, least_m = at, apart_m
-        no_nearer = (bound_m - least_m) / (_MOST_STRETCH * _COARSE)
-        at += _COARSE * (1 + (int(min(no_nearer, len(road.s_m))) if no_nearer > 0 else 0))
-    for _ in range(2):
-        along_m = (x_m - road.x_m[nearest]) * road.cos[nearest] + (y_m - road.y_m[nearest]) * road.sin[nearest]
-        nearest = min(max(nearest + round(min(max(along_m, -_COARSE), _COARSE)), 0), len(road.s_m) - 1)
-    return nearest
+def _nearer(road: Stations, at: int, x_m: float, y_m: float) -> int:
+    along_m = (x_m - road.x_m[at]) * road.cos[at] + (y_m - road.y_m[at]) * road.sin[at]
+    stride = int(along_m + _COARSE + 0.5) - _COARSE if abs(along_m) < _COARSE else _COARSE if along_m > 0 else -_COARSE
+    return min(max(at + stride, 0), len(road.s_m) - 1)
 
 
 @kernel

@@ -36,8 +36,31 @@ _ROOM_TO_RETURN_M, _ROOM_TO_RETURN_S = 40.0, 6.0  # that passing needs before th
 
 
 class Proposal(NamedTuple):
-    move: Move
+    """A move that is not worked out yet."""
+
     cost_s: float
+    line: Line
+    start: Pose
+    length_m: float
+    origin: Line | None = None  # that we keep to until then
+
+
+class Turns:
+    """While the held move serves well, the others take turns."""
+
+    def __init__(self) -> None:
+        self._edges = False
+        self._count = 0
+
+    def edges_now(self) -> bool:
+        self._edges = not self._edges
+        return self._edges
+
+    def pick(self, proposals: list[Proposal]) -> list[Proposal]:
+        """One that begins now, and one that begins later."""
+        self._count += 1
+        now, later = ([each for each in proposals if (each.origin is None) is at_once] for at_once in (True, False))
+        return [own[self._count % len(own)] for own in (now, later) if own]
 
 
 class Proposals:
@@ -50,25 +73,48 @@ class Proposals:
 
     def beside(self, best: Candidate, may_pass: bool) -> Iterator[Proposal]:
         """`best` is that of the held move. A move that costs more than could be gained is left out."""
-        held, start, car = best.trial.way.move, self._situation.start, self._situation.car
-        waiting = held.origin is not None and self._pose.s_m < held.from_m
-        settles = held.origin is None and abs(held.offsets_m[0] if held.offsets_m else 0.0) < _SETTLED_M
-        origin = held.origin if waiting else held.line if settles else None
-        hampered_s = best.rank - best.terms_s[LANE] - best.terms_s[RULES]
+        start, car = self._situation.start, self._situation.car
         if not self._is_calm(best):
-            yield from self._straight_on(held)
+            yield from self._straight_on(best.trial.way.move)
             # The last check may brake harder than any run does.
             if best.ruled_out and car.emergency_mps2 > GRIPS_TO_MPS2 and start.speed_mps > _SKIDS_FROM_MPS:
                 return
         if best.harm > _LIKELY_HIT:
             yield from self._evasions()
+        yield from self._onto_lanes(best, may_pass)
+        yield from self._edging(best)
+
+    def can_wait(self, best: Candidate) -> bool:
+        """Whether it does no harm to find a better move a few ticks late."""
+        return not best.ruled_out and self._is_calm(best)
+
+    def in_turn(self, best: Candidate, may_pass: bool, turns: Turns) -> list[Proposal]:
+        """This tick's few of those that could win."""
+        if turns.edges_now() and (edging := list(self._edging(best))):
+            return edging
+        lane_s, to_beat_s = self._situation.habits.astray_at_end_s, best.rank
+        astray, every = self._wanted.least_lanes_astray, self._onto_lanes(best, may_pass)
+        return turns.pick([each for each in every if each.cost_s + lane_s * astray(each.line) < to_beat_s])
+
+    def move_of(self, proposal: Proposal) -> Move:
+        _, line, start, length_m, origin = proposal
+        return least_jerk_move(start, line, length_m, self._route, self._settings, origin)
+
+    def _onto_lanes(self, best: Candidate, may_pass: bool) -> Iterator[Proposal]:
+        held, hampered_s = best.trial.way.move, _hampered_s(best)
         home = self.present._replace(aside_m=self._wanted.aside_m * (self.present.lane == self._wanted.lane))
         if held.line != home:  # give it up, or come back to the centre
             yield from self._moves_to(home, None, hampered_s)
-        changes = self._lane_changes(best, origin, waiting, may_pass, hampered_s)
-        yield from (proposal for proposal in changes if self._keeps_off_solid_lines(proposal.move))
-        if hampered_s > _NEW_MOVE_S and held.line.lane == self.present.lane:
-            yield from self._edging(best, origin)
+        changes = self._lane_changes(best, self._origin(held), self._waits(held), may_pass, hampered_s)
+        yield from filter(self._keeps_off_solid_lines, changes)
+
+    def _waits(self, held: Move) -> bool:
+        return held.origin is not None and self._pose.s_m < held.from_m
+
+    def _origin(self, held: Move) -> Line | None:
+        """The line that we can wait on, if any."""
+        settles = held.origin is None and abs(held.offsets_m[0] if held.offsets_m else 0.0) < _SETTLED_M
+        return held.origin if self._waits(held) else held.line if settles else None
 
     def must_give_up(self, held: Way) -> bool:
         """A pass that has not begun yet, once the oncoming lane is no longer clear."""
@@ -84,7 +130,10 @@ class Proposals:
 
     def onto(self, line: Line) -> Move:
         """From where the car is, at the usual rate."""
-        return self._move(self._pose, line, self._usual_m(line, self._pose), None)
+        return self.move_of(self._now(line))
+
+    def _now(self, line: Line, cost_s: float = _NEW_MOVE_S) -> Proposal:
+        return Proposal(cost_s, line, self._pose, self._usual_m(line, self._pose))
 
     def _lane_changes(
         self, best: Candidate, origin: Line | None, waiting: bool, may_pass: bool, hampered_s: float
@@ -106,9 +155,9 @@ class Proposals:
                 if not oncoming or self._oncoming.is_clear:
                     yield from self._moves_to(Line(present + side, 0.0, oncoming), origin, hampered_s)
 
-    def _keeps_off_solid_lines(self, move: Move) -> bool:
+    def _keeps_off_solid_lines(self, move: Proposal) -> bool:
         """The way back from the oncoming lane is always open."""
-        places_m = move.from_m + _CROSSES * (move.to_m - move.from_m)
+        places_m = move.start.s_m + _CROSSES * move.length_m
         side = move.line.lane - self.present.lane
         return self.present.oncoming or bool(self._route.may_cross(places_m, self.present.lane, side).all())
 
@@ -124,22 +173,21 @@ class Proposals:
         return min(best.reference.accel_mps2[0], situation.start.accel_mps2) > -situation.car.hard_decel_mps2 / 2
 
     def _moves_to(self, line: Line, origin: Line | None, hampered_s: float) -> Iterator[Proposal]:
-        """`origin` is the line that we can wait on, if any."""
         lanes, pose, speed_mps = line.lanes(self._route), self._pose, self._situation.start.speed_mps
         if lanes.has_lane(pose.s_m, line.lane):
-            yield Proposal(self.onto(line), _NEW_MOVE_S)
+            yield (usual := self._now(line))
             tight_m = tight_length_m(self._width_m(line, pose), speed_mps, self._settings)
-            if hampered_s > _TIGHT_MOVE_S and tight_m < _TIGHTER * self._usual_m(line, pose):
-                yield Proposal(self._move(pose, line, tight_m, None), _TIGHT_MOVE_S)
+            if hampered_s > _TIGHT_MOVE_S and tight_m < _TIGHTER * usual.length_m:
+                yield Proposal(_TIGHT_MOVE_S, line, pose, tight_m)
         for from_m in (pose.s_m + wait_s * max(speed_mps, _SLOW_MPS) for wait_s in _WAITS_S):
             if origin and lanes.has_lane(from_m, line.lane) and origin.lanes(self._route).has_lane(from_m, origin.lane):
-                yield Proposal(self._later(from_m, line, origin), _NEW_MOVE_S)
+                yield self._later(from_m, line, origin)
 
     def _straight_on(self, held: Move) -> Iterator[Proposal]:
         """Ends a move where we are, if that is still within our lane."""
         aside_m = self._pose.offset_m - self.present.offset_m(self._route, self._pose.s_m)
         if self._pose.s_m < held.to_m and abs(held.offsets_m[0]) > _SETTLED_M and abs(aside_m) < MOST_ASIDE_M:
-            yield Proposal(self.onto(self.present._replace(aside_m=aside_m * (abs(aside_m) > ASIDE_SPARE_M))), 0.0)
+            yield self._now(self.present._replace(aside_m=aside_m * (abs(aside_m) > ASIDE_SPARE_M)), 0.0)
 
     def _evasions(self) -> Iterator[Proposal]:
         """As quickly as we can, to each side: into the next lane, and as far as the road or a lane's width allows."""
@@ -151,22 +199,23 @@ class Proposals:
             lines += [Line(present.lane + side)] * bool(self._route.has_lane(pose.s_m, present.lane + side))
             for line in lines:
                 tight_m = tight_length_m(self._width_m(line, pose), speed_mps, self._settings)
-                yield Proposal(self._move(pose, line, tight_m, None), _TIGHT_MOVE_S)
+                yield Proposal(_TIGHT_MOVE_S, line, pose, tight_m)
 
-    def _edging(self, best: Candidate, origin: Line | None) -> Iterator[Proposal]:
+    def _edging(self, best: Candidate) -> Iterator[Proposal]:
         """Over the centre line only while the oncoming lane is clear."""
+        held = best.trial.way.move
+        if _hampered_s(best) <= _NEW_MOVE_S or held.line.lane != self.present.lane:
+            return
+        origin = self._origin(held)
         road = self._route.with_oncoming if self.present.oncoming or self._oncoming.is_clear else self._route
         for line, at_m in lines_round(best.trial, self._situation, road):
             from_m = at_m - self._usual_m(line, self._pose) - 4 * self._situation.car.half_length_m
             later = from_m > max(self._pose.s_m, best.trial.way.stations.s_m[0])
-            yield Proposal(self._later(from_m, line, origin) if origin and later else self.onto(line), _NEW_MOVE_S)
+            yield self._later(from_m, line, origin) if origin and later else self._now(line)
 
-    def _later(self, from_m: float, line: Line, origin: Line) -> Move:
+    def _later(self, from_m: float, line: Line, origin: Line) -> Proposal:
         start = Pose(from_m, origin.offset_m(self._route, from_m), 0.0)
-        return self._move(start, line, self._usual_m(line, start), origin)
-
-    def _move(self, start: Pose, line: Line, length_m: float, origin: Line | None) -> Move:
-        return least_jerk_move(start, line, length_m, self._route, self._settings, origin)
+        return Proposal(_NEW_MOVE_S, line, start, self._usual_m(line, start), origin)
 
     def _width_m(self, line: Line, start: Pose) -> float:
         return abs(start.offset_m - line.offset_m(self._route, start.s_m))
@@ -178,6 +227,11 @@ class Proposals:
         lane_width_m = float(self._route.value("lane_width_m", start.s_m))
         speed_mps = float(max(speeds_mps[0], speeds_mps[halfway]))
         return usual_length_m(self._width_m(line, start), lane_width_m, speed_mps, self._settings)
+
+
+def _hampered_s(best: Candidate) -> float:
+    """What traffic costs it."""
+    return float(best.rank - best.terms_s[LANE] - best.terms_s[RULES])
 
 
 def has_room_to_pass(start: Start, errand: Errand, route: Route) -> bool:

@@ -116,7 +116,7 @@ def _score(
         terms_s[READINESS] += _berths_s(verdicts, run, picture)
         terms_s[LANE] = _lane_s(s_m, path, ground, car)
         terms_s[RULES] = _rules_s(s_m, speeds_mps, path, ground, car)
-        terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts.side[run], runs.command_mps2[run, 0], picture, habits)
+        terms_s[CHANGE_OF_MIND] = _change_of_mind_s(verdicts, run, runs.command_mps2[run, 0], picture, habits)
     _add_neighbours(out.terms_s, runs, picture, path, ground, car)
 
 
@@ -125,12 +125,12 @@ def _risks(verdicts: Verdicts, run: int, picture: Picture, car: Car) -> tuple[fl
     """A road user whose modes together take more than eps rules the run out. Less is a close call, and has a price."""
     ruling_harm, close_calls_s, culprit, worst = 0.0, 0.0, -1, 0.0
     risk, harm = 0.0, 0.0
-    for mode in range(len(picture.eta)):
+    for at, mode in enumerate(verdicts.met):
         own_harm = picture.probability[mode] * verdicts.harm[run, mode]
         risk, harm = risk + picture.probability[mode] * verdicts.risk[run, mode], harm + own_harm
         if own_harm > worst:
             culprit, worst = mode, own_harm
-        if mode + 1 == len(picture.eta) or picture.owner[mode + 1] != picture.owner[mode]:
+        if at + 1 == len(verdicts.met) or picture.owner[verdicts.met[at + 1]] != picture.owner[mode]:
             close_calls_s += _CLOSE_CALL_S * min(risk / car.epsilon, 1.0) ** 2
             ruling_harm += harm if risk > car.epsilon else 0.0
             risk, harm = 0.0, 0.0
@@ -211,7 +211,7 @@ def _squeezes(left_m: float, speed: float, picture: Picture, mode: int, step: in
 @inlined
 def _imposed_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
     cost_s = 0.0
-    for mode in range(len(picture.eta)):
+    for mode in verdicts.met:
         braking_mps2 = verdicts.imposed_mps2[run, mode]
         hard_mps2 = _HARD_WITH_PRIORITY_MPS2 if picture.goes_first[mode] else _HARD_MPS2
         forced_mps2 = max(braking_mps2 - hard_mps2, 0.0) * verdicts.joins[run, mode]
@@ -223,7 +223,7 @@ def _imposed_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
 def _escapes_s(verdicts: Verdicts, run: int, picture: Picture, usual_mps: float) -> float:
     """The expected discomfort and delay of the continuations."""
     cost_s = 0.0
-    for mode in range(len(picture.eta)):
+    for mode in verdicts.met:
         discomfort_s = _ACCEL_S * _ESCAPE_FOR_S * verdicts.escape_mps2[run, mode] ** 2
         delay_s, worry_s = verdicts.escape_m[run, mode] / usual_mps, _WORRY_S * verdicts.worry[run, mode]
         weight = picture.probability[mode] * (_IGNORES_OUR_PRIORITY if picture.gives_way[mode] else 1.0)
@@ -235,7 +235,7 @@ def _escapes_s(verdicts: Verdicts, run: int, picture: Picture, usual_mps: float)
 def _berths_s(verdicts: Verdicts, run: int, picture: Picture) -> float:
     """For nosing up to the path of one to whom we give way. The bound allows it, but nobody in either car likes it."""
     cost_s = 0.0
-    for mode in range(len(picture.eta)):
+    for mode in verdicts.met:
         if picture.likeliest[mode] == mode:
             cost_s += _NO_BERTH_S * max(1 - verdicts.berth_m[run, mode] / _BERTH_M, 0.0) ** 2
     return cost_s
@@ -262,9 +262,9 @@ def _rules_s(s_m: Floats, speeds_mps: Floats, path: Stations, ground: Ground, ca
 
 
 @inlined
-def _change_of_mind_s(sides: Ints, command_mps2: float, picture: Picture, habits: Habits) -> float:
-    cost_s = _OTHER_COMMAND_S * abs(command_mps2 - habits.command_mps2)
-    for mode in range(len(sides)):
+def _change_of_mind_s(verdicts: Verdicts, run: int, command_mps2: float, picture: Picture, habits: Habits) -> float:
+    cost_s, sides = _OTHER_COMMAND_S * abs(command_mps2 - habits.command_mps2), verdicts.side[run]
+    for mode in verdicts.met:
         ordered = picture.likeliest[mode] == mode and sides[mode] != BESIDE and habits.sides[mode] != BESIDE
         cost_s += _OTHER_SIDE_S * (ordered and sides[mode] != habits.sides[mode])
     return cost_s

@@ -69,7 +69,7 @@ FEATURES = tuple(f"{name}:{column}" for name, (count, _) in _BLOCKS.items() for 
 PER_UNIT = np.concatenate([np.ones(count) / unit for count, unit in _BLOCKS.values()])
 USER_FEATURES = sum(count for count, _ in _OF_USER.values())
 _STARTS = list(accumulate((count for count, _ in _BLOCKS.values()), initial=0))
-AT: Any = namedtuple("AT", _BLOCKS)._make(_STARTS[:-1])  # type: ignore[misc, attr-defined]  # the first column of each
+AT: Any = namedtuple("AT", _BLOCKS)._make(_STARTS[:-1])  # type: ignore[attr-defined]  # the first column of each
 
 
 @inlined
