@@ -1,10 +1,13 @@
 """The step function that the service, the simulator and playback share.
 
-It is given the time and the inputs, and touches no clock, device, file or random state.
+It is given the time and the inputs, and touches no clock, device, file or random state. A tick has three parts:
+`begin`, `answer` and `finish`. Only `answer` touches the planner, so it may run on another thread, and a tick may
+finish without it.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +17,8 @@ from smpc.controller.estimation.others import Scene, scene_of
 from smpc.controller.estimation.response import Response
 from smpc.controller.estimation.tracking import Tracking
 from smpc.controller.inputs import Inputs, Request, Wiring
-from smpc.controller.planning.driver import Driver, Intent
+from smpc.controller.planning.driver import Driver, Intent, state_of
+from smpc.controller.planning.effort import FULL_EFFORT, Effort
 from smpc.controller.planning.smpc_planner import Course, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
@@ -22,6 +26,7 @@ from smpc.controller.policy.problem import Problem, Status
 from smpc.controller.prediction.learned.weights import Weights
 from smpc.controller.road.lanes import LaneMap
 from smpc.controller.road.route import Route, StopLine
+from smpc.controller.safety import faults
 from smpc.controller.safety.fallback import Fallback
 from smpc.controller.safety.faults import Fault, Findings
 from smpc.controller.safety.health import Health
@@ -36,6 +41,7 @@ from smpc.firmware_bridge.messages import IDLE, DriveMode, LightPhase, Setpoint
 
 _FULL_BRAKING = 0.95  # of what a plan may ask of these brakes
 _ROLLING_MPS = 0.5
+STUCK_AFTER_S = 2.0
 _UNPLANNABLE = (Fault.NAV_LOST, Fault.OFF_ROUTE)
 
 
@@ -66,6 +72,46 @@ class Tick:
         return (plan.whole or plan.problem) if plan and plan.problem.settings.policy != "open-loop" else None
 
 
+@dataclass(frozen=True)
+class Question:
+    """What the planner is asked."""
+
+    ego: EgoState
+    scene: Scene
+    steering: bool
+    released: bool  # something else has steered since the last question
+    gain_set: GainSet | None
+    effort: Effort
+
+
+class Answer(NamedTuple):
+    intent: Intent | None
+    status: Status
+    detail: str  # what kept the plan from being feasible
+
+
+_NO_ANSWER = Answer(None, Status.LATE, "the solve is late")
+
+
+@dataclass
+class Begun:
+    """A tick that is not finished yet."""
+
+    time_s: float
+    request: Request | None
+    ego: EgoState | None
+    scene: Scene
+    findings: Findings
+    gain_set: GainSet | None
+    needs_plan: bool = False
+    question: Question | None = None  # none while the planner is still busy with an earlier one
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether it must answer a fault or a person, and so should not wait long for its plan."""
+        return self.request is Request.DISENGAGE or any(f.value.response > faults.Response.BLOCK for f in self.findings)
+
+
 class Core:
     def __init__(
         self,
@@ -91,7 +137,8 @@ class Core:
         self._stop_line: StopLine | None = None
         self._swerves_to: int | None = None
         self._wanted = IDLE  # the last command, as an effect on the car
-        self._shutting_down = False
+        self._shutting_down = self._released = False
+        self._asked_s: float | None = None  # of the question that the planner is busy with
 
     def start_from(self, motion: Motion) -> None:
         """For playback that joins a drive, which may be going on with no fix at all."""
@@ -100,6 +147,23 @@ class Core:
     def step(
         self, now_s: float, inputs: Inputs, gain_set: GainSet | None, solver: Solver | None = None, lap: Lap = untimed
     ) -> Tick:
+        begun = self.begin(now_s, inputs, gain_set, lap)
+        return self.finish(begun, self.answer(begun.question, solver, lap) if begun.question else None, lap)
+
+    def begin(
+        self,
+        now_s: float,
+        inputs: Inputs,
+        gain_set: GainSet | None,
+        lap: Lap = untimed,
+        effort: Effort = FULL_EFFORT,
+        late: Answer | None = None,
+    ) -> Begun:
+        """`late` is the answer that an earlier tick had to do without."""
+        if late and self._asked_s is not None:
+            if self._take(late):
+                self._watch.renew(now_s - self._asked_s)
+            self._asked_s = None
         before, live = self._supervisor.state, not self._wiring.shadow
         if before is State.DISENGAGED and self._estimator.response.complaint():
             self._estimator.response = Response(self._settings)  # a person may have mended the cause
@@ -112,14 +176,37 @@ class Core:
         if self._shutting_down:
             findings[Fault.SHUTTING_DOWN] = ""
         lap(Stage.ESTIMATE)
+        begun = Begun(now_s, inputs.request, ego, scene, findings, gain_set)
+        self._ask(begun, effort)
+        return begun
 
-        status, intent = self._think(ego, scene, findings, inputs.request, gain_set, solver, lap)
-        if intent and intent.too_late_for and live and (before is State.DISENGAGED or inputs.request is Request.ENGAGE):
+    def answer(self, question: Question, solver: Solver | None = None, lap: Lap = untimed) -> Answer:
+        if question.released:
+            self._driver.release()
+        ego, scene, steering = question.ego, question.scene, question.steering
+        try:
+            intent = self._driver.plan(ego, scene, steering, question.gain_set, solver, lap, question.effort)
+            return Answer(intent, intent.plan.solution.status, intent.plan.obstacle())
+        except Exception as error:  # whatever went wrong, the car still needs a command
+            return Answer(None, Status.FAILED, f"{type(error).__name__}: {error}")
+
+    def bridge(self, begun: Begun) -> Setpoint | None:
+        """A command for the time until this tick's plan comes: the last policy's, checked. It changes nothing."""
+        if self._supervisor.state is not State.ENGAGED or self._plan is None or begun.ego is None:
+            return None
+        wanted = self._follow(self._plan, begun.ego)
+        return self._as_setpoint(self._checked(wanted, State.ENGAGED, begun.ego, begun.scene, begun.findings)[0], False)
+
+    def finish(self, begun: Begun, answer: Answer | None, lap: Lap = untimed) -> Tick:
+        now_s, ego, scene, findings = begun.time_s, begun.ego, begun.scene, begun.findings
+        before, live = self._supervisor.state, not self._wiring.shadow
+        status, intent = self._judge(begun, answer)
+        if intent and intent.too_late_for and live and (before is State.DISENGAGED or begun.request is Request.ENGAGE):
             findings[Fault.NOT_SETTLED] = f"too late to stop for the light {intent.too_late_for}"
         # A speed that only the model knows proves neither rest nor motion.
         speed_mps = math.nan if ego is None or self._senseless(findings) else abs(ego.speed_mps)
         at_rest = speed_mps < AT_REST_MPS and self._fallback.wants_rest
-        state = self._supervisor.step(findings, inputs.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
+        state = self._supervisor.step(findings, begun.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
         self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, ego, scene, findings)
         command = self._as_setpoint(self._wanted, Fault.REVERSING in findings)
         if live:
@@ -131,43 +218,50 @@ class Core:
         refusal = self._supervisor.refusal
         return Tick(now_s, state, command, findings, refusal, ego, *measured, status, intent, scene, intervention)
 
-    def _think(
-        self,
-        ego: EgoState | None,
-        scene: Scene,
-        findings: Findings,
-        request: Request | None,
-        gain_set: GainSet | None,
-        solver: Solver | None,
-        lap: Lap,
-    ) -> tuple[Status | None, Intent | None]:
+    def _ask(self, begun: Begun, effort: Effort) -> None:
         """Plans while disengaged too: engaging needs a feasible plan, and finds the gains warm."""
-        state, safety = self._supervisor.state, self._settings.safety
+        state, safety, ego = self._supervisor.state, self._settings.safety, begun.ego
         resumes = state is not State.DISENGAGED and not safety.fallback_latches
-        steering = state is State.ENGAGED or request is Request.ENGAGE or resumes or self._wiring.shadow
+        steering = state is State.ENGAGED or begun.request is Request.ENGAGE or resumes or self._wiring.shadow
         if state is not State.ENGAGED:
-            self._driver.release()
+            self._released = True
             if not (resumes or self._wiring.shadow):
                 self._watch.reset()
-        if ego is None or any(f in findings for f in _UNPLANNABLE) or not (steering or state is State.DISENGAGED):
-            return None, None
-        scene = self._driver.relevant(ego, scene)
+        if ego is None or any(f in begun.findings for f in _UNPLANNABLE) or not (steering or state is State.DISENGAGED):
+            return
+        scene = self._driver.relevant(ego, begun.scene)
         if len(scene.tracks) > (most := self._settings.smpc.max_vehicles):
-            findings[Fault.TOO_MANY_VEHICLES] = f"{len(scene.tracks)}, limit {most}"
+            begun.findings[Fault.TOO_MANY_VEHICLES] = f"{len(scene.tracks)}, limit {most}"
+            return
+        begun.needs_plan = True
+        if self._asked_s is None:
+            begun.question = Question(ego, scene, steering, self._released, begun.gain_set, effort)
+            self._asked_s, self._released = begun.time_s, False
+
+    def _take(self, answer: Answer) -> bool:
+        """Returns whether it has a plan to follow."""
+        if not ((intent := answer.intent) and intent.plan.solution.usable):
+            return False
+        self._plan, self._stop_line, self._swerves_to = intent.plan.course, intent.stop_line, intent.swerves_to
+        self._path = intent.reference.path.s_m, intent.reference.path.offset_m
+        return True
+
+    def _judge(self, begun: Begun, answer: Answer | None) -> tuple[Status | None, Intent | None]:
+        """Adds to the findings what they must say of the plan."""
+        ego, gain_set = begun.ego, begun.gain_set
+        if ego is None or not begun.needs_plan:
             return None, None
-        try:
-            intent = self._driver.plan(ego, scene, steering, gain_set, solver, lap)
-            status, detail = intent.plan.solution.status, intent.plan.obstacle()
-        except Exception as error:  # whatever went wrong, the car still needs a command
-            intent, status, detail = None, Status.FAILED, f"{type(error).__name__}: {error}"
-        if intent and intent.plan.solution.usable:
-            self._plan, self._stop_line, self._swerves_to = intent.plan.course, intent.stop_line, intent.swerves_to
-            self._path = intent.reference.path.s_m, intent.reference.path.offset_m
+        if answer:
+            self._take(answer)
+            self._asked_s = None
+        intent, status, detail = answer or _NO_ANSWER
+        if self._asked_s is not None and (busy_s := begun.time_s - self._asked_s) > STUCK_AFTER_S:
+            detail = f"the planner has been stuck for {busy_s:.0f} s, and the service must be restarted"
         fresh = gain_set is not None and ego.time_s - gain_set.time_s <= self._settings.smpc.gain_max_age_s
         at_its_best = self._fallback_is_no_better(ego, intent)
         if at_its_best and self._stays_at_rest(ego):
             self._watch.rest()
-        findings |= self._watch.check(status, fresh, detail, at_its_best)
+        begun.findings |= self._watch.check(status, fresh, detail, at_its_best)
         return status, intent
 
     def _fallback_is_no_better(self, ego: EgoState, intent: Intent | None) -> bool:
@@ -181,17 +275,14 @@ class Core:
         return engaged and self._wanted.accel_mps2 <= -full_mps2 and ego.speed_mps > CREEP_MPS
 
     def _act(self, state: State, ego: EgoState | None, scene: Scene, findings: Findings) -> Setpoint:
-        hold = Setpoint(DriveMode.HOLD, -self._settings.safety.hold_decel_mps2, 0.0)
         if state is not State.FALLBACK:
             self._fallback.reset()
         if state is State.DISENGAGED or ego is None:
             return IDLE
         if state is State.STOPPED:
-            return hold
+            return self._hold
         if state is State.ENGAGED and self._plan is not None:
-            if self._stays_at_rest(ego):
-                return hold
-            return Setpoint(DriveMode.DRIVE, *self._plan.command_at(ego.time_s))
+            return self._follow(self._plan, ego)
         if self._is_lost(findings):
             return self._fallback.blind(self._wanted)
         # Once the feed is lost, a light that was green says nothing any more.
@@ -199,6 +290,15 @@ class Core:
         lines_m = [line.s_m for line in self._route.stop_lines if line.light not in green]
         others = Seen(scene.estimates, Fault.TRAFFIC_LOST in findings)
         return self._fallback.command(ego, others, lines_m, self._wanted, self._swerves_to)
+
+    @property
+    def _hold(self) -> Setpoint:
+        return Setpoint(DriveMode.HOLD, -self._settings.safety.hold_decel_mps2, 0.0)
+
+    def _follow(self, plan: Course, ego: EgoState) -> Setpoint:
+        if self._stays_at_rest(ego):
+            return self._hold
+        return Setpoint(DriveMode.DRIVE, *plan.command_at(ego.time_s, state_of(ego, self._settings)))
 
     def _stays_at_rest(self, ego: EgoState) -> bool:
         if self._plan is None:

@@ -29,6 +29,8 @@ def status_lines(answer: dict[str, Any]) -> dict[str, str]:
         ago_s = tick["t"] - acted["t"]
         lines["Last check"] = f"{f'{ago_s:.0f} s ago' if ago_s >= 1 else 'NOW'}: {last_check_text(acted)}"
     lines["Ticks"] = f"{answer['ticks']}, {answer['missed_deadlines']} missed, {answer['gain_sets_adopted']} gain sets"
+    if (effort := answer.get("effort", "full")) != "full":
+        lines["Effort"] = f"{effort}: the computer is busy"
     if counters := [f"{name} {count}" for name, count in answer["counters"].items() if count]:
         lines["Errors"] = ", ".join(counters)
     return {**lines, **answer["faults"]}

@@ -9,6 +9,7 @@ from smpc.controller.arrays import Floats, clamp
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.others import Scene
 from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.planning.effort import FULL_EFFORT, Effort
 from smpc.controller.planning.junctions import blocked_entry_m
 from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.oncoming import OncomingLane
@@ -86,9 +87,10 @@ class Driver:
         gain_set: GainSet | None,
         solver: Solver | None = None,
         lap: Lap = untimed,
+        effort: Effort = FULL_EFFORT,
     ) -> Intent:
         """`scene` is what `relevant` has left."""
-        settings, state = self._settings, self._state(ego)
+        settings, state = self._settings, state_of(ego, self._settings)
         self._take_over(ego, steering)
         stop = self._lights.stop(ego, scene)
         car = Car.of(settings, ego.brakes_mps2)
@@ -108,9 +110,9 @@ class Driver:
         obstacles = Obstacles.of(forecasts, settings.smpc.steps, settings.lookahead_steps)
         oncoming = OncomingLane(ego, scene.estimates, free.path, errand.stop_m, self._route, settings)
         traffic = Traffic(obstacles, {name: right.first for name, right in rights.items()}, oncoming)
-        found = self._search.search(self._pose(ego), start, free, traffic, errand, car, steering)
+        found = self._search.search(self._pose(ego), start, free, traffic, errand, car, steering, effort)
         plan, order = self._planner.plan(
-            ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap
+            ego.time_s, state, forecasts, orders_of(found, obstacles), gain_set, solver, lap, effort
         )
         if plan.solution.usable:
             self._search.adopt(order.candidate, found, obstacles, plan.solution.status is Status.FEASIBLE)
@@ -190,9 +192,9 @@ class Driver:
         slip_rad = self._settings.vehicle.slip_arm_m(ego.speed_mps) * ego.yaw_rate_radps / max(ego.speed_mps, 1.0)
         return Pose(float(ego.s_m), float(ego.offset_m), math.tan(clamp(ego.heading_error_rad + slip_rad, -0.5, 0.5)))
 
-    def _state(self, ego: EgoState) -> Floats:
-        """Brakes stop a car but do not reverse it, which the linear lag would."""
-        speed_mps = max(ego.speed_mps, 0.0)
-        accel_mps2 = max(ego.accel_mps2, -speed_mps / max(self._settings.vehicle.accel_lag_s, 0.1))
-        pose = ego.s_m, ego.offset_m, ego.heading_error_rad
-        return np.array([0.0, 0.0, *pose, speed_mps, accel_mps2, ego.yaw_rate_radps])
+
+def state_of(ego: EgoState, settings: Settings) -> Floats:
+    """Brakes stop a car but do not reverse it, which the linear lag would."""
+    speed_mps = max(ego.speed_mps, 0.0)
+    accel_mps2 = max(ego.accel_mps2, -speed_mps / max(settings.vehicle.accel_lag_s, 0.1))
+    return np.array([0.0, 0.0, ego.s_m, ego.offset_m, ego.heading_error_rad, speed_mps, accel_mps2, ego.yaw_rate_radps])

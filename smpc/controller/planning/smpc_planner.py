@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, cached
+from smpc.controller.planning.effort import FULL_EFFORT, Effort
 from smpc.controller.planning.least_violation import least_violation, unpushed
 from smpc.controller.planning.order import Order
 from smpc.controller.planning.reference import Reference
@@ -16,7 +17,7 @@ from smpc.controller.policy.cruise import lane_keeping_gains
 from smpc.controller.policy.feedforward import Slack, solve_feedforward
 from smpc.controller.policy.gains import Gains, GainSet, zero_gains
 from smpc.controller.policy.limit_rows import ACCEL_LIMIT_ROW, fill_limit_rows, limit_kinds
-from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, S, with_more_braking
+from smpc.controller.policy.model import ACCEL, ACCEL_CMD, INPUTS, SPEED, STATES, S, with_more_braking
 from smpc.controller.policy.problem import Names, Problem, Solution, Status
 from smpc.controller.policy.rows import VEHICLE_GROUPS, Group, Kind, Rows
 from smpc.controller.policy.system import System, build_system
@@ -54,15 +55,21 @@ class Course:
     step_s: float
     trajectory: Floats
     multipliers: Floats
+    own_gains: Floats  # L of the likeliest mode: (N, 2, 6)
 
     @property
     def likeliest(self) -> Floats:
         return self.trajectory[self.names.probability.argmax()]
 
-    def command_at(self, time_s: float) -> tuple[float, float]:
-        step = int((time_s - self.names.time_s) / self.step_s + 1e-6)
-        accel_mps2, yaw_rate_radps = self.likeliest[min(step, len(self.likeliest) - 2), :INPUTS].tolist()
-        return accel_mps2, yaw_rate_radps
+    def command_at(self, time_s: float, state: Floats) -> tuple[float, float]:
+        """u = h + L z on the likeliest branch. In the first step z is zero, since the plan began from our state."""
+        mean = self.likeliest
+        steps = min((time_s - self.names.time_s) / self.step_s + 1e-6, len(mean) - 1.001)
+        step, inputs = int(steps), mean[int(steps), :INPUTS]
+        if step > 0:
+            planned = mean[step] + (steps - step) * (mean[step + 1] - mean[step])
+            inputs = inputs + self.own_gains[step] @ (state - planned)[INPUTS:]
+        return float(inputs[0]), float(inputs[1])
 
 
 @dataclass(frozen=True)
@@ -76,8 +83,11 @@ class Plan:
 
     @cached
     def course(self) -> Course:
-        solution = self.solution
-        return Course(Names.of(self.problem), self.problem.settings.step_s, solution.trajectory, solution.multipliers)
+        problem, solution = self.problem, self.solution
+        own_gains = self.gains.feedback[problem.tree.probability.argmax(), :, :, :STATES]
+        return Course(
+            Names.of(problem), problem.settings.step_s, solution.trajectory, solution.multipliers, own_gains.copy()
+        )
 
     def obstacle(self) -> str:
         """In a few words, what kept this plan from being feasible."""
@@ -116,6 +126,7 @@ class _Attempt:
     order: Order
     solver: Solver
     last: Course | None
+    effort: Effort
 
     def solve(self, problem: Problem, gains: Gains, source: str, slack: Slack = Slack.NONE) -> Plan:
         sigmas, expected = problem.rows.sigmas(gains.covariance(problem.system)), None
@@ -141,11 +152,12 @@ class SmpcPlanner:
         gain_set: GainSet | None = None,
         solver: Solver | None = None,
         lap: Lap = untimed,
+        effort: Effort = FULL_EFFORT,
     ) -> tuple[Plan, Order]:
         """The first of the orders that has a feasible plan; failing that, the least violation of the first."""
         attempts = []
         for order in orders:
-            attempt = _Attempt(time_s, state, order, solver or timed_solver(), self._last)
+            attempt = _Attempt(time_s, state, order, solver or timed_solver(), self._last, effort)
             attempts.append((plan := self._solved(attempt, forecasts, gain_set, lap), attempt))
             lap = untimed  # a second order counts as solving
             if not _unsolved(plan):
@@ -165,7 +177,7 @@ class SmpcPlanner:
         """With the held gains, or else the LQR's."""
         settings, route, smpc = self._settings, self._route, self._settings.smpc
         time_s, state, order, reference = attempt.time_s, attempt.state, attempt.order, attempt.order.reference
-        tree = self._tree(state, forecasts, order)
+        tree = self._tree(state, forecasts, order, attempt.effort)
         lap(Stage.ORDER)
         guess = self._guess(time_s, state, tree, reference)
         target = reference.target(guess[..., S], guess[..., SPEED], settings)
@@ -214,7 +226,7 @@ class SmpcPlanner:
         eased, solution = least_violation(plan.problem, solve, attempt.order, self._settings)
         return Plan(eased, solution, plan.gains, plan.gain_source, whole=plan.problem)
 
-    def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order) -> Tree:
+    def _tree(self, state: Floats, forecasts: Sequence[Forecast], order: Order, effort: Effort) -> Tree:
         """Branches first on the vehicles that come closest to the reference, or onto its path."""
         obstacles, reference = order.obstacles, order.reference
         path, s_m = reference.path, reference.s_m[: self._settings.smpc.steps + 1]
@@ -228,7 +240,9 @@ class SmpcPlanner:
         rank = {f.id: min(by_mode[(first := obstacles.first[f.id]) : first + len(f.modes)]) for f in forecasts}
         ordered = sorted((f for f in forecasts if rank[f.id] < math.inf), key=lambda forecast: rank[forecast.id])
         count = sum(value < _MATTERS_WITHIN_M for value in rank.values())
-        return build_tree(ordered[:count], ordered[count:], self._settings.smpc, order.intruders)
+        return build_tree(
+            ordered[:count], ordered[count:], self._settings.smpc, order.intruders, effort.most_joint_modes
+        )
 
     def _guess(self, time_s: float, state: Floats, tree: Tree, reference: Reference) -> Floats:
         """The last plan, shifted in time and matched mode by mode; the reference only at the start."""

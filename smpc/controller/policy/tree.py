@@ -145,7 +145,11 @@ def _average(values: Floats, leaders: Ints, probability: Floats, totals: Floats)
 
 
 def build_tree(
-    candidates: Sequence[Forecast], others: Sequence[Forecast], settings: Smpc, intruders: Collection[ModeName] = ()
+    candidates: Sequence[Forecast],
+    others: Sequence[Forecast],
+    settings: Smpc,
+    intruders: Collection[ModeName] = (),
+    most_modes: int = _MAX_PRODUCT,
 ) -> Tree:
     """Branches on candidates, in their order, while the budget of joint modes lasts. No vehicle is lost.
 
@@ -160,7 +164,7 @@ def build_tree(
         if len(branched) < MAX_BRANCHED and len(joint) * len(forecast.modes) <= _MAX_PRODUCT:
             wider = [probability * chance for probability in joint for chance in chances[forecast.id]]
             left = max(allowance - forecast.omitted, 0.0)
-            if len(wider) - _unlikely(wider, left) <= settings.max_joint_modes:
+            if len(wider) - _unlikely(wider, left) <= min(settings.max_joint_modes, most_modes):
                 branched.append(forecast)
                 joint, allowance = wider, left
                 continue

@@ -17,6 +17,10 @@ class PlanWatch:
     def reset(self) -> None:
         self._unguarded_s = self._unsolved_s = 0.0
 
+    def renew(self, age_s: float) -> None:
+        """A plan has come too late for its own tick. It is still newer than the one that we follow."""
+        self._unsolved_s = min(self._unsolved_s, max(age_s - TICK_S, 0.0))
+
     def rest(self) -> None:
         """A tick at rest wins time back too. Else one who has pulled up close beside us would leave none to set off."""
         self._unguarded_s = max(self._unguarded_s - _RECOVERY * TICK_S, 0.0)

@@ -21,6 +21,10 @@ WORKER_RESTS = "worker-rests"  # it gets no snapshot
 NAMES = (
     *SOLVER_FAULTS,
     "solver-slow",
+    "tick-stalls",
+    "tick-stalls-often",
+    "tick-hangs",
+    "loop-hangs",
     "worker-hangs",
     "worker-dies",
     WORKER_RESTS,
@@ -30,7 +34,8 @@ NAMES = (
     "none",
 )
 CLOCK_STEP_S = -3600.0
-_SLOW_S = 0.05
+_SLOW_S = 0.2
+_STALL_S, _STALLS_EVERY = 0.15, 10
 
 
 def faulty_solver(name: str | None, solver: Solver) -> Solver:
@@ -46,16 +51,29 @@ def faulty_solver(name: str | None, solver: Solver) -> Solver:
 
 
 class Injector:
-    """Holds the present fault. Those of the worker and the clock strike once."""
+    """Holds the present fault. Those of the worker and the clock strike once, as does `tick-stalls`."""
 
     def __init__(self) -> None:
         self.name: str | None = None
+        self._plans = 0  # since it was set
 
     def set(self, name: str) -> None:
-        self.name = None if name == "none" else name
+        self.name, self._plans = None if name == "none" else name, 0
         if name == "clock-step":  # of this process only
             wall_clock = time.time
             time.time = lambda: wall_clock() + CLOCK_STEP_S
+
+    def before_tick(self) -> None:
+        if self.name == "loop-hangs":
+            threading.Event().wait()
+
+    def before_plan(self) -> None:
+        name, plans, self._plans = self.name, self._plans, self._plans + 1
+        if name == "tick-hangs":
+            threading.Event().wait()
+        # A stall takes up two ticks.
+        if (name == "tick-stalls" and plans == 0) or (name == "tick-stalls-often" and plans % (_STALLS_EVERY - 1) == 0):
+            time.sleep(_STALL_S)
 
     def before_solve(self) -> None:
         if self.name == "solver-slow":

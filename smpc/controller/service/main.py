@@ -22,11 +22,13 @@ from smpc.controller.service.injection import Injector
 from smpc.controller.service.journal import Journal, goes_to_journal
 from smpc.controller.service.links import Links
 from smpc.controller.service.notify import Notifier
+from smpc.controller.service.planner_thread import PlannerThread
 from smpc.controller.service.realtime import RealTime, Wishes
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import run_schedule
 from smpc.controller.service.service import Service
+from smpc.controller.service.ticker import Ticker
 from smpc.controller.service.warm_up import warm_up
 from smpc.controller.service.worker import GainWorker
 
@@ -45,20 +47,22 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
         journal = Journal() if goes_to_journal(sys.stderr, os.environ) else None
         log = cleanup.enter_context(closing(EventLog(sys.stderr, journal)))
-        injector, foreground = Injector(), Foreground(time.sleep)
+        injector, foreground = Injector(), Foreground()
         now_s = time.monotonic()
         recorder = BackgroundRecorder(
             folder, setup, config.log, now_s, config.model_dump(mode="json", exclude={"controller"})
         )
         recorder.store.before_write = injector.before_write
-        recorder.start(foreground.give_way)
+        recorder.start(foreground)
         cleanup.callback(recorder.close)
         stack = RecordedStack(setup, recorder, now_s)
         worker = cleanup.enter_context(closing(GainWorker(time.monotonic, injector.search, foreground.give_way)))
+        planner = cleanup.enter_context(closing(PlannerThread(foreground.wake_loop)))
         real_time = RealTime(wishes)
         service = Service(
             stack,
             recorder,
+            Ticker(stack, planner.submit, foreground, injector, time.monotonic),
             links,
             worker,
             injector,

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from smpc.controller.service import planner_thread
+
 # Pages are locked as they are touched; otherwise every library and stack would be read in whole.
 _MCL_CURRENT_FUTURE_ONFAULT = 1 | 2 | 4
 _CAP_IPC_LOCK = 1 << 14
@@ -54,8 +56,10 @@ class RealTime:
             try:
                 if priority is not None and "priority" in self.granted:
                     os.sched_setscheduler(thread.native_id, os.SCHED_FIFO, os.sched_param(priority - 1))
-                if "pinning" in self.granted:
+                if "pinning" in self.granted and thread.name != planner_thread.NAME:
                     os.sched_setaffinity(thread.native_id, self._cpus - {cpu} or self._cpus)
+                elif "pinning" in self.granted:
+                    os.sched_setaffinity(thread.native_id, {cpu or 0})
             except ProcessLookupError:
                 continue  # it has just ended
             except OSError as error:  # better none than the scheduler alone

@@ -7,7 +7,7 @@ from typing import Protocol
 from smpc.controller.settings import FRAME_S, TICK_S
 
 POLL_S = 0.005
-FRAME_PHASE_S = 0.01  # a usual tick ends before its frame is due, which keeps the frames evenly spaced
+FRAME_PHASE_S = 0.015  # a usual tick ends before this frame is due, so its command need not wait for the next
 
 
 class Jobs(Protocol):
@@ -20,7 +20,7 @@ class Jobs(Protocol):
 @dataclass
 class Timing:
     ticks: int = 0
-    missed_deadlines: int = 0  # ticks that were skipped, or that ended after the next one was due
+    missed_deadlines: int = 0  # ticks that were skipped, held the loop up past the next, or got no plan in time
     worst_wake_late_s: float = 0.0
     worst_frame_gap_s: float = 0.0
     wake_late_s: float = 0.0  # of the latest tick

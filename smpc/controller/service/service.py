@@ -10,22 +10,25 @@ from typing import Any
 from smpc import __version__
 from smpc.controller.core import Tick
 from smpc.controller.inputs import Request
+from smpc.controller.planning.effort import EFFORTS
 from smpc.controller.policy.gains import GainSet
+from smpc.controller.policy.problem import Status
 from smpc.controller.safety.supervisor import State
 from smpc.controller.service import injection
 from smpc.controller.service.control_socket import LOCK_OUT, Call, ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.links import Links
 from smpc.controller.service.notify import Notifier
+from smpc.controller.service.pressure import Pressure
 from smpc.controller.service.realtime import RealTime
 from smpc.controller.service.recording.recorded_stack import RecordedStack
 from smpc.controller.service.recording.recorder import BackgroundRecorder
 from smpc.controller.service.scheduler import Timing
 from smpc.controller.service.stopwatch import Stopwatch
+from smpc.controller.service.ticker import Ticker
 from smpc.controller.service.worker import GainWorker
 from smpc.controller.settings import TICK_S
 
-SOLVE_BUDGET_S = 0.045  # frames wait for the tick, and the MABX waits 100 ms for a frame
 STOP_WITHIN_S = 25.0
 LOCK_OUT_S = 30.0  # it ends by itself, since the installer may die
 _HOLD_BEFORE_EXIT_S = 0.1
@@ -38,6 +41,7 @@ class Service:
         self,
         stack: RecordedStack,
         recorder: BackgroundRecorder,
+        ticker: Ticker,
         links: Links,
         worker: GainWorker,
         injector: injection.Injector,
@@ -54,17 +58,19 @@ class Service:
         self.timing, self.stopwatch, self._log_timing = Timing(), Stopwatch(clock), log_timing
         self._stack, self._links, self._worker, self._control, self._log = stack, links, worker, control, log
         self._clock, self._shadow, self._log_ticks = clock, shadow, log_ticks
-        self._injector, self._recorder = injector, recorder
+        self._injector, self._recorder, self._ticker = injector, recorder, ticker
+        self._pressure, self._ticks_since_snapshot = Pressure(), 0
         self._notifier, self._real_time = notifier, real_time
         self._locked_out_until_s = -math.inf
         self._reported_loss = 0, -math.inf
-        self._waiting: deque[Call] = deque(maxlen=8)
+        self._waiting: deque[Call] = deque(maxlen=8)  # for the next tick
+        self._answering: list[Call] = []  # those that the present tick has taken
         self._last_check: dict[str, Any] | None = None  # the latest time that it acted
         self._gain_set: GainSet | None = None
         self._adopted = self._wall_clock_steps = 0
         self._wall_offset_s = time.time() - clock()
         self._exit_at_s: float | None = None
-        self._garbage_due = False
+        self._tick_done = False
 
     def shut_down(self) -> None:
         """Safe in a signal handler. A moving car is brought to rest first."""
@@ -76,6 +82,7 @@ class Service:
 
     def poll(self, now_s: float) -> None:
         self._links.read_into(self._stack, now_s)
+        self._tend_tick(self._clock())
         for call in self._control.read(now_s):
             locked_out = call.command == Request.ENGAGE and now_s < self._locked_out_until_s
             if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow and not locked_out:
@@ -111,44 +118,57 @@ class Service:
     def _may_drive(self) -> bool:
         """A call that waits for the next tick may be an engage."""
         tick = self._stack.stack.last
-        return not self._shadow and (bool(self._waiting) or (tick is not None and tick.state is not State.DISENGAGED))
+        calls = bool(self._waiting or self._answering)
+        return not self._shadow and (calls or (tick is not None and tick.state is not State.DISENGAGED))
 
     def _harmless(self, now_s: float) -> bool:
         status = self._stack.stack.mabx.status
         return self._shadow or (status is not None and status.bench and now_s - status.arrival_s < _BENCH_FLAG_LIFE_S)
 
     def tick(self, now_s: float) -> None:
-        self.stopwatch.start(now_s)
-        before = self._stack.stack.last
+        self._tend_tick(now_s, at_once=True)
         if self._exit_at_s is not None:
             self._stack.request(Request.SHUT_DOWN)
         if (latest := self._worker.latest) is not None and latest is not self._gain_set:
             self._gain_set, self._adopted = latest, self._adopted + 1
         if not self._harmless(now_s):
             self._injector.set("none")
+        self._injector.before_tick()
+        self._answering = list(self._waiting)
+        self._waiting.clear()
+        self._ticker.begin(now_s, self._gain_set, self._pressure.effort, self.stopwatch.start(now_s))
+        self._tend_tick(now_s)
 
-        def in_time() -> bool:
-            self._injector.before_solve()
-            return self._clock() - now_s < SOLVE_BUDGET_S
-
-        tick = self._stack.tick(now_s, self._gain_set, in_time, self._injector.name, self.stopwatch.lap)
+    def _tend_tick(self, now_s: float, at_once: bool = False) -> None:
+        before = self._stack.stack.last
+        if (tick := self._ticker.tend(now_s, at_once)) is None:
+            return
+        self.timing.missed_deadlines += tick.status is Status.LATE
         self._report(before, tick)
         if self._exit_at_s is not None and (self._shadow or tick.state in (State.DISENGAGED, State.STOPPED)):
             self._exit_at_s = min(self._exit_at_s, now_s + _HOLD_BEFORE_EXIT_S)
-        self._garbage_due = True
-        if (snapshot := tick.snapshot) and self._injector.name != injection.WORKER_RESTS:
-            self._worker.submit(snapshot, now_s - self.timing.wake_late_s + TICK_S)
+        self._tick_done = True
+        if self._pressure.note(now_s - tick.time_s):
+            name = EFFORTS[self._pressure.effort].name
+            self._log.add("warning" if self._pressure.effort else "info", "effort", t=tick.time_s, effort=name)
+        self._ticks_since_snapshot += 1
+        is_due = self._ticks_since_snapshot >= EFFORTS[self._pressure.effort].gains_every
+        if is_due and (snapshot := tick.snapshot) and self._injector.name != injection.WORKER_RESTS:
+            self._worker.submit(snapshot, tick.time_s - self.timing.wake_late_s + TICK_S)
+            self._ticks_since_snapshot = 0
         self.stopwatch.stop(tick, self._gain_set, self.timing.wake_late_s, self._injector.name)
 
     def frame(self, now_s: float) -> None:
         self._links.send_from(self._stack, now_s)
-        if self._garbage_due:  # the moment with the most slack: the tick is done and its frame has left
-            self._garbage_due, sent_s = False, self._clock()
-            gc.collect()
+        if self._tick_done:
+            self._tick_done, sent_s = False, self._clock()
+            if not self._ticker.is_open:  # the moment with the most slack: the tick is done and its frame has left
+                gc.collect()
             if self._log_timing:
                 line = self.stopwatch.line(self._stack.stack.fix_s, sent_s, self._clock() - sent_s)
                 self._log.add("info", "timing", **line)
-            self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
+            if self._may_drive() or not self._ticker.is_stuck(now_s):  # else the watchdog restarts us, as it should
+                self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
             self._watch_wall_clock()
             self._tend_recorder(now_s)
             if reason := self._worker.supervise():
@@ -195,8 +215,8 @@ class Service:
             self._log.add("warning", "unfamiliar", t=tick.time_s, reasons={n: tick.unfamiliar[n] for n in sorted(new)})
         if self._log_ticks and self._stack.record:
             self._log.add("info", "tick", **vars(self._stack.record))
-        while self._waiting:
-            call = self._waiting.popleft()
+        while self._answering:
+            call = self._answering.pop(0)
             ok = tick.state is (State.ENGAGED if call.command == Request.ENGAGE else State.DISENGAGED)
             self._log.add("info", call.command, t=tick.time_s, ok=ok)
             self._control.reply(call, {"ok": ok, "reasons": [] if ok else list(tick.refusal), **self.status()})
@@ -214,6 +234,7 @@ class Service:
             "tick": self._stack.record and vars(self._stack.record),
             "last_check": self._last_check,
             **vars(self.timing),
+            "effort": EFFORTS[self._pressure.effort].name,
             "collections_in_ticks": self.stopwatch.collections_in_ticks,
             "gain_sets_adopted": self._adopted,
             "worker_restarts": self._worker.restarts,

@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from smpc import config
-from smpc.controller.core import Core, Tick
+from smpc.controller.core import Answer, Begun, Core, Question, Tick
 from smpc.controller.estimation.differences import completed
 from smpc.controller.estimation.ego import Motion
 from smpc.controller.inputs import Inputs, Request, TimedFix, TimedTraffic
+from smpc.controller.planning.effort import FULL_EFFORT, Effort
 from smpc.controller.planning.smpc_planner import timed_solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.safety.supervisor import Supervisor
@@ -44,12 +46,25 @@ def guard_limits(settings: Settings) -> GuardLimits:
     )
 
 
+class Held(NamedTuple):
+    """The command that frames carry."""
+
+    command: Setpoint
+    time_s: float
+    speed_mps: float
+
+    @classmethod
+    def of(cls, command: Setpoint, begun: Begun) -> "Held":
+        return cls(command, begun.time_s, begun.ego.speed_mps if begun.ego else 0.0)
+
+
 class Stack:
     NOT_STATE = ("last", "fix_s")  # left out of a checkpoint
 
     def __init__(self, setup: Setup, supervisor: Supervisor | None = None) -> None:
         self.last: Tick | None = None
         self.fix_s: float | None = None  # of the newest fix that the last tick was given
+        self.held: Held | None = None
         self.sent: Setpoint = IDLE
         self.nav = NAV_DECODERS[setup.nav_format]()
         self.vehicle = setup.vehicle
@@ -61,7 +76,6 @@ class Stack:
         self._fixes: deque[TimedFix] = deque(maxlen=_FIXES_PER_TICK)
         self._last_fix: NavFix | None = None
         self._latest_traffic: TimedTraffic | None = None
-        self._held: tuple[Setpoint, float, float] | None = None  # the last command, its time and the speed
         self._request: Request | None = None
         self._guard_rejected = False
 
@@ -98,6 +112,20 @@ class Stack:
         injected: str | None = None,
         lap: Lap = untimed,
     ) -> Tick:
+        """All at once."""
+        begun = self.begin(now_s, gain_set, lap)
+        answer = self.answer(begun.question, keep_going, injected, lap) if begun.question else None
+        return self.finish(begun, answer, lap)
+
+    def begin(
+        self,
+        now_s: float,
+        gain_set: GainSet | None,
+        lap: Lap = untimed,
+        effort: Effort = FULL_EFFORT,
+        late: Answer | None = None,
+    ) -> Begun:
+        """What arrives from here on is for the next tick."""
         inputs = Inputs(
             fixes=tuple(self._fixes),
             vehicle=self.vehicle.take() if self.vehicle else VehicleSignals(),
@@ -109,13 +137,26 @@ class Stack:
         self.fix_s = self._fixes[-1].time_s if self._fixes else None
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
-        self.last = self._core.step(now_s, inputs, gain_set, faulty_solver(injected, timed_solver(keep_going)), lap)
-        self._held = self.last.command, now_s, self.last.ego.speed_mps if self.last.ego else 0.0
+        return self._core.begin(now_s, inputs, gain_set, lap, effort, late)
+
+    def answer(
+        self, question: Question, keep_going: Callable[[], bool], injected: str | None, lap: Lap = untimed
+    ) -> Answer:
+        """The one call that another thread may make."""
+        return self._core.answer(question, faulty_solver(injected, timed_solver(keep_going)), lap)
+
+    def bridge(self, begun: Begun) -> None:
+        if command := self._core.bridge(begun):
+            self.held = Held.of(command, begun)
+
+    def finish(self, begun: Begun, answer: Answer | None, lap: Lap = untimed) -> Tick:
+        self.last = self._core.finish(begun, answer, lap)
+        self.held = Held.of(self.last.command, begun)
         return self.last
 
     def frame(self, now_s: float) -> CanFrame:
-        if self._held:
-            requested, time_s, speed_mps = self._held
+        if self.held:
+            requested, time_s, speed_mps = self.held
             # An override does not wait for the next tick, which then disengages.
             command = IDLE if self.vehicle and self.vehicle.overridden else requested
             self.sent, rejected = self._guard.check(command, now_s - time_s, speed_mps)

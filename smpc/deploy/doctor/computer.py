@@ -11,7 +11,7 @@ from pathlib import Path
 
 from smpc.controller.service.config import Logging, Setup
 from smpc.controller.service.heap import frozen_heap
-from smpc.controller.service.service import SOLVE_BUDGET_S
+from smpc.controller.service.ticker import BRIDGE_AFTER_S
 from smpc.controller.service.warm_up import trial_plans
 from smpc.deploy.doctor.check import Check, Verdict
 from smpc.deploy.doctor.observe import Observation
@@ -93,7 +93,7 @@ def time_trial_plans(setup: Setup) -> list[float]:
 
 
 def solve_time_check(times_ms: list[float], what: str) -> Check:
-    name, budget_ms = "solve time", 1e3 * SOLVE_BUDGET_S
+    name, budget_ms = "solve time", 1e3 * BRIDGE_AFTER_S
     if not times_ms:
         return Check(name, Verdict.SKIPPED, "the service is not planning, and a trial beside it could disturb it")
     median_ms, worst_ms = statistics.median(times_ms), max(times_ms)

@@ -12,6 +12,7 @@ _falls_back = partial(Case, expected=Answer.FALLBACK)
 _drives_on = partial(Case, expected=Answer.DRIVES_ON)
 _hands_over = partial(Case, expected=Answer.HANDS_OVER)
 _mabx_stops = partial(Case, expected=Answer.MABX_STOPS, within_s=0.15, needs="process")
+_stall = partial(_drives_on, code="no-guarantee", counter="missed_deadlines", needs="process", stalls=True)
 _override = partial(_hands_over, code="override", within_s=0.1)
 
 _NAV = "rt3000.condition"
@@ -86,7 +87,11 @@ CASES = {
         _falls_back("solver-infeasible", s.inject("solver-infeasible"), code="no-plan", within_s=2.3),
         _falls_back("solver-raises", s.inject("solver-raises"), code="no-plan", within_s=0.6),
         _falls_back("solver-nan", s.inject("solver-nan"), code="no-plan", within_s=0.6),
-        _falls_back("solver-slow", s.inject("solver-slow"), code="no-plan", within_s=0.7, needs="process"),
+        _falls_back("solver-slow", s.inject("solver-slow"), code="no-plan", within_s=0.7, needs="process", stalls=True),
+        _stall("tick-stalls", s.inject("tick-stalls")),
+        _stall("tick-stalls-often", s.inject("tick-stalls-often")),
+        _falls_back("tick-hangs", s.inject("tick-hangs"), code="no-plan", within_s=0.6, needs="process", stalls=True),
+        _mabx_stops("loop-hangs", s.inject("loop-hangs"), within_s=0.25),
         _drives_on(
             "worker-hangs", s.inject("worker-hangs"), code="gains-stale", counter="worker_restarts", needs="process"
         ),

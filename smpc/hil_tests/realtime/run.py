@@ -85,6 +85,7 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
     counters = {key: status.get(key, 0) for key in ("missed_deadlines", "worker_restarts")} | status.get("counters", {})
     records = _records(events, pace.zero_s, world.time_s)
     figures = _figures(status, pace.worst_late_s, stolen.worst_s)
+    figures["efforts"] = list(dict.fromkeys(event["effort"] for event in events if event["event"] == "effort"))
     return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, figures)
 
 

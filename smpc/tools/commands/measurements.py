@@ -86,6 +86,21 @@ def soak(
 
 
 @app.command()
+def busy(
+    runs: Runs = 10,
+    seed: FirstSeed = 0,
+    spinners: Annotated[int, typer.Option(min=0, max=16, help="Programs that spin on the same processor.")] = 3,
+    out: Out = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """The real service and the bench on one busy processor. Passes if every drive reaches its goal engaged."""
+    from smpc.tools.benchmarks.timing.busy import bench_busy
+
+    show(measure("busy", partial(bench_busy, spinners), runs, seed, overrides, out), as_json, upright_lines)
+
+
+@app.command()
 def growth(
     runs: Runs = 5, seed: FirstSeed = 0, out: Out = None, overrides: Overrides = None, as_json: Json = False
 ) -> None:

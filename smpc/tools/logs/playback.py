@@ -1,7 +1,6 @@
 """Runs a log's raw inputs through the decoders and the core again, and compares."""
 
 import base64
-import itertools
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +16,7 @@ from smpc.controller.settings import TICK_S
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.tools.logs.comparison import Comparison
 from smpc.tools.logs.gain_sources import GainsAtLoggedTimes, GainsOfEveryTick, GainSource, LoggedGains
+from smpc.tools.logs.pacing import PacedStack
 from smpc.tools.logs.reader import Log, Segment
 from smpc.tools.logs.versions import Version, this_version, usable_header
 from smpc.tools.logs.warm_up import WarmUp
@@ -53,7 +53,7 @@ class Playback:
         self.after_warm_up = Comparison(tolerance)  # the same, without the ticks of any warm-up
         self.warm_ups: list[tuple[float, float]] = []  # from and until, in seconds into the log
         self.seconds_replayed = self.seconds_taken = 0.0
-        self._stack, self._gains = Stack(setup), self._gain_source()
+        self._paced, self._gains = PacedStack(Stack(setup)), self._gain_source()
         self._warm_up: WarmUp | None = None
         self._tick = -1
         self._counted_in: list[Comparison] = []  # where the present tick and its frames count
@@ -115,11 +115,11 @@ class Playback:
             state["state"]["_core"]["state"].pop("_driver")
             state["state"]["_core"]["state"].pop("_plan")
             self._log.warn(f"The planner starts afresh at {since_s:.1f} s, so the next few seconds may differ.")
-        self._stack = restore(state, fixed_parts(setup), Stack(setup))
+        self._paced = PacedStack(restore(state, fixed_parts(setup), Stack(setup)))
 
     def _start_afresh(self, since_s: float) -> None:
         self._warm_up = warm_up = WarmUp(rebuild_setup(self._header, self._overrides), since_s)
-        self._stack = warm_up.stack
+        self._paced = PacedStack(warm_up.stack)
         self._counted_in = []  # it has no command until its first tick
         self.warm_ups.append((round(warm_up.from_s, 3), round(warm_up.until_s, 3)))
         self._log.warn(
@@ -130,7 +130,7 @@ class Playback:
         )
 
     def _apply(self, topic: str, since_s: float, fields: Mapping[str, Any]) -> None:
-        stack, time_s = self._stack, fields["t"]
+        stack, time_s = self._paced.stack, fields["t"]
         match topic:
             case "/input/nav":
                 stack.on_nav(time_s, base64.b64decode(fields["data"]))
@@ -148,7 +148,7 @@ class Playback:
                 self._replay_frame(since_s, fields)
 
     def _replay_frame(self, since_s: float, logged: Mapping[str, Any]) -> None:
-        data, sent = self._stack.frame(logged["t"]).data, self._stack.sent
+        data, sent = self._paced.frame(logged["t"]), self._paced.stack.sent
         if self._warm_up:
             self._warm_up.after_frame(since_s, logged)
         values = {"mode": sent.mode.name.lower(), "accel_mps2": sent.accel_mps2, "yaw_rate_radps": sent.yaw_rate_radps}
@@ -160,19 +160,16 @@ class Playback:
                 comparison.compare(self._tick, since_s, f"sent.{name}", logged[name], value)
 
     def _replay_tick(self, since_s: float, logged: Mapping[str, Any], comparing: bool, on_tick: OnTick) -> None:
-        asked, late_after = itertools.count(), logged["late_after"]
         if self._warm_up:
             self._warm_up.before_tick(since_s, logged)
-        tick = self._stack.tick(
-            logged["t"], self._gains.latest, lambda: late_after is None or next(asked) < late_after, logged["injected"]
-        )
+        tick = self._paced.tick(logged, self._gains.latest)
         self._gains.on_snapshot(tick.snapshot)
         self._tick, self._counted_in = logged["tick_number"], []
         self.seconds_replayed += TICK_S
         if comparing:
             warm = self._warm_up is None or since_s >= self._warm_up.until_s
             self._counted_in = [self.comparison, self.after_warm_up] if warm else [self.comparison]
-            record = TickRecord.of(tick, self._stack.sent, 0.0)
+            record = TickRecord.of(tick, self._paced.stack.sent, 0.0)
             for comparison in self._counted_in:
                 comparison.ticks_compared += 1
                 for name in _COMPARED:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smpc.controller.planning.effort import FULL_EFFORT, Effort
 from smpc.controller.planning.oncoming import OncomingLane
 from smpc.controller.planning.paths import Paths
 from smpc.controller.planning.reference import Reference
@@ -69,7 +70,15 @@ class Search:
         return Reference(way.path, runs.s_m[0], runs.speed_mps[0], runs.command_mps2[0])
 
     def search(
-        self, pose: Pose, start: Start, free: Reference, traffic: Traffic, errand: Errand, car: Car, steering: bool
+        self,
+        pose: Pose,
+        start: Start,
+        free: Reference,
+        traffic: Traffic,
+        errand: Errand,
+        car: Car,
+        steering: bool,
+        effort: Effort = FULL_EFFORT,
     ) -> Found:
         settings, route, obstacles = self._settings, self._route, traffic.obstacles
         # 1. Picture.
@@ -92,12 +101,17 @@ class Search:
         trial = partial(self._trial, situation, wanted, errand, traffic.oncoming)
         trials = [trial(self._move, 0.0, math.inf)]
         if steering:
-            trials += self._other_trials(trials[0].best, proposals, may_pass, trial)
+            trials += self._other_trials(trials[0].best, proposals, may_pass, trial, effort)
         self._is_settled = False
         return Found(situation, ranked(trials), Candidate(trials[0], 0))
 
     def _other_trials(
-        self, held: Candidate, proposals: Proposals, may_pass: bool, trial: Callable[[Move, float, float], Trial]
+        self,
+        held: Candidate,
+        proposals: Proposals,
+        may_pass: bool,
+        trial: Callable[[Move, float, float], Trial],
+        effort: Effort,
     ) -> list[Trial]:
         """A few, in turn. But all of them if the held move is in doubt, and before it is given up."""
         tried: dict[Proposal, Trial] = {}
@@ -110,7 +124,7 @@ class Search:
                 tried[proposal] = trial(proposals.move_of(proposal), proposal.cost_s, least_rank())
 
         can_wait = self._is_settled and proposals.can_wait(held)
-        if can_wait:
+        if can_wait and self._turns.is_due(effort.other_moves_every):
             try_out(proposals.in_turn(held, may_pass, self._turns))
         if not can_wait or least_rank() < held.rank:
             try_out(proposals.beside(held, may_pass))

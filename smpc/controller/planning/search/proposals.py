@@ -50,7 +50,11 @@ class Turns:
 
     def __init__(self) -> None:
         self._edges = False
-        self._count = 0
+        self._count = self._waited = 0
+
+    def is_due(self, every: int) -> bool:
+        self._waited = (self._waited + 1) % every
+        return self._waited == 0
 
     def edges_now(self) -> bool:
         self._edges = not self._edges

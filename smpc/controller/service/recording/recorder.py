@@ -5,18 +5,20 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from smpc.controller.files.text import InputError
 from smpc.controller.service.config import Logging, Setup
+from smpc.controller.service.foreground import Foreground
 from smpc.controller.service.recording.encoder import Piece, Record, SegmentEncoder
 from smpc.controller.service.recording.store import SegmentStore
 
 MAX_QUEUED_TICKS = 20  # each holds its whole problem
 MAX_QUEUED_RECORDS = 5000
+_PATIENT_TICKS = 5  # with more in the queue, it no longer waits for the planner
 MAX_PENDING_BYTES = 32_000_000
 RETRY_AFTER_S = 2.0
 KEEP_EVERYTHING = Logging(max_gb=1e9, min_free_gb=0)
@@ -70,8 +72,8 @@ class BackgroundRecorder(Recorder):
     After any loss the segment ends, and the next begins at a new checkpoint.
     """
 
-    def start(self, give_way: Callable[[], None] = lambda: None) -> None:
-        self.last_error, self._give_way = "", give_way
+    def start(self, foreground: Foreground | None = None) -> None:
+        self.last_error, self._foreground = "", foreground or Foreground()
         self._records: deque[Record] = deque()
         self._pieces: deque[Piece] = deque()
         # Each count has one writer, so none needs a lock.
@@ -115,7 +117,10 @@ class BackgroundRecorder(Recorder):
             self._wake_encoder.clear()
             closing = self._closing
             while self._records:
-                self._give_way()
+                if self._ticks_in - self._ticks_out < _PATIENT_TICKS:
+                    self._foreground.give_way()
+                else:
+                    self._foreground.give_way_to_loop()
                 record = self._records.popleft()
                 self._ticks_out += record.topic == "/tick"
                 self._encode_one(record)

@@ -40,7 +40,11 @@ class TimedDrive:
 
     @property
     def misses(self) -> dict[str, int]:
-        missed_s = [tick["t"] for tick in self.ticks if tick["wake_late_ms"] + tick["tick_ms"] >= 1e3 * TICK_S]
+        missed_s = [
+            tick["t"]
+            for tick in self.ticks
+            if tick["plan_late"] or tick["wake_late_ms"] + tick["tick_ms"] >= 1e3 * TICK_S
+        ]
         stalls_s = [wake.time_s for wake in self.empty if wake.late_s >= TICK_S]
         return {
             "missed_deadlines": len(missed_s),
@@ -93,7 +97,7 @@ def spreads(ticks: list[dict[str, Any]], empty: list[Wake]) -> dict[str, dict[st
 
     stages = dict.fromkeys(stage for tick in ticks for stage in tick["stages_ms"])
     series = {f"{stage}_ms": [tick["stages_ms"].get(stage, 0.0) for tick in ticks] for stage in stages}
-    series |= {name: of(name) for name in ("tick_ms", "waiting_ms", "collect_ms", "wake_late_ms")}
+    series |= {name: of(name) for name in ("tick_ms", "processor_ms", "waiting_ms", "collect_ms", "wake_late_ms")}
     series["empty_loop_late_ms"] = [1e3 * wake.late_s for wake in empty]
     series |= {name: of(name) for name in ("sensor_to_wire_ms", "gain_age_ticks")}
     return {name: spread(values) for name, values in series.items()}

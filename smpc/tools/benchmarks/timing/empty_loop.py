@@ -13,6 +13,7 @@ from smpc.controller.service.scheduler import Timing, run_schedule
 class Wake(NamedTuple):
     time_s: float
     late_s: float
+    worst_frame_gap_s: float = 0.0  # so far
 
 
 class _Nothing:
@@ -24,7 +25,7 @@ class _Nothing:
     def frame(self, now_s: float) -> None: ...
 
     def tick(self, now_s: float) -> None:
-        self.wakes.append(Wake(now_s, self.timing.wake_late_s))
+        self.wakes.append(Wake(now_s, self.timing.wake_late_s, self.timing.worst_frame_gap_s))
         self._finished = self._pipe.poll()  # also once the bench has died
 
     def finished(self) -> bool:
