@@ -71,9 +71,9 @@ def passed(outcome):
 
 
 def on_the_bench(scenario, fault=None, *overrides, folder=None):
-    """In real time. A failure while the computer itself stalled says nothing, and is repeated."""
+    """In real time. Only a stall of the whole computer that the MABX would not sit out is a reason to drive again."""
     for _ in range(3):
         outcome = run_realtime(rig_of(scenario, *overrides, fault=fault), folder)
-        if not outcome.stall_ms or outcome.summary()["passed"]:
+        if (outcome.stall_ms or 0) < 80 or outcome.summary()["passed"]:
             break
     return outcome

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.realtime
 
 @pytest.mark.parametrize(
     "name",
-    ["serial-unplug", "can-send-queue-full", "worker-hangs", "sigterm", "sigstop"],
+    ["serial-unplug", "can-send-queue-full", "worker-hangs", "tick-stalls-often", "sigterm", "sigstop"],
 )
 def test_case(name):
     """Reaction times depend on the machine, so they are left to `smpc hil --all`."""

@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 from support import circle, settings_with, straight_route
 
+from smpc.controller.compiled import kernel
 from smpc.controller.policy.limit_rows import _edge_bounds_m
 from smpc.controller.policy.model import EGO, HEADING, OFFSET, S
 from smpc.controller.road.asphalt import mark_edges
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.route import Route
 from smpc.controller.road.smoothing import smooth, smooth_within
+
+
+@kernel
+def bounds_m(point, arm_m, half_width_m, road):
+    return _edge_bounds_m(point, arm_m, half_width_m, road)
 
 
 def strip(from_m, to_m, right_m, left_m):
@@ -31,7 +37,10 @@ def test_the_rows_leave_the_room_that_the_outline_has_in_a_bend(radius_m):
     rng, guess = np.random.default_rng(radius_m), np.zeros((1, 50, EGO))
     guess[..., S], guess[..., OFFSET] = 12.0, rng.uniform(-0.5, 0.5, 50)
     guess[..., HEADING] = rng.uniform(-0.1, 0.1, 50) - vehicle.rear_axle_m / radius_m
-    nose_left, nose_right, tail_left, tail_right = _edge_bounds_m(guess, route, vehicle)[:, 0]
+    (nose_left, nose_right), (tail_left, tail_right) = (
+        np.array([bounds_m(point, end * vehicle.length_m / 2, 0.9, route.table) for point in guess[0]]).T
+        for end in (1, -1)
+    )
     nose_m, tail_m = (guess[0, :, OFFSET] + end * vehicle.length_m / 2 * guess[0, :, HEADING] for end in (1, -1))
 
     places_m, road_rad = route.curve.pose(guess[0, :, S], guess[0, :, OFFSET])

@@ -119,5 +119,6 @@ def test_a_car_that_stands_without_a_plan_for_no_reason_that_can_pass_says_so():
     assert (car.run(5).state, car.speed_mps) == ("engaged", 0)
     for column, value in {"lane_width_m": 1.6, "shoulder_m": 0, "lanes_left": 0}.items():  # it now overhangs the edge
         car.route.values[column][:] = value
+    del vars(car.route)["table"]
     assert car.run(1).state == "engaged"
     assert car.run(3).state == "stopped"

@@ -17,16 +17,18 @@ from smpc.tools.benchmarks.timing.soak import bench_soak
 
 
 def test_the_stages_add_up_to_the_tick_and_only_collections_inside_it_count():
-    wall, processor = iter([10.002, 10.007, 10.008]), iter([1.0, 1.005])
+    wall, processor = iter([10.002, 10.007, 10.008]), iter([1.0, 1.002, 7.0, 7.003])
     watch = Stopwatch(lambda: next(wall), lambda: next(processor))
     watch.on_collection("start", {})
-    watch.start(10.0)
-    watch.lap(Stage.ESTIMATE)
+    laps = watch.start(10.0)
+    with laps.working():
+        laps.lap(Stage.ESTIMATE)
     watch.on_collection("start", {})
     watch.on_collection("stop", {})
-    watch.lap(Stage.SOLVE)
+    with laps.working():
+        laps.lap(Stage.SOLVE)
     tick = SimpleNamespace(
-        time_s=10.0, state=SimpleNamespace(value="engaged"), intent=None, ego=SimpleNamespace(time_s=10.04)
+        time_s=10.0, state=SimpleNamespace(value="engaged"), intent=None, status=None, ego=SimpleNamespace(time_s=10.04)
     )
     watch.stop(tick, SimpleNamespace(time_s=9.84), 0.001, None)
     watch.on_collection("start", {})
@@ -53,23 +55,34 @@ def test_the_worker_starts_nothing_that_would_run_into_the_next_tick(piece_s, ne
     assert len(done) == pieces
 
 
-def test_other_threads_wait_while_the_scheduler_works_but_not_for_ever():
-    waits = []
-
-    def sleep(seconds):
-        waits.append(seconds)
-        if seconds == 1:  # as another thread would, while the scheduler sleeps
-            foreground.give_way()
-
-    foreground = Foreground(sleep)
-    foreground.sleep(1)
-    assert waits == [1]
-    foreground.give_way()
-    assert sum(waits[1:]) == pytest.approx(0.1)
-    waits.clear()
+@pytest.mark.parametrize(("is_planning", "passes"), [(False, [True, True]), (True, [True, False])])
+def test_the_planner_waits_for_the_loop_and_other_threads_for_both(is_planning, passes):
+    foreground = Foreground(longest_wait_s=60)
+    foreground.set_planning(is_planning)
+    foreground.sleep(0)
+    others = [threading.Thread(target=job) for job in (foreground.give_way_to_loop, foreground.give_way)]
+    for thread in others:
+        thread.start()
+        thread.join(0.05)
+    assert all(thread.is_alive() for thread in others)
+    loop = threading.Thread(target=foreground.sleep, args=(60,))
+    loop.start()
+    for thread, should_pass in zip(others, passes, strict=True):
+        thread.join(30 if should_pass else 0.05)
+    assert [not thread.is_alive() for thread in others] == passes
+    foreground.wake_loop()
+    loop.join(30)
+    assert not loop.is_alive()
     foreground.close()
-    foreground.give_way()
-    assert waits == []
+
+
+def test_no_thread_waits_for_ever_for_a_loop_that_hangs():
+    foreground = Foreground(longest_wait_s=0.01)
+    foreground.sleep(0)
+    other = threading.Thread(target=foreground.give_way, daemon=True)
+    other.start()
+    other.join(30)
+    assert not other.is_alive()
 
 
 def test_a_lazy_attribute_never_waits_for_that_of_another_object():
@@ -94,7 +107,16 @@ def test_a_lazy_attribute_never_waits_for_that_of_another_object():
 
 def drive_of(lines, empty=(), passed_goal=True):
     usual = {"state": "engaged", "injected": None, "joint_modes": 4, "wake_late_ms": 0.1, "tick_ms": 5.0}
-    usual |= {"t": 0.0, "waiting_ms": 0, "collect_ms": 0, "sensor_to_wire_ms": 15, "gain_age_ticks": 1, "stages_ms": {}}
+    usual |= {
+        "t": 0.0,
+        "plan_late": False,
+        "processor_ms": 5.0,
+        "waiting_ms": 0,
+        "collect_ms": 0,
+        "sensor_to_wire_ms": 15,
+        "gain_age_ticks": 1,
+        "stages_ms": {},
+    }
     status = {"collections_in_ticks": 0, "worst_frame_gap_s": 0.02}
     return TimedDrive(1.0, 100.0, [usual | line for line in lines], list(empty), status, [], passed_goal)
 
@@ -109,7 +131,7 @@ def test_each_aim_of_the_tick_can_be_missed():
     even = drive_of([{}, {"injected": "worker-rests"}])
     assert ticks._figures(ticks.CASES[0], [drive_of([{}])], [even])["missed"] == []
     assert len(ticks._figures(ticks.CASES[1], [drive_of([{}])], [even])["missed"]) == 3  # no tick had 27 modes
-    slow = drive_of([{"tick_ms": 11.0, "gain_age_ticks": 4}])
+    slow = drive_of([{"processor_ms": 11.0, "gain_age_ticks": 4}])
     uneven = drive_of([{"tick_ms": 8.0}, {"injected": "worker-rests"}], passed_goal=False)
     assert len(ticks._figures(ticks.CASES[0], [slow], [uneven])["missed"]) == 4
 

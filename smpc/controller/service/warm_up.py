@@ -50,8 +50,8 @@ def warm_up(setup: Setup) -> Plan:
     plan = next(plans)  # a second plan carries things over from the first
     problem, smpc = plan.problem, setup.settings.smpc
     gains = search_gains(problem, search_gains(problem, None, rounds=1), rounds=1).gains
-    # With such a spread no row holds, so each solver has work to do.
-    sigmas = 100 * problem.rows.sigmas(gains.covariance(problem.system))
+    sigmas = problem.rows.sigmas(gains.covariance(problem.system))
+    sigmas[0, 1] *= 100  # now a few rows do not hold, so each solver has a little work to do
     for backend in ("tree", "daqp", smpc.backend, smpc.worker_backend):
         solve_feedforward(problem, sigmas, backend, Slack.ALL, tolerance=0.1)
     return plan

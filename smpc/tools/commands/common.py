@@ -74,7 +74,7 @@ class TimeLeft:
 
     def text(self, now_s: float, done: float) -> str:
         first_s, first_done = self._first = self._first or (now_s, done)
-        if not first_done < done < self._total:
+        if not first_done + self._total / 1000 < done < self._total:  # a first sliver says nothing of the pace
             return ""
         left_s = (now_s - first_s) * (self._total - done) / (done - first_done)
         if left_s < 90:

@@ -115,6 +115,23 @@ def growth(
 
 
 @app.command()
+def ticks(
+    against: Annotated[Path, typer.Option(metavar="DIR", help="Another checkout, to time beside this.")],
+    scenarios: Annotated[list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="As for sim.")] = None,
+    runs: Runs = 3,
+    seed: FirstSeed = 0,
+    as_json: Json = False,
+) -> None:
+    """The tick's processor time in lock-step, beside that of another checkout."""
+    from smpc.tools.benchmarks.timing.side_by_side import bench_side_by_side
+
+    with progress("bench ticks", 1.0) as advance:
+        chosen = scenarios or ["lane-change", "three-vehicles"]
+        result = bench_side_by_side(chosen, against, range(seed, seed + runs), advance)
+    show(result, as_json, upright_lines)
+
+
+@app.command()
 def overhead(
     scenarios: Annotated[list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="As for sim.")] = None,
     against: Annotated[Path | None, typer.Option(metavar="DIR", help="Another checkout, to time beside this.")] = None,

@@ -27,6 +27,7 @@ from smpc.tools.campaign.runner import Progress
 from smpc.tools.pictures import new_figure, save_figure
 
 NEAR_LINEAR = 1.25  # the exponent between the two largest sizes
+HORIZON_POWER = 1.3  # of the tick, from 10 steps to 40
 _TICKS, _SETTLING = 10, 3
 _SPEED_MPS, _START_M, _LANE_M = 10.0, 150.0, 3.5
 _NEAREST = [(16.0, 0), (14.0, 1), (-13.0, 0), (6.0, 1)]  # metres ahead, and the lane
@@ -112,7 +113,11 @@ def bench_growth(runs: int, seed: int, overrides: Sequence[str], advance: Progre
             key: round(float(np.log(largest[key] / smaller[key]) / grown), 2) for key in ("tick_ms", "search_ms")
         }
     linear = all(value <= NEAR_LINEAR for name in ("modes", "vehicles") for value in exponents[name].values())
-    passed = linear and all(row["plan"] == Status.FEASIBLE for row in rows)
+    usual, longest = (next(r for r in rows if r["against"] == "steps" and r["steps"] == n) for n in (10, 40))
+    exponents["steps"]["tick_ms_from_10"] = power = round(
+        float(np.log(longest["tick_ms"] / usual["tick_ms"]) / np.log(4)), 2
+    )
+    passed = linear and power <= HORIZON_POWER and all(row["plan"] == Status.FEASIBLE for row in rows)
     return {"rows": rows, "exponents": exponents, "passed": passed}
 
 

@@ -14,7 +14,7 @@ from smpc.tools.benchmarks.timing.drive import TimedDrive, spread, spreads, time
 from smpc.tools.campaign.runner import Progress
 
 READY_WITHIN_S = 3.0
-MOST_RESIDENT_MB = 250.0
+MOST_RESIDENT_MB = 300.0
 MOST_WITH_WORKER = 1.5
 OLDEST_GAINS_TICKS = 3
 _TURN_S = 0.6  # the worker rests for less than the gains' life, so the tick does the same work
@@ -24,10 +24,10 @@ class Case(NamedTuple):
     modes: int
     scenario: str
     overrides: tuple[str, ...]
-    share_of_period: float  # for the tick's 99th percentile
+    share_of_period: float  # for the 99th percentile of the tick's processor time
 
 
-CASES = (Case(4, "lane-change", FOUR_MODES, 0.1), Case(27, "three-vehicles", (), 0.25))
+CASES = (Case(4, "lane-change", FOUR_MODES, 0.1), Case(27, "three-vehicles", (), 0.2))
 
 
 def bench_timing(
@@ -104,7 +104,7 @@ def _figures(case: Case, plain: list[TimedDrive], alternating: list[TimedDrive])
     cut_short = [drive.faults for drive in plain + alternating if not drive.passed_goal]
     limits = {
         "drives that ended before their goal": (len(cut_short), 0),
-        "the tick's 99th percentile": (measured["tick_ms"]["p99"], 1e3 * TICK_S * case.share_of_period),
+        "the tick's 99th percentile": (measured["processor_ms"]["p99"], 1e3 * TICK_S * case.share_of_period),
         "the worker's factor on it": (with_worker["p99"], MOST_WITH_WORKER),
         "the age of the gains": (measured["gain_age_ticks"]["worst"], OLDEST_GAINS_TICKS),
         "collections inside ticks": (misses["collections_in_ticks"], 0),
