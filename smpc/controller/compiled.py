@@ -1,6 +1,7 @@
 """Plain loops, compiled by numba. A kernel allocates nothing, and rounds as Python would."""
 
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -14,6 +15,7 @@ from numba.core import caching
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # A call passes every array of its tuples word by word, which costs ten times the arithmetic. So we inline.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+_UNREADABLE = (AttributeError, ImportError, EOFError, pickle.UnpicklingError)  # cut off, or of types that are gone
 
 KERNELS: list[Any] = []  # all that Python may call
 
@@ -89,8 +91,13 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         self._cache_file._source_stamp = _stamp(self._py_func)
-        return super().load_overload(sig, target_context)
+        try:
+            return super().load_overload(sig, target_context)
+        except _UNREADABLE:
+            with suppress(OSError):
+                self._cache_file.flush()
+            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # where we may not write, each start compiles anew
+        with suppress(OSError, *_UNREADABLE):  # where we may not write, each start compiles anew
             super().save_overload(sig, data)

@@ -42,3 +42,16 @@ def test_a_kernel_reads_a_curve_as_python_does(s_m):
     curve = circle(20)
     expected = [*curve.position_m(s_m), curve.heading_rad(s_m), curve.curvature_per_m(s_m)]
     np.testing.assert_allclose(_centre(curve.table, s_m), expected, atol=1e-9)
+
+
+def test_a_stored_kernel_is_compiled_again_when_its_types_or_its_constants_have_changed(tmp_path):
+    def result(type_name, factor):
+        (tmp_path / "own.py").write_text(
+            "from typing import NamedTuple\nfrom smpc.controller.compiled import kernel\n"
+            f"FACTOR = {factor}\nclass {type_name}(NamedTuple):\n    value: float\n"
+            f"@kernel\ndef scaled(given):\n    return FACTOR * given.value\nprint(scaled({type_name}(1.0)))"
+        )
+        command = [sys.executable, "-B", "-c", "import own"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+
+    assert [result("Old", 2), result("New", 2), result("New", 3)] == ["2.0\n", "2.0\n", "3.0\n"]
