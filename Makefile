@@ -27,9 +27,10 @@ $(VENV)/.dev: pyproject.toml constraints.txt
 demo: $(VENV)/.bench
 	$(BIN)/smpc hil lane-change --out out/demo
 
-# Real-time tests run alone, after the rest.
+# Coverage cannot see into compiled code. Real-time tests run alone, after the rest.
 test: lint
-	$(BIN)/pytest --quiet tests/safety/test_supervisor.py tests/safety/test_last_check.py tests/bridge/test_mabx_link.py \
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --quiet \
+		tests/safety/test_supervisor.py tests/safety/test_last_check.py tests/bridge/test_mabx_link.py \
 		--cov-branch --cov-fail-under=100 --cov-report=term-missing --cov=smpc.firmware_bridge.mabx.guard \
 		$(addprefix --cov=smpc.controller.safety.,supervisor last_check threats sweeps)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not realtime"

@@ -1,5 +1,6 @@
 """Breaks the last check on purpose, one line at a time. Its tests must notice each."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -34,15 +35,15 @@ MUTATIONS = [
     ("threats", "moving | at_rest[:, 0]", "moving"),
     ("sweeps", "DRIFTS_FOR_S = 1.0", "DRIFTS_FOR_S = 0.0"),
     ("sweeps", "VEERS_FOR_S = 3.0", "VEERS_FOR_S = 1.0"),
-    ("sweeps", "0.0, since_m)", "0.0, 0.0)"),
-    ("sweeps", "s_m + lengths_m / 2 +", "s_m +"),
-    ("sweeps", "(on_exit | passes)", "passes"),
-    ("sweeps", "(on_exit | passes)", "on_exit"),
+    ("sweeps", "else since_m)", "else 0.0)"),
+    ("sweeps", "s_m + length_m / 2 +", "s_m +"),
+    ("sweeps", "(on_exit or passes)", "passes"),
+    ("sweeps", "(on_exit or passes)", "on_exit"),
     ("sweeps", "TURNS_FOR_S, rest_rad)", "TURNS_FOR_S, np.pi / 2)"),
     ("sweeps", "TURNS_FOR_S = 3.0", "TURNS_FOR_S = 0.0"),
-    ("sweeps", "beside | everybody.follows_us", "beside"),
-    ("sweeps", "+ slopes * others.speeds_mps * VEERS_FOR_S", ""),
-    ("sweeps", "leads = on_road &", "leads = False & on_road &"),
+    ("sweeps", "if other.follows_us or ", "if "),
+    ("sweeps", "+ slope * other.speed_mps * VEERS_FOR_S", ""),
+    ("sweeps", "leads = on_road and", "leads = False and"),
     ("sweeps", "2 * estimate.position_std_m", "0.0"),
     ("sweeps", "line(s_m) + error_m *", "line(s_m) + 0 *"),
 ]
@@ -72,7 +73,11 @@ def test_every_mutation_fails_a_test_and_the_whole_check_fails_none():
     tests, trials = Path(__file__).with_name("test_last_check.py"), [("", "", ""), *MUTATIONS]
     program = f"import sys; sys.path.insert(0, {str(tests.parents[1])!r})\n{PROGRAM}"
     done = subprocess.run(
-        [sys.executable, "-c", program, tests, repr(trials)], capture_output=True, text=True, check=True
+        [sys.executable, "-c", program, tests, repr(trials)],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+        check=True,
     )
     whole, *statuses = done.stdout.split()
     assert whole == "0"

@@ -7,13 +7,13 @@ import numpy as np
 
 from smpc.controller.arrays import Bools, Floats, Ints, cached
 from smpc.controller.estimation.ego import CREEP_MPS
+from smpc.controller.planning.order_edges import fill_edges, lasting_edges, later_edges
 from smpc.controller.planning.paths import Way
 from smpc.controller.planning.reference import Reference, Stations
-from smpc.controller.planning.search.bands import JUMP_M, bands_of
+from smpc.controller.planning.search.bands import bands_of
 from smpc.controller.planning.search.candidates import Candidate, Situation, Trial, ranked
 from smpc.controller.planning.search.car import Car, Errand, Start
 from smpc.controller.planning.search.followers import QUEUES_MPS
-from smpc.controller.planning.search.judge import AFTER, BEFORE
 from smpc.controller.planning.search.manoeuvres import Found
 from smpc.controller.planning.search.moves import Line, Move
 from smpc.controller.planning.search.paces import Pace, propose_paces
@@ -118,50 +118,35 @@ class Order:
 
         The side is that of our first meeting. One whom we pass may meet our path again later.
         """
-        bands, sides = self.candidate.trial.bands, self.candidate.sides[:, None]
-        there = np.isfinite(bands.low_m)
-        gone = ~there & np.logical_or.accumulate(there, axis=1)
-        gone[:, 1:] |= there[:, 1:] & there[:, :-1] & (bands.high_m[:, 1:] < bands.low_m[:, :-1] - JUMP_M)
-        left = np.logical_or.accumulate(gone, axis=1)
-        behind_us = bands.high_m < self.candidate.trial.runs.s_m[self.candidate.run]
-        after, before = (sides == AFTER) & ~(left & behind_us), (sides == BEFORE) & ~(left & ~behind_us)
-        return np.where(after, bands.low_m, np.inf), np.where(before, bands.high_m, -np.inf)
-
-    @cached
-    def _margins_m(self) -> Floats:
-        """(M, T): what each mode's sigmas come to, along our path."""
-        picture, along = self.picture, np.minimum(self.picture.alignment**2, 1.0)
-        variances_m2 = along * picture.along_std_m**2 + (1 - along) * picture.across_std_m**2
-        return picture.eta[:, None] * np.sqrt(variances_m2)
+        trial, run = self.candidate
+        most_m, least_m = np.empty((2, *trial.bands.low_m.shape))
+        fill_edges(most_m, least_m, trial.bands, self.candidate.sides, trial.runs.s_m[run])
+        return most_m, least_m
 
     def sides(self, guess: Floats, beside_cut_ins: bool = False) -> Sides:
         """If asked, the guess is not moved behind an unlikely cut-in."""
-        (most_m, least_m), path, points = self._edges_m, self.reference.path, self.car.horizon_steps + 1
-        if beside_cut_ins:
-            most_m = np.where(self.unlikely_cut_ins[:, None], np.inf, most_m)
-        most_m = np.maximum(np.minimum.accumulate(most_m[:, ::-1], axis=1)[:, ::-1][:, :points], self.start.s_m)
-        least_m = np.maximum.accumulate(least_m[:, :points], axis=1)
+        path, shape = self.reference.path, (len(self.picture.eta), self.car.horizon_steps + 1)
+        ignored = self.unlikely_cut_ins if beside_cut_ins else np.zeros(shape[0], dtype=bool)
+        most_m, least_m = np.empty((2, *shape))
+        lasting_edges(most_m, least_m, *self._edges_m, ignored, self.start.s_m)
         return Sides(guess, least_m, most_m, path.s_m, path.offset_m, path.heading_rad)
 
     def beyond(self, slots: Ints) -> Beyond:
         """An unlikely cut-in, or a mode whose risk the search has accepted, is left to later ticks."""
         car, trial, run, picture = self.car, self.candidate.trial, self.candidate.run, self.picture
         later, own_m = slice(car.horizon_steps, None), _OWN_SIGMAS * car.along_std_m
-        likeliest = picture.is_likeliest
         cuts_in = self._goes_our_way & (trial.bands.first_step > 0)
         escaped = trial.verdicts.risk[run] + trial.verdicts.worry[run] == 0
-        counts = (likeliest | (escaped & ~cuts_in))[:, None]
-        # The search keeps the whole margin. With half of it here, the rows bind only when the search was surprised.
-        spare_m = own_m + car.lag_s**2 * car.stop_decel_mps2 / 2 + self._margins_m[:, later] / 2
-        most_m = np.where(counts, self._edges_m[0][:, later] + spare_m, np.inf)[slots].min(axis=1, initial=np.inf)
+        s_m = trial.runs.s_m[run, later]
+        most_m, least_m = np.empty((2, len(slots), len(s_m)))
+        later_edges(most_m, least_m, *self._edges_m, slots, picture.is_likeliest | (escaped & ~cuts_in), picture)
+        most_m += own_m + car.lag_s**2 * car.stop_decel_mps2 / 2
         stops_m = self.obstacles.stop_at_m[slots].min(axis=1, initial=np.inf) - car.half_length_m
         # The set asks us to be able to stop, never to back up.
         here_m = self.start.s_m + min(self.start.speed_mps, 0.1) + 1e-3 + car.lag_s**2 * car.stop_decel_mps2 / 2
 
-        crosses = counts & (picture.alignment[:, later] <= SAME_WAY)
-        s_m, after_s = trial.runs.s_m[run, later], np.arange(most_m.shape[1]) * car.step_s
-        least_m = np.where(crosses, np.minimum(self._edges_m[1][:, later], s_m), -np.inf)
-        least_m = least_m[slots].max(axis=1, initial=-np.inf) - own_m - _CLEARING_SPARE_MPS * after_s
+        after_s = np.arange(len(s_m)) * car.step_s
+        least_m = np.minimum(least_m, s_m) - own_m - _CLEARING_SPARE_MPS * after_s
         tightest = (least_m - s_m).argmax(axis=1)
         gained_m = s_m[tightest] - s_m[0] - trial.runs.speed_mps[run, car.horizon_steps] * after_s[tightest]
         return Beyond(

@@ -3,13 +3,15 @@
 import cmath
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Floats, as_complex, as_points
+from smpc.controller.arrays import Bools, Floats, as_complex
+from smpc.controller.compiled import kernel
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.policy.model import HEADING, OFFSET, SPEED, YAW_RATE, S
-from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.obstacles import NearTerm, Obstacles
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
@@ -19,7 +21,6 @@ _OTHERS_ACCEL_MPS2 = 3.0  # the most that another is taken to speed up
 _SPARE_M = 4.0  # for the errors of both
 _ALONG = 0.95  # cosine with the road, above which it surely follows that
 _WINDOW_M = 600.0  # of the route ahead, on which others are placed
-_SIGNS = np.array([1.0, -1.0])
 _FEW = 3  # so few are predicted sooner than they are screened
 
 
@@ -68,21 +69,54 @@ def worth_predicting(
 def may_touch(state: Floats, obstacles: Obstacles, curve: Curve, settings: Settings) -> Bools:
     """Per mode: whether, even five sigmas out, it can touch a place that our limits let us be in the horizon."""
     limits, smpc, vehicle = settings.limits, settings.smpc, settings.vehicle
-    times_s, boxes = np.arange(smpc.steps + 1) * smpc.step_s, obstacles.boxes
-    # Whatever we do, the place has one bound along our heading and one across it: the last axis.
-    place_m, road_rad = curve.pose(state[S], state[OFFSET])
-    back = cmath.exp(-1j * (state[HEADING] + road_rad))
-    apart_m = np.abs(as_points((obstacles.places_m - place_m) * back - state[SPEED] * times_s))
-    forward_mps2, sideways_mps2 = max(limits.accel_mps2, limits.decel_mps2), limits.lateral_accel_mps2
-    turn_radps = min(math.sqrt(sideways_mps2 * limits.curvature_per_m), sideways_mps2 / max(state[SPEED] / 2, 0.1))
-    column_s, own_mps2 = times_s[:, None], np.array([forward_mps2, sideways_mps2])
-    turned = np.minimum(turn_radps * column_s, 1.0)  # bounds the sine of our turn
-    own_m = np.hypot(own_mps2, own_mps2[::-1] * turned) * column_s**2 / 2
-    own_m += abs(vehicle.rear_axle_m * state[YAW_RATE]) * column_s
-    own_m += smpc.clearance_m + math.hypot(vehicle.length_m, vehicle.width_m) / 2
-    noise_m2 = obstacles.sensor_variance_m2[:, None] + max(smpc.noise.along_m, smpc.noise.across_m) ** 2 / 0.2 * times_s
-    variance_m2 = (obstacles.round_m2 + noise_m2)[..., None] + (obstacles.oval_m2 / back**2).real[..., None] * _SIGNS
-    axes = np.abs(as_points(obstacles.backs / back))
-    other_m = (boxes.length_m[:, None, None] * axes + boxes.width_m[:, None, None] * axes[..., ::-1]) / 2
-    near = apart_m < own_m + other_m + 5 * np.sqrt(np.maximum(variance_m2, 0.0))
-    return np.asarray((near[..., 0] & near[..., 1]).any(axis=1))
+    x_m, y_m, road_rad = curve.point_at(state[S], state[OFFSET])
+    sideways_mps2 = float(limits.lateral_accel_mps2)
+    reach = _Reach(
+        complex(x_m, y_m),
+        cmath.exp(-1j * (state[HEADING] + road_rad)),
+        float(state[SPEED]),
+        float(max(limits.accel_mps2, limits.decel_mps2)),
+        sideways_mps2,
+        float(min(math.sqrt(sideways_mps2 * limits.curvature_per_m), sideways_mps2 / max(state[SPEED] / 2, 0.1))),
+        float(abs(vehicle.rear_axle_m * state[YAW_RATE])),
+        smpc.clearance_m + math.hypot(vehicle.length_m, vehicle.width_m) / 2,
+        max(smpc.noise.along_m, smpc.noise.across_m) ** 2 / 0.2,
+        float(smpc.step_s),
+    )
+    touches = np.zeros(len(obstacles.probability), dtype=bool)
+    _find_touches(touches, reach, obstacles.near_term)
+    return touches
+
+
+class _Reach(NamedTuple):
+    place_m: complex
+    back: complex  # turns a vector into our frame
+    speed_mps: float
+    forward_mps2: float
+    sideways_mps2: float
+    turn_radps: float
+    slip_mps: float
+    radius_m: float
+    noise_m2ps: float
+    step_s: float
+
+
+@kernel
+def _find_touches(out: Bools, own: _Reach, others: NearTerm) -> None:
+    """Whatever we do, our place has one bound along our heading and one across it."""
+    for step in range(others.places_m.shape[1]):
+        time_s = step * own.step_s
+        turned = min(own.turn_radps * time_s, 1.0)  # bounds the sine of our turn
+        round_m = own.slip_mps * time_s + own.radius_m
+        along_m = round_m + math.hypot(own.forward_mps2, own.sideways_mps2 * turned) * time_s**2 / 2
+        across_m = round_m + math.hypot(own.sideways_mps2, own.forward_mps2 * turned) * time_s**2 / 2
+        for mode in range(len(out)):
+            apart_m = (others.places_m[mode, step] - own.place_m) * own.back - own.speed_mps * time_s
+            axis, halves_m = others.backs[mode, step] * own.back.conjugate(), others.halves_m[mode]
+            round_m2 = others.round_m2[mode, step] + others.sensor_variance_m2[mode] + own.noise_m2ps * time_s
+            longer_m2 = (others.oval_m2[mode, step] * (own.back * own.back).conjugate()).real
+            long_m = halves_m.real * abs(axis.real) + halves_m.imag * abs(axis.imag)
+            wide_m = halves_m.real * abs(axis.imag) + halves_m.imag * abs(axis.real)
+            near_along = abs(apart_m.real) < along_m + long_m + 5 * math.sqrt(max(round_m2 + longer_m2, 0.0))
+            near_across = abs(apart_m.imag) < across_m + wide_m + 5 * math.sqrt(max(round_m2 - longer_m2, 0.0))
+            out[mode] |= near_along and near_across

@@ -13,7 +13,7 @@ import numpy as np
 from smpc.controller.arrays import Complexes, Floats, Ints
 from smpc.controller.compiled import inlined, kernel
 from smpc.controller.policy.model import HEADING, INPUTS, OFFSET, S
-from smpc.controller.policy.obstacles import Obstacles
+from smpc.controller.policy.obstacles import NearTerm, Obstacles
 from smpc.controller.policy.risk import expected_sigmas, sigmas_for
 from smpc.controller.policy.rows import Group, Kind, Rows, Table
 from smpc.controller.policy.tree import Tree
@@ -37,18 +37,6 @@ class Sides(NamedTuple):
     path_s_m: Floats
     path_offset_m: Floats
     path_heading_rad: Floats
-
-
-class _Others(NamedTuple):
-    """As in `Obstacles`."""
-
-    places_m: Complexes
-    backs: Complexes
-    round_m2: Floats
-    oval_m2: Complexes
-    sensor_variance_m2: Floats
-    halves_m: Complexes  # (M,): of each one's length and width
-    sigmas: Floats
 
 
 class _Own(NamedTuple):
@@ -96,23 +84,24 @@ def fill_collision_rows(
     """One row for each slot, from the row `first` on."""
     if not slots.size:
         return
-    boxes, vehicle, smpc = obstacles.boxes, settings.vehicle, settings.smpc
-    others = _Others(
-        obstacles.places_m,
-        obstacles.backs,
-        obstacles.round_m2,
-        obstacles.oval_m2,
-        obstacles.sensor_variance_m2,
-        (boxes.length_m + 1j * boxes.width_m) / 2,
-        expected_sigmas(obstacles.probability, smpc),
-    )
+    vehicle, smpc = settings.vehicle, settings.smpc
+    others, sigmas = obstacles.near_term, expected_sigmas(obstacles.probability, smpc)
     own = _Own(complex(vehicle.length_m, vehicle.width_m) / 2, float(smpc.clearance_m), float(smpc.step_s))
-    _fill(rows.table, first, sides, others, slots, curve.table, own, np.empty((2, smpc.steps + 1), dtype=complex))
+    room = np.empty((2, smpc.steps + 1), dtype=complex)
+    _fill(rows.table, first, sides, others, sigmas, slots, curve.table, own, room)
 
 
 @kernel
 def _fill(
-    rows: Table, first: int, sides: Sides, others: _Others, slots: Ints, curve: Floats, own: _Own, room: Complexes
+    rows: Table,
+    first: int,
+    sides: Sides,
+    others: NearTerm,
+    sigmas: Floats,
+    slots: Ints,
+    curve: Floats,
+    own: _Own,
+    room: Complexes,
 ) -> None:
     guessed_m, half_steps_m = room[0], room[1]
     points = len(guessed_m)
@@ -128,7 +117,7 @@ def _fill(
                 s_m = min(max(point[S], sides.least_m[other, step]), sides.most_m[other, step])
                 anchor = guessed if s_m == point[S] else _on_path(curve, sides, s_m)
                 half_step_m = _half_step_m(guessed_m, others.places_m[other], before)
-                _put_row(rows, (mode, step, first + slot), anchor, others, other, half_step_m, own)
+                _put_row(rows, (mode, step, first + slot), anchor, others, other, sigmas[other], half_step_m, own)
         for slot in range(slots.shape[1]):
             for step in range(points - 1):
                 half_steps_m[step] = _half_step_m(guessed_m, others.places_m[slots[mode, slot]], step)
@@ -161,7 +150,14 @@ def _half_step_m(own_m: Complexes, others_m: Complexes, step: int) -> complex:
 
 @inlined
 def _put_row(
-    rows: Table, at: tuple[int, int, int], anchor: _Anchor, others: _Others, other: int, half_step_m: complex, own: _Own
+    rows: Table,
+    at: tuple[int, int, int],
+    anchor: _Anchor,
+    others: NearTerm,
+    other: int,
+    sigmas: float,
+    half_step_m: complex,
+    own: _Own,
 ) -> None:
     """Far apart, the line between the centres serves as the normal."""
     mode, step, row = at
@@ -171,7 +167,7 @@ def _put_row(
     distance_m = _length(apart_m)
     normal = apart_m * (1 / distance_m) if distance_m > 0 else complex(1.0, 0.0)
     if _room_m(pair, normal) - _length(half_step_m) < _CLOSE_M + _CLOSE_M_PER_S * own.step_s * step:
-        normal = _best_normal(pair, others.sigmas[other], half_step_m, own.clearance_m)
+        normal = _best_normal(pair, sigmas, half_step_m, own.clearance_m)
     on_road = normal * anchor.road_back
     per_s, per_offset = on_road.real * anchor.stretch, on_road.imag
     rows.own[mode, step, row, S], rows.own[mode, step, row, OFFSET] = per_s, per_offset

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Complexes, Floats, Ints
+from smpc.controller.arrays import Complexes, Floats, Ints, cached
 from smpc.controller.compiled import kernel
 from smpc.controller.policy.tree import Tree
 from smpc.controller.prediction.forecast import Forecast, Mode
@@ -19,6 +20,17 @@ class Boxes:
     yaw_rad: Floats  # (M, T)
     length_m: Floats  # (M,)
     width_m: Floats
+
+
+class NearTerm(NamedTuple):
+    """`Obstacles` within the horizon, as kernels read them."""
+
+    places_m: Complexes
+    backs: Complexes
+    round_m2: Floats
+    oval_m2: Complexes
+    sensor_variance_m2: Floats
+    halves_m: Complexes  # (M,): of each one's length and width
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ class Obstacles:
         modes, times = [mode for forecast in forecasts for mode in forecast.modes], lookahead_steps + 1
         motions = [(mode.mean, mode.yaw_rad) if len(mode.mean) == times else _motion(mode, times) for mode in modes]
         position_m = _stacked([mean for mean, _ in motions], (times, 2))
-        yaw_rad = np.array([yaw for _, yaw in motions], dtype=float).reshape(len(modes), times)
+        yaw_rad = _stacked([yaw for _, yaw in motions], (times,))
         covariance_m2 = _stacked([mode.covariance for mode in modes], (steps + 1, 2, 2))
         counts = [len(forecast.modes) for forecast in forecasts]
         table = np.array([(f.length_m, f.width_m, f.position_variance_m2) for f in forecasts], dtype=float)
@@ -60,6 +72,11 @@ class Obstacles:
             dict(zip([forecast.id for forecast in forecasts], accumulate(counts, initial=0), strict=False)),
         )
 
+    @cached
+    def near_term(self) -> NearTerm:
+        halves_m = (self.boxes.length_m + 1j * self.boxes.width_m) / 2
+        return NearTerm(self.places_m, self.backs, self.round_m2, self.oval_m2, self.sensor_variance_m2, halves_m)
+
     def slots(self, tree: Tree) -> Ints:
         """(J, slots): one slot per branched vehicle, then one per bystander."""
         firsts = [self.first[forecast.id] for forecast in tree.branched]
@@ -74,7 +91,7 @@ def _stacked(arrays: list[Floats], shape: tuple[int, ...]) -> Floats:
     """Of the part of each that is on x and y. Modes may differ in how many further states they have."""
     part = tuple(map(slice, shape))
     if len({each.shape for each in arrays}) == 1:
-        stacked = np.array(arrays)[:, *part]
+        stacked = np.concatenate(arrays).reshape(len(arrays), *arrays[0].shape)[:, *part]
     else:
         stacked = np.array([each[part] for each in arrays])
     return np.ascontiguousarray(stacked, dtype=float).reshape(len(arrays), *shape)

@@ -20,11 +20,13 @@ class Mode:
     stop_at_m: float | None = None  # in this mode our front bumper must stay before this arc length
     known_covariance: Floats | None = None  # spares the recursion below
 
-    @cached
+    @property
     def covariance(self) -> Floats:
         """(N + 1, d, d), from a known present state."""
-        if self.known_covariance is not None:
-            return self.known_covariance
+        return self._propagated if self.known_covariance is None else self.known_covariance
+
+    @cached
+    def _propagated(self) -> Floats:
         covariance = np.zeros((len(self.noise) + 1, *self.noise.shape[1:]))
         for k, transition in enumerate(self.transition):
             covariance[k + 1] = transition @ covariance[k] @ transition.T + self.noise[k]

@@ -2,15 +2,15 @@
 
 import cmath
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from smpc.controller.arrays import Floats, as_complex, as_points, cached, unit_vectors
-from smpc.controller.compiled import kernel
-from smpc.controller.road.lookup import centre_at, refined
+from smpc.controller.compiled import inlined, kernel
+from smpc.controller.road.lookup import centre_at, newton_step_m, refined, row_at
 
 _SAME_PLACE_M = 1.0
 _OTHER_PASS = 0.005  # metres aside per metre along
@@ -91,28 +91,9 @@ class Curve:
         Where a curve passes a place twice, a window of arc lengths or the vehicle's yaw picks the pass.
         Of passes that neither tells apart, as on a lap that ends over its start, the first counts.
         """
-        knots_m = self.s_m.data  # plain floats, without a copy
-        first, last = 0, len(knots_m)
-        if window_m is not None:
-            first = max(bisect_left(knots_m, window_m[0]) - 1, 0)
-            last = min(bisect_left(knots_m, window_m[1]) + 1, last)
-        place_m = complex(x_m, y_m)
-        distances_m = np.abs(self._places_m[first + 1 : last + 1] - place_m)
-        if yaw_rad is not None:
-            distances_m += 5.0 * (1 - np.cos(self._heading_rad[first:last] - yaw_rad))
-        if window_m is None:
-            near = distances_m < distances_m.min() + _SAME_PLACE_M
-            distances_m[np.logical_or.accumulate(~near & np.logical_or.accumulate(near))] = np.inf
-        s_m, offset_m = self.s_m.item(first + int(distances_m.argmin())), 0.0
-        for _ in range(3):  # Newton's method on the distance along the tangent
-            centre_m, heading_rad, curvature_per_m = self.at(s_m)
-            apart_m = (place_m - centre_m) * cmath.exp(-1j * heading_rad)
-            offset_m = apart_m.imag
-            step_m = apart_m.real / max(1 - offset_m * curvature_per_m, 0.5)
-            s_m += step_m
-            if abs(step_m) < 1e-4:
-                break
-        return s_m, offset_m
+        from_m, to_m = (math.nan, math.nan) if window_m is None else window_m
+        yaw = math.nan if yaw_rad is None else float(yaw_rad)
+        return _project(self.table, float(x_m), float(y_m), float(from_m), float(to_m), yaw)
 
     def project_many(
         self,
@@ -170,3 +151,40 @@ def _nearest_on_grid(
 def _refine(s_m: Floats, offsets_m: Floats, points_m: Floats, table: Floats) -> None:
     for point in range(len(s_m)):
         s_m[point], offsets_m[point] = refined(table, points_m[point, 0], points_m[point, 1], s_m[point])
+
+
+@kernel
+def _project(table: Floats, x_m: float, y_m: float, from_m: float, to_m: float, yaw_rad: float) -> tuple[float, float]:
+    """NaN stands for no window, and for no yaw."""
+    first, last = 0, len(table) - 1
+    if not math.isnan(from_m):
+        first, last = row_at(table, from_m), min(row_at(table, to_m) + 1, last)
+    nearest, least_m = first, math.inf
+    for row in range(first, last + 1):
+        misfit_m = _misfit_m(table, row, x_m, y_m, yaw_rad, least_m)
+        if misfit_m < least_m:
+            nearest, least_m = row, misfit_m
+    if math.isnan(from_m):  # the first pass that comes about as near
+        near_m, first_pass_m = least_m + _SAME_PLACE_M, math.inf
+        for row in range(last + 1):
+            misfit_m = _misfit_m(table, row, x_m, y_m, yaw_rad, near_m)
+            if misfit_m < min(near_m, first_pass_m):
+                nearest, first_pass_m = row, misfit_m
+            elif misfit_m >= near_m and first_pass_m < math.inf:
+                break
+    s_m, offset_m = table[nearest, 0], 0.0
+    for _ in range(3):
+        step_m, offset_m = newton_step_m(table, x_m, y_m, s_m)
+        s_m += step_m
+        if abs(step_m) < 1e-4:
+            break
+    return s_m, offset_m
+
+
+@inlined
+def _misfit_m(table: Floats, row: int, x_m: float, y_m: float, yaw_rad: float, of_interest_m: float) -> float:
+    _, its_x_m, its_y_m, heading_rad, _ = table[row]
+    squared_m2 = (its_x_m - x_m) ** 2 + (its_y_m - y_m) ** 2
+    if squared_m2 > of_interest_m**2:
+        return math.inf
+    return math.sqrt(squared_m2) + (0.0 if math.isnan(yaw_rad) else 5.0 * (1 - math.cos(heading_rad - yaw_rad)))

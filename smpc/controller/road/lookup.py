@@ -67,15 +67,22 @@ def pose_at(table: Floats, s_m: float, offset_m: float) -> tuple[float, float, f
 
 
 @inlined
+def newton_step_m(table: Floats, x_m: float, y_m: float, s_m: float) -> tuple[float, float]:
+    """Towards the arc length of a place, on its distance along the tangent. Also its offset, as seen from here."""
+    centre = centre_at(table, s_m)
+    cos, sin = math.cos(centre.heading_rad), math.sin(centre.heading_rad)
+    east_m, north_m = x_m - centre.x_m, y_m - centre.y_m
+    offset_m = north_m * cos - east_m * sin
+    return (east_m * cos + north_m * sin) / max(1 - offset_m * centre.curvature_per_m, 0.5), offset_m
+
+
+@inlined
 def refined(table: Floats, x_m: float, y_m: float, s_m: float) -> tuple[float, float]:
-    """Arc length and offset of a place, from a guess: two of Newton's steps on the distance along the tangent."""
+    """Arc length and offset of a place, from a guess."""
     offset_m = 0.0
     for _ in range(2):
-        centre = centre_at(table, s_m)
-        cos, sin = math.cos(centre.heading_rad), math.sin(centre.heading_rad)
-        east_m, north_m = x_m - centre.x_m, y_m - centre.y_m
-        offset_m = north_m * cos - east_m * sin
-        s_m += (east_m * cos + north_m * sin) / max(1 - offset_m * centre.curvature_per_m, 0.5)
+        step_m, offset_m = newton_step_m(table, x_m, y_m, s_m)
+        s_m += step_m
     return s_m, offset_m
 
 

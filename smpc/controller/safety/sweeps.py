@@ -3,14 +3,17 @@
 A road user's line is our road if it follows that. Otherwise it is the turn that it is making, then straight on.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Bools, Complexes, Floats, as_complex
+from smpc.controller.arrays import Bools, Floats, Ints
+from smpc.controller.compiled import inlined, kernel
 from smpc.controller.estimation.ego import EgoState
 from smpc.controller.estimation.track_filter import Estimate
+from smpc.controller.road.lookup import centre_at, edges_at_m, pose_at
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Vehicle
 
@@ -24,6 +27,7 @@ _ALONG_ROAD, _SAME_WAY = 0.9, 0.7  # cosines
 _TURN_OFF_RADIUS_M = 20.0  # a wider turn may be a swerve that stays on our road
 _BESIDE_ROAD_M = 8.0
 _JOINS_WITHIN_S, _JOINS_WITHIN_M = 2.0, 8.0
+_SINCE = 8  # of a row: how far it has come since it was seen
 
 Line = Callable[[Floats], Floats]  # the offset that the steering takes us to, by arc length
 
@@ -44,13 +48,13 @@ class Way(NamedTuple):
     @classmethod
     def along(cls, line: Line, s_m: float, reach_m: float, places: int) -> "Way":
         grid_m = s_m + reach_m / (places - 1) * np.arange(places)
-        return cls(grid_m, line(grid_m))
+        return cls(grid_m, np.ascontiguousarray(line(grid_m), dtype=float))
 
 
 class Sweeps(NamedTuple):
     """Of the road users who can meet our way, and are not merely following us."""
 
-    indices: list[int]
+    indices: Ints
     low_m: Floats  # (road users, places): how far it must have come to touch us there; +inf where it never does
     high_m: Floats  # and to be past
     behind_m: Floats  # until it has come this far we are in its line, ahead of it and heading its way; or -inf
@@ -58,139 +62,175 @@ class Sweeps(NamedTuple):
     head_on: Bools
 
 
-class _Placed(NamedTuple):
-    """Road users against our road. Each is a column, (road users, 1)."""
+class _Ours(NamedTuple):
+    length_m: float
+    width_m: float
+    entry_m: float  # of the next junction
+    exit_m: float
 
-    places_m: Complexes
-    yaws_rad: Floats
-    speeds_mps: Floats
-    turns_radps: Floats
-    lengths_m: Floats
-    widths_m: Floats
-    s_m: Floats
-    offsets_m: Floats
-    slopes: Floats  # metres to the left per metre driven
-    leads: Bools
-    oncoming: Bools
-    follows_us: Bools
+
+class _Other(NamedTuple):
+    """A road user against our road."""
+
+    place_m: complex
+    yaw_rad: float
+    speed_mps: float
+    turn_radps: float
+    length_m: float
+    width_m: float
+    s_m: float
+    offset_m: float
+    slope: float  # metres to the left per metre driven
+    leads: bool
+    oncoming: bool
+    follows_us: bool
 
 
 def sweeps(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route, vehicle: Vehicle) -> Sweeps:
-    own_m, curve, everybody = float(way.s_m[0]), route.curve, _placed(way, estimates, time_s, route)
-    # Oncoming traffic keeps to our road up to a junction. There it need not take our way, and it may turn off anywhere.
+    table = np.array([_row(each, time_s) for each in estimates], dtype=float).reshape(-1, 9)
+    own_m, count = float(way.s_m[0]), len(table)
+    window_m = own_m - 60 - table[:, _SINCE].max(initial=0.0), way.s_m[-1] + 120
+    s_m, offsets_m = route.curve.project_many(table[:, :2], window_m, 8.0, own_m)
     entry_m, exit_m = min((ends_m for ends_m in route.junctions_m if ends_m[1] > own_m), default=(np.inf, np.inf))
-    head_on = everybody.oncoming & (everybody.s_m < entry_m)
-    own_slopes = np.zeros(len(way.s_m))
-    own_slopes[:-1] = (way.offset_m[1:] - way.offset_m[:-1]) / (way.s_m[1] - way.s_m[0])
-    beside = (everybody.leads | head_on) & _stays_beside(everybody, way, own_slopes, vehicle)
-    kept = (~(beside | everybody.follows_us)).nonzero()[0]
-    others, head_on = _Placed._make([column.take(kept, axis=0) for column in everybody]), head_on[kept]
-
-    # Our box as seen from each line: along it and to its left, and turned against it.
-    facing = np.where(others.oncoming, -1.0, 1.0)
-    ahead_m = facing * (way.s_m - others.s_m)
-    to_come_m, aside_m = np.maximum(ahead_m + vehicle.length_m, 0.0), way.offset_m - others.offsets_m
-    left_m = facing * (aside_m - _drift_m(others, to_come_m, aside_m))
-    turn_rad = own_slopes - facing * others.slopes * (ahead_m < vehicle.length_m)
-    if (free := (~(others.leads | head_on)).nonzero()[0]).size:
-        (places_m, road_rad), yaws_rad = curve.pose(way.s_m, way.offset_m), others.yaws_rad[free]
-        seen_m = (places_m - others.places_m[free]) * np.exp(-1j * yaws_rad)
-        to_road_rad = curve.heading_rad(min(own_m, entry_m)) - yaws_rad
-        seen_m, swung_rad = _along_turns(seen_m, others.speeds_mps[free], others.turns_radps[free], to_road_rad)
-        on_exit = (others.s_m[free] > exit_m) & (way.s_m > exit_m)
-        # On our side of the junction it is back on our road, wherever a long straight line would have taken it.
-        passes = (way.s_m < entry_m) & (np.abs(left_m[free]) > np.abs(seen_m.imag))
-        by_road = others.oncoming[free] & (on_exit | passes)
-        ahead_m[free] = np.where(by_road, ahead_m[free], seen_m.real)
-        left_m[free] = np.where(by_road, left_m[free], seen_m.imag)
-        turn_rad[free] = np.where(by_road, turn_rad[free], road_rad + own_slopes - yaws_rad - swung_rad)
-
-    low_m, high_m = _overlaps_m(ahead_m, left_m, turn_rad, others, vehicle)
-    touches = np.isfinite(low_m)
-    in_line = touches & (np.cos(turn_rad) > _SAME_WAY) & ~others.oncoming
-    behind_m = np.where(in_line, ahead_m - (others.lengths_m + vehicle.length_m) / 2, -np.inf)
-    meets = np.nonzero((touches & (high_m > 0)).any(axis=1))[0]
-    found = [each.take(meets, axis=0) for each in (low_m, high_m, behind_m, others.leads, head_on)]
-    return Sweeps._make([kept[meets].tolist(), *found])
+    ours = _Ours(float(vehicle.length_m), float(vehicle.width_m), entry_m, exit_m)
+    room = [np.empty(count, dtype=np.intp), *np.empty((3, count, len(way.s_m))), *np.empty((2, count, 1), dtype=bool)]
+    met = _sweep(Sweeps._make(room), table, s_m, offsets_m, way, route.table, ours)
+    return Sweeps._make([each[:met] for each in room])
 
 
-def _placed(way: Way, estimates: Sequence[Estimate], time_s: float, route: Route) -> _Placed:
-    rows = [(*_box(each), each.turn_rate_radps, time_s - each.seen_s, each.trailed) for each in estimates]
-    table, curve, own_m = np.array(rows, dtype=float).reshape(-1, 9), route.curve, float(way.s_m[0])
-    yaws_rad, speeds_mps, lengths_m, widths_m, turns_radps, ages_s, trailed = table.T[2:, :, None].copy()
-    since_m = speeds_mps * np.maximum(ages_s, 0.0)
-    window_m = own_m - 60 - since_m.max(initial=0.0), way.s_m[-1] + 120
-    s_m, offsets_m = (v[:, None] for v in curve.project_many(table[:, :2], window_m, 8.0, own_m))
-    turned_rad = yaws_rad - curve.heading_rad(s_m)
-    along, (right_m, left_m) = np.cos(turned_rad), route.edges_m(s_m)
-    on_road = (right_m - _BESIDE_ROAD_M < offsets_m) & (offsets_m < left_m + _BESIDE_ROAD_M)
-    leads = on_road & (along > _ALONG_ROAD)
-    swerves_radps = np.maximum(speeds_mps / _TURN_OFF_RADIUS_M, 3 * _TURNING_RADPS)
-    turns_off = np.abs(turns_radps + speeds_mps * curve.curvature_per_m(s_m)) > swerves_radps
-    oncoming = on_road & (along < -_ALONG_ROAD) & ~turns_off
-    # We soon pass the place where a leader was last seen. That does not make it a follower.
-    behind = s_m + lengths_m / 2 + np.where(trailed > 0, 0.0, since_m) < own_m
-    follows_us = (along > 0.5) & behind & (np.abs(offsets_m - way.offset_m[0]) < _BESIDE_ROAD_M)
-    boxes = as_complex(table[:, :2])[:, None], yaws_rad, speeds_mps, turns_radps, lengths_m, widths_m
-    return _Placed(*boxes, s_m, offsets_m, np.sin(turned_rad), leads, oncoming, follows_us)
-
-
-def _stays_beside(others: _Placed, way: Way, own_slopes: Floats, vehicle: Vehicle) -> Bools:
-    """Of those who follow our road, who cannot touch our way anywhere. It only saves time."""
-    apart_m = np.maximum(others.offsets_m - way.offset_m.max(), way.offset_m.min() - others.offsets_m)
-    slopes = np.abs(others.slopes)
-    turned_m = (slopes + np.abs(own_slopes).max()) * vehicle.length_m
-    return apart_m > (others.widths_m + vehicle.width_m + turned_m) / 2 + slopes * others.speeds_mps * VEERS_FOR_S
-
-
-def _box(estimate: Estimate) -> tuple[float, ...]:
+def _row(estimate: Estimate, time_s: float) -> tuple[float, ...]:
     track, doubt_m = estimate.track, 2 * estimate.position_std_m
     sizes_m = track.length_m + doubt_m, track.width_m + doubt_m + 2 * SIDE_MARGIN_M
-    return track.x_m, track.y_m, track.yaw_rad, track.speed_mps, *sizes_m
+    since_m = track.speed_mps * max(time_s - estimate.seen_s, 0.0)
+    motion = track.yaw_rad, track.speed_mps, estimate.turn_rate_radps
+    return track.x_m, track.y_m, *motion, *sizes_m, estimate.trailed, since_m
 
 
-def _drift_m(others: _Placed, to_come_m: Floats, aside_m: Floats) -> Floats:
-    """How far each has moved to the left by each place, which is `aside_m` to its left now."""
-    slopes, speeds_mps = others.slopes, others.speeds_mps
-    drift_m = slopes * np.minimum(to_come_m, speeds_mps * DRIFTS_FOR_S)
-    veers = others.oncoming & ((np.abs(slopes) - _VEERING_RAD) * speeds_mps > _VEERING_MPS)
-    if not veers.any():
-        return drift_m
-    most_m = np.abs(slopes) * np.minimum(to_come_m, speeds_mps * VEERS_FOR_S)
-    return np.where(veers & (slopes * aside_m > 0), np.minimum(np.maximum(aside_m, -most_m), most_m), drift_m)
+@kernel
+def _sweep(out: Sweeps, table: Floats, s_m: Floats, offsets_m: Floats, way: Way, road: Floats, ours: _Ours) -> int:
+    """Returns how many can meet our way."""
+    count = 0
+    for index in range(len(table)):
+        other = _placed(table[index], s_m[index], offsets_m[index], way, road)
+        # Oncoming traffic keeps to our road up to a junction. There it need not take our way.
+        head_on = other.oncoming and other.s_m < ours.entry_m
+        keeps_to_road = other.leads or head_on
+        if other.follows_us or (keeps_to_road and _stays_beside(other, way, ours)):
+            continue
+        meets = False
+        for place in range(len(way.s_m)):
+            ahead_m, left_m, turn_rad = _seen_along_road(other, way, place, ours)
+            if not keeps_to_road:
+                ahead_m, left_m, turn_rad = _seen_freely(other, way, place, road, ours, (ahead_m, left_m, turn_rad))
+            low_m, high_m = _overlap_m(ahead_m, left_m, turn_rad, other, ours)
+            in_line = low_m < math.inf and math.cos(turn_rad) > _SAME_WAY and not other.oncoming
+            out.low_m[count, place], out.high_m[count, place] = low_m, high_m
+            out.behind_m[count, place] = ahead_m - (other.length_m + ours.length_m) / 2 if in_line else -math.inf
+            meets = meets or (low_m < math.inf and high_m > 0)
+        out.indices[count], out.leads[count, 0], out.head_on[count, 0] = index, other.leads, head_on
+        count += meets
+    return count
 
 
-def _along_turns(
-    seen_m: Complexes, speeds_mps: Floats, turns_radps: Floats, to_road_rad: Floats
-) -> tuple[Complexes, Floats]:
-    """From places in each road user's own frame to places along its turn, and how far it has turned by each.
+@inlined
+def _placed(row: Floats, s_m: float, offset_m: float, way: Way, road: Floats) -> _Other:
+    x_m, y_m, yaw_rad, speed_mps, turn_radps, length_m, width_m, trailed, since_m = row
+    centre, (right_m, left_m) = centre_at(road, s_m), edges_at_m(road, s_m)
+    along, slope = math.cos(yaw_rad - centre.heading_rad), math.sin(yaw_rad - centre.heading_rad)
+    on_road = right_m - _BESIDE_ROAD_M < offset_m < left_m + _BESIDE_ROAD_M
+    leads = on_road and along > _ALONG_ROAD
+    swerves_radps = max(speed_mps / _TURN_OFF_RADIUS_M, 3 * _TURNING_RADPS)
+    turns_off = abs(turn_radps + speed_mps * centre.curvature_per_m) > swerves_radps
+    oncoming = on_road and along < -_ALONG_ROAD and not turns_off
+    # We soon pass the place where a leader was last seen. That does not make it a follower.
+    behind = s_m + length_m / 2 + (0.0 if trailed else since_m) < way.s_m[0]
+    follows_us = along > 0.5 and behind and abs(offset_m - way.offset_m[0]) < _BESIDE_ROAD_M
+    box = complex(x_m, y_m), yaw_rad, speed_mps, turn_radps, length_m, width_m
+    return _Other(*box, s_m, offset_m, slope, leads, oncoming, follows_us)
+
+
+@inlined
+def _own_slope(way: Way, place: int) -> float:
+    return float((way.offset_m[min(place + 1, len(way.s_m) - 1)] - way.offset_m[place]) / (way.s_m[1] - way.s_m[0]))
+
+
+@inlined
+def _stays_beside(other: _Other, way: Way, ours: _Ours) -> bool:
+    """Of one who follows our road, whether it cannot touch our way anywhere. It only saves time."""
+    rightmost_m, leftmost_m, own_slope = math.inf, -math.inf, 0.0
+    for place in range(len(way.s_m)):
+        rightmost_m, leftmost_m = min(rightmost_m, way.offset_m[place]), max(leftmost_m, way.offset_m[place])
+        own_slope = max(own_slope, abs(_own_slope(way, place)))
+    apart_m, slope = max(other.offset_m - leftmost_m, rightmost_m - other.offset_m), abs(other.slope)
+    turned_m = (slope + own_slope) * ours.length_m
+    return apart_m > (other.width_m + ours.width_m + turned_m) / 2 + slope * other.speed_mps * VEERS_FOR_S
+
+
+@inlined
+def _seen_along_road(other: _Other, way: Way, place: int, ours: _Ours) -> tuple[float, float, float]:
+    """Our box as seen from its line: along it and to its left, and turned against it."""
+    facing = -1.0 if other.oncoming else 1.0
+    ahead_m, aside_m = facing * (way.s_m[place] - other.s_m), way.offset_m[place] - other.offset_m
+    left_m = facing * (aside_m - _drift_m(other, max(ahead_m + ours.length_m, 0.0), aside_m))
+    return ahead_m, left_m, _own_slope(way, place) - facing * other.slope * (ahead_m < ours.length_m)
+
+
+@inlined
+def _drift_m(other: _Other, to_come_m: float, aside_m: float) -> float:
+    """How far it has moved to the left by a place that is `aside_m` to its left now."""
+    veers = other.oncoming and (abs(other.slope) - _VEERING_RAD) * other.speed_mps > _VEERING_MPS
+    if veers and other.slope * aside_m > 0:
+        most_m = abs(other.slope) * min(to_come_m, other.speed_mps * VEERS_FOR_S)
+        return min(max(aside_m, -most_m), most_m)
+    return other.slope * min(to_come_m, other.speed_mps * DRIFTS_FOR_S)
+
+
+@inlined
+def _seen_freely(
+    other: _Other, way: Way, place: int, road: Floats, ours: _Ours, by_road: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Likewise, where its line is its own turn."""
+    s_m = way.s_m[place]
+    x_m, y_m, road_rad = pose_at(road, s_m, way.offset_m[place])
+    seen_m = (complex(x_m, y_m) - other.place_m) * complex(math.cos(other.yaw_rad), -math.sin(other.yaw_rad))
+    swung_rad = 0.0
+    if abs(other.turn_radps) > _TURNING_RADPS and other.speed_mps > _TURNING_MPS:
+        to_road_rad = centre_at(road, min(way.s_m[0], ours.entry_m)).heading_rad - other.yaw_rad
+        seen_m, swung_rad = _along_turn(seen_m, other.speed_mps, other.turn_radps, to_road_rad)
+    on_exit = other.s_m > ours.exit_m and s_m > ours.exit_m
+    # On our side of the junction it is back on our road, wherever a long straight line would have taken it.
+    passes = s_m < ours.entry_m and abs(by_road[1]) > abs(seen_m.imag)
+    if other.oncoming and (on_exit or passes):
+        return by_road
+    return seen_m.real, seen_m.imag, road_rad + _own_slope(way, place) - other.yaw_rad - swung_rad
+
+
+@inlined
+def _along_turn(seen_m: complex, speed_mps: float, turn_radps: float, to_road_rad: float) -> tuple[complex, float]:
+    """From a place in the road user's own frame to one along its turn, and how far it has turned by then.
 
     A turn ends once it runs along the road that we came by, either way.
     """
-    turns = (np.abs(turns_radps) > _TURNING_RADPS) & (speeds_mps > _TURNING_MPS)
-    radius_m = np.where(turns, speeds_mps, 1.0) / np.where(turns, turns_radps, 1.0)  # positive to the left
-    rest_rad = np.minimum((np.sign(turns_radps) * to_road_rad) % np.pi, np.pi / 2)
-    most_rad = np.minimum(np.abs(turns_radps) * TURNS_FOR_S, rest_rad) * turns
-    round_rad = np.arctan2(seen_m.real, np.abs(radius_m) - np.sign(radius_m) * seen_m.imag)
-    swung_rad = np.sign(radius_m) * np.minimum(np.maximum(round_rad, 0.0), most_rad)
-    back = np.exp(-1j * swung_rad)
+    radius_m, side = speed_mps / turn_radps, math.copysign(1.0, turn_radps)  # positive to the left
+    rest_rad = min((side * to_road_rad) % math.pi, math.pi / 2)
+    most_rad = min(abs(turn_radps) * TURNS_FOR_S, rest_rad)
+    swung_rad = side * min(max(math.atan2(seen_m.real, abs(radius_m) - side * seen_m.imag), 0.0), most_rad)
+    back = complex(math.cos(swung_rad), -math.sin(swung_rad))
     return (seen_m - 1j * radius_m) * back + 1j * radius_m + radius_m * swung_rad, swung_rad
 
 
-def _overlaps_m(
-    ahead_m: Floats, left_m: Floats, turn_rad: Floats, others: _Placed, vehicle: Vehicle
-) -> tuple[Floats, Floats]:
+@inlined
+def _overlap_m(ahead_m: float, left_m: float, turn_rad: float, other: _Other, ours: _Ours) -> tuple[float, float]:
     """Two boxes overlap if they do along each of their four axes. Each axis allows that on one stretch of the line."""
-    own_long_m, own_wide_m = vehicle.length_m / 2, vehicle.width_m / 2
-    long_m, wide_m = others.lengths_m / 2, others.widths_m / 2
-    cos, sin = np.cos(turn_rad) + 1e-9, np.sin(turn_rad) + 1e-9
-    along, across = np.abs(cos), np.abs(sin)
+    own_long_m, own_wide_m, long_m, wide_m = ours.length_m / 2, ours.width_m / 2, other.length_m / 2, other.width_m / 2
+    cos, sin = math.cos(turn_rad) + 1e-9, math.sin(turn_rad) + 1e-9
+    along, across = abs(cos), abs(sin)
     reach_m = long_m + own_long_m * along + own_wide_m * across
     low_m, high_m = ahead_m - reach_m, ahead_m + reach_m
     for middle_m, reach_m in (
         (ahead_m + left_m * sin / cos, (own_long_m + long_m * along + wide_m * across) / along),
         (ahead_m - left_m * cos / sin, (own_wide_m + long_m * across + wide_m * along) / across),
     ):
-        low_m, high_m = np.maximum(low_m, middle_m - reach_m), np.minimum(high_m, middle_m + reach_m)
-    beside = np.abs(left_m) > wide_m + own_long_m * across + own_wide_m * along
-    return np.where(beside | (low_m > high_m), np.inf, low_m), high_m
+        low_m, high_m = max(low_m, middle_m - reach_m), min(high_m, middle_m + reach_m)
+    beside = abs(left_m) > wide_m + own_long_m * across + own_wide_m * along
+    return math.inf if beside or low_m > high_m else low_m, high_m

@@ -45,6 +45,7 @@ def trial_plans(setup: Setup) -> Iterator[Plan]:
 
 def warm_up(setup: Setup) -> Plan:
     """Also loads every kernel, or compiles it."""
+    setup.route.curve.project(0.0, 0.0)
     plans = trial_plans(setup)
     next(plans)
     plan = next(plans)  # a second plan carries things over from the first
