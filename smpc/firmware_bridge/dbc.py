@@ -12,11 +12,13 @@ from cantools.database.can import Database, Message, Signal
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from smpc.firmware_bridge import e2e
+from smpc.firmware_bridge.dbc_salvage import MOST_FLAWS, HopelessError, salvage
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.raw_files import decoded, read_at_most
 
 _MAX_BYTES = 20_000_000
+_SHOWN_FLAWS = 10
 _LAYOUT = (
     "name",
     "start",
@@ -30,32 +32,72 @@ _LAYOUT = (
 )
 
 
+class DbcFile(NamedTuple):
+    database: Database
+    warnings: tuple[str, ...]  # of the lines that were skipped or mended
+
+
 def load_dbc(path: Path) -> Database:
-    return parse_dbc(decoded(read_at_most(path, _MAX_BYTES, BridgeError, "DBC")), str(path))
+    return read_dbc(path).database
+
+
+def read_dbc(path: Path) -> DbcFile:
+    return _parse(decoded(read_at_most(path, _MAX_BYTES, BridgeError, "DBC")), str(path))
+
+
+def parse_dbc(text: str, source: str) -> Database:
+    return _parse(text, source).database
 
 
 @lru_cache(maxsize=4)
-def parse_dbc(text: str, source: str) -> Database:
+def _parse(text: str, source: str) -> DbcFile:
     """Every drive needs ours several times, so callers share the result and must not change it."""
     logging.getLogger("cantools").setLevel(logging.ERROR)
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        # Makers' files often have overlapping signals in messages that we never read.
-        return cast(Database, cantools.database.load_string(text, database_format="dbc", strict=False))
+        return DbcFile(_database(text), ())
     except UnsupportedDatabaseFormatError as error:
-        reason = str(error.e_dbc)
+        reason = " ".join(str(error.e_dbc).split())
+    number = _line_of(reason, text)
+    place = f"{source}:{number}" if number else source
+    try:
+        layouts, flaws = salvage(text, _complaint)
+        database = _database(layouts)
+    except (HopelessError, UnsupportedDatabaseFormatError):
         raise BridgeError(
-            f"{source}{_place(reason, text)}: not a valid DBC ({reason[:200]}). Look for a missing semicolon "
-            "just before that place, or a 29-bit ID without bit 31 set."
+            f"{place}: not a valid DBC ({reason[:200]!r}). It has no sound message, or over {MOST_FLAWS} flaws. "
+            "Export it again."
         ) from None
+    warnings = [f"{source}:{flaw.line.number}: {flaw.line.text[:60]!r} is {flaw.outcome}." for flaw in flaws]
+    if len(warnings) > _SHOWN_FLAWS:
+        warnings[_SHOWN_FLAWS:] = [f"{source}: {len(warnings) - _SHOWN_FLAWS} more lines are skipped or mended."]
+    if not flaws or (number and number < flaws[0].line.number):
+        warnings.insert(0, f"{place}: skipped a flawed line that lays out no message ({reason[:200]!r}).")
+    return DbcFile(database, tuple(warnings))
 
 
-def _place(reason: str, text: str) -> str:
+def _database(text: str) -> Database:
+    # Makers' files often have overlapping signals in messages that we never read.
+    return cast(Database, cantools.database.load_string(text, database_format="dbc", strict=False))
+
+
+def _complaint(text: str) -> str | None:
+    try:
+        _database(text)
+    except UnsupportedDatabaseFormatError as error:
+        return str(error.e_dbc)
+    return None
+
+
+def _line_of(reason: str, text: str) -> int | None:
     if line := re.search(r"line (\d+)", reason):
-        return f":{line[1]}"
-    name = re.search(r"message '?(\w+)", reason)
-    if name and (definition := re.search(rf"^BO_ +\d+ +{name[1]} *:", text, re.MULTILINE)):
-        return f":{text.count(chr(10), 0, definition.start()) + 1}"
-    return ""
+        return int(line[1])
+    if table := re.search(r"VAL_ (\d+) (\w+)", reason):
+        found = re.search(rf"VAL_\s+{table[1]}\s+{table[2]}\b", text)
+    else:
+        name = re.search(r"message '?(\w+)", reason)
+        found = re.search(rf"^BO_ +\d+ +{name[1]} *:", text, re.MULTILINE) if name else None
+    return text.count("\n", 0, found.start()) + 1 if found else None
 
 
 def dbc_text(messages: Iterable[Message]) -> str:

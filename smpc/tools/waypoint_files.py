@@ -39,7 +39,7 @@ def read_waypoints(path: Path, origin: str | None) -> Waypoints:
         far = (np.abs(points_m).max(axis=1) > MAX_LENGTH_M) | (np.abs(lat_deg - frame.lat_deg) > 1)
         if far.any():
             raise InputError(
-                f"{path}:{table.lines[far.argmax()]}: more than {MAX_LENGTH_M / 1000:g} km from "
+                f"{table.place(int(far.argmax()))}: more than {MAX_LENGTH_M / 1000:g} km from "
                 f"{'--origin' if origin else 'the first point'}. Check both, and which is the latitude."
             )
     elif frame:
@@ -51,7 +51,7 @@ def read_waypoints(path: Path, origin: str | None) -> Waypoints:
     given_mps = table.numbers("speed_mps", 0, high, 0.0).tolist()
     speeds_mps = np.array([speed_mps := max(given, low) if given else speed_mps for given in given_mps])
     ignored = tuple(name for name in table.columns if name not in (*used, "speed_mps"))
-    return Waypoints(str(path), table.lines, frame, points_m, speeds_mps, ignored)
+    return Waypoints(str(path), table.place, frame, points_m, speeds_mps, ignored)
 
 
 def _frame(origin: str) -> LocalFrame:
@@ -81,4 +81,5 @@ def _gpx(path: Path) -> Table:
     if (count := ways[_GPX_WAYS[kind]]) > 1:
         raise InputError(f"{path}: {count} {_GPX_WAYS[kind]} elements. Export only the one to drive.")
     lines, lats, lons = map(list, zip(*found[kind], strict=True))
-    return Table(path, 1, lines, {"lat_deg": lats, "lon_deg": lons})
+    names = [f"point {n} (lat={lat[:20]!r} lon={lon[:20]!r})" for n, (_, lat, lon) in enumerate(found[kind], 1)]
+    return Table(path, 1, lines, {"lat_deg": lats, "lon_deg": lons}, names)

@@ -4,11 +4,8 @@ import numpy as np
 import pytest
 from support import assert_refused, rows_of, smpc
 
-from smpc import config
-from smpc.controller.files.text import InputError
 from smpc.controller.service.config import load_vehicle
 from smpc.firmware_bridge.dbc import load_dbc
-from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.tools.recordings import read_can
 
@@ -101,12 +98,6 @@ def test_a_log_saved_on_windows_reads_alike(data, tmp_path):
     assert list(read_can(path)) == list(read_can(data / "can/ford/brake_pressed.log"))[:200]
 
 
-def test_a_damaged_log_names_the_frame(tmp_path):
-    (path := tmp_path / "a.log").write_text("(1.0) can0 120#00\n(1.1) can0 12Z#0\n")
-    with pytest.raises(InputError, match="cannot read CAN frame 2"):
-        list(read_can(path))
-
-
 @pytest.fixture
 def ford(data):
     frames = [frame for _, frame in read_can(data / "can/ford/brake_pressed.log")]
@@ -141,16 +132,6 @@ def test_arbitrary_frames_do_no_harm(ford, data):
         for can_id in rng.choice([0x415, 0x91, 0x165, 0x204, 0x82, 0x85, 0x24, 0x25, 0xAA, 0x224, 0x260, 0x120], 3000):
             decoder.feed(0, CanFrame(int(can_id), rng.bytes(rng.integers(12))))
         assert all(math.isfinite(reading.value) for reading in decoder.readings.values())
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "line"),
-    [('emulated car.";', 'emulated car."', r"2[56]"), ("BO_ 289 ", "BO_ 289000 ", "17"), ("16|16@1+", "16|16@", "13")],
-)
-def test_a_dbc_that_cantools_refuses_gets_a_message_with_the_line(tmp_path, old, new, line):
-    (path := tmp_path / "car.dbc").write_text(config.BENCH_DBC.read_text().replace(old, new))
-    with pytest.raises(BridgeError, match=rf"car.dbc:{line}: not a valid DBC"):
-        load_dbc(path)
 
 
 def test_a_dbc_in_cp1252_loads(data):

@@ -15,7 +15,7 @@ from smpc.controller.arrays import Floats
 from smpc.controller.files.text import InputError, read_text, writing
 
 MAX_BYTES = 50_000_000
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error, such as #VALUE!
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -26,6 +26,10 @@ class Table:
     header_line: int
     lines: list[int]
     columns: dict[str, list[str]]
+    row_names: list[str] | None = None  # where several rows may share a line
+
+    def place(self, row: int) -> str:
+        return f"{self.path}:{self.lines[row]}" + (f": {self.row_names[row]}" if self.row_names else "")
 
     def numbers(self, name: str, low: float, high: float, default: float | None = None) -> Floats:
         """An absent column, or an empty cell, takes the default where there is one."""
@@ -37,9 +41,7 @@ class Table:
             except ValueError:
                 values[row] = math.nan
             if not low <= values[row] <= high:
-                raise InputError(
-                    f"{self.path}:{self.lines[row]}: {name} is {cell[:40]!r}. Give a number from {low:g} to {high:g}."
-                )
+                raise InputError(f"{self.place(row)}: {name} is {cell[:40]!r}. Give a number from {low:g} to {high:g}.")
         return values
 
     def texts(self, name: str) -> list[str]:
@@ -69,17 +71,29 @@ def read_table(path: Path, *required: Sequence[str], aliases: Mapping[str, str] 
 def _find_header(
     path: Path, lines: list[str], required: Sequence[Sequence[str]], aliases: Mapping[str, str]
 ) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:_TITLE_ROWS]):
-        for separator in ",;\t|":
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-            names = [aliases.get(name, name) for name in names]
-            if any(set(choice) <= set(names) for choice in required):
-                if repeated := [name for name in names if name and names.count(name) > 1]:
-                    raise InputError(f"{path}:{index + 1}: the column {repeated[0]} stands twice. Keep one.")
-                return index, separator, names
+    for index, line in enumerate(lines[:TITLE_ROWS]):
+        try:
+            if header := header_in(line, required, aliases):
+                return index, *header
+        except InputError as error:
+            raise InputError(f"{path}:{index + 1}: {error}") from None
     wanted = ", or ".join(" and ".join(choice) for choice in required)
-    raise InputError(f"{path}: no header row with {wanted} in the first {_TITLE_ROWS} lines. Add one.")
+    raise InputError(f"{path}: no header row with {wanted} in the first {TITLE_ROWS} lines. Add one.")
+
+
+def header_in(
+    line: str, required: Sequence[Sequence[str]], aliases: Mapping[str, str] | None = None
+) -> tuple[str, list[str]] | None:
+    """The separator and the names, if this line holds one of the `required` sets."""
+    for separator in ",;\t|":
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
+        names = [(aliases or {}).get(name, name) for name in names]
+        if any(set(choice) <= set(names) for choice in required):
+            if repeated := [name for name in names if name and names.count(name) > 1]:
+                raise InputError(f"the column {repeated[0]} stands twice. Keep one.")
+            return separator, names
+    return None
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 6) -> str:

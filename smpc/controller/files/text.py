@@ -6,9 +6,16 @@ from typing import TextIO
 
 from smpc.raw_files import encoding_of, read_at_most
 
+_SHORT_LINE = 120
+
 
 class InputError(ValueError):
     """Bad input. The text names the file, the place and the remedy."""
+
+
+def place_in(source: Path | str, line: int, column: int) -> str:
+    """With the column, which counts from 0, where the line is too long to search by eye."""
+    return f"{source}:{line}:{column + 1}" if column > _SHORT_LINE else f"{source}:{line}"
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from smpc.controller.files.text import InputError, read_bytes
+from smpc.controller.files.text import InputError, place_in, read_bytes
 from smpc.raw_files import decoded
 
 MAX_BYTES = 50_000_000
@@ -26,11 +26,12 @@ class Element:
     owner: str  # the nearest element with an id, which a message names
     text: str = ""
     children: list["Element"] = field(default_factory=list)
+    column: int = 0
 
     def error(self, text: str) -> InputError:
         inside = "" if not self.owner or self.owner.startswith(f"<{self.tag} ") else f" in {self.owner}"
         name = self.owner if self.owner and not inside else f"<{self.tag}>"
-        return InputError(f"{self.path}:{self.line}: {name}{inside}: {text}")
+        return InputError(f"{place_in(self.path, self.line, self.column)}: {name}{inside}: {text}")
 
     def all(self, *tags: str) -> list["Element"]:
         return [child for child in self.children if child.tag in tags]
@@ -77,7 +78,8 @@ def read_xml(path: Path) -> Element:
         if not parent.children:
             parent.text = "".join(texts)
         texts.clear()
-        parent.children.append(element := Element(path, parser.CurrentLineNumber, tag, attributes, owner, "", []))
+        element = Element(path, parser.CurrentLineNumber, tag, attributes, owner, "", [], parser.CurrentColumnNumber)
+        parent.children.append(element)
         stack.append(element)
         if len(stack) > MAX_DEPTH or count > MAX_ELEMENTS:
             raise element.error(f"more than {MAX_DEPTH} levels or {MAX_ELEMENTS} elements. Export a smaller part.")
@@ -99,8 +101,8 @@ def read_xml(path: Path) -> Element:
         parser.Parse(_text(path), True)
     except expat.ExpatError as error:
         inside = f" inside {stack[-1].owner or f'<{stack[-1].tag}>'}" if len(stack) > 1 else ""
-        problem = expat.ErrorString(error.code)
-        raise InputError(f"{path}:{error.lineno}: not valid XML{inside} ({problem}). Export the file again.") from None
+        place, problem = place_in(path, error.lineno, error.offset), expat.ErrorString(error.code)
+        raise InputError(f"{place}: not valid XML{inside} ({problem}). Export the file again.") from None
     finally:
         parser.StartElementHandler = parser.EntityDeclHandler = None  # a cycle, which would keep the tree alive
     return top.children[0]

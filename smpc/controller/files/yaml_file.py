@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from smpc.controller.files.text import InputError, read_text
+from smpc.controller.files.text import InputError, place_in, read_text
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 16
@@ -55,9 +55,10 @@ class _Document:
         try:
             root = _compose(text)
         except yaml.MarkedYAMLError as error:
-            line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
+            mark = error.problem_mark
+            where = place_in(source, mark.line + 1, mark.column) if mark else source
             raise InputError(
-                f"{source}{line}: not valid YAML ({error.problem}). Check brackets and quotes, and indent with spaces."
+                f"{where}: not valid YAML ({error.problem}). Check brackets and quotes, and indent with spaces."
             ) from None
         except (yaml.YAMLError, RecursionError):
             raise InputError(f"{source}: not valid YAML. Is it the right file?") from None
@@ -65,7 +66,7 @@ class _Document:
 
     def _build(self, node: yaml.Node, place: Place) -> Any:
         self._nodes += 1
-        where = f"{self._source}:{node.start_mark.line + 1}"
+        where = place_in(self._source, node.start_mark.line + 1, node.start_mark.column)
         if len(place) > MAX_DEPTH or self._nodes > MAX_NODES:
             raise InputError(f"{where}: more than {MAX_DEPTH} levels or {MAX_NODES} values. Simplify the file.")
         self.lines.setdefault(place, node.start_mark.line + 1)

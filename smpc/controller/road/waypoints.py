@@ -1,6 +1,7 @@
 """A route from waypoints: straight legs, with each corner rounded."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,9 @@ from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M
 from smpc.controller.road.smoothing import SPACING_M, resample, smooth
+from smpc.controller.road.standstills import turns_between, without_standstills
 from smpc.controller.settings import Settings
 
-_APART_M = 1.0  # nearer points are the jitter of a standstill
 _CUT_M = 3.0
 _SHARPEST_RAD = math.radians(135)
 
@@ -22,7 +23,7 @@ _SHARPEST_RAD = math.radians(135)
 @dataclass(frozen=True)
 class Waypoints:
     source: str
-    lines: list[int]
+    place: Callable[[int], str]  # of a point in its file
     frame: LocalFrame
     points_m: Floats
     speeds_mps: Floats
@@ -31,22 +32,17 @@ class Waypoints:
 
 def route_from_waypoints(given: Waypoints, settings: Settings, smoothing_m: float) -> tuple[Route, float]:
     """Also gives the furthest that the route passes from a waypoint."""
-    kept = [0] if given.lines else []
-    for index, point in enumerate(given.points_m.tolist()):
-        if math.dist(point, given.points_m[kept[-1]]) >= _APART_M:
-            kept.append(index)
-    points_m, lines = given.points_m[kept], [given.lines[index] for index in kept]
+    kept, points_m = without_standstills(given.points_m)
     length_m = float(arc_lengths(points_m)[-1]) if len(kept) > 1 else 0.0
     if not MIN_LENGTH_M + 1 <= length_m <= MAX_LENGTH_M:
         raise InputError(
             f"{given.source}: a route needs {MIN_LENGTH_M + 1:g} m to {MAX_LENGTH_M / 1000:g} km; these waypoints make "
             f"{length_m:.0f} m. Check their units, and look for one that is far from the rest."
         )
-    legs = np.diff(points_m @ np.array([1, 1j]))
-    turns_rad = np.abs(np.angle(legs[1:] / legs[:-1]))
+    turns_rad = turns_between(points_m)
     if (sharp := np.flatnonzero(turns_rad > _SHARPEST_RAD)).size:
         raise InputError(
-            f"{given.source}:{lines[sharp[0] + 1]}: the way turns back here. Check the order of the points, or draw "
+            f"{given.place(kept[sharp[0] + 1])}: the way turns back here. Check the order of the points, or draw "
             "the turn with more of them."
         )
     path = _rounded(points_m, turns_rad)
@@ -55,7 +51,7 @@ def route_from_waypoints(given: Waypoints, settings: Settings, smoothing_m: floa
     tightest = int(np.abs(curve.curvatures_per_m).argmax())
     if (bend_per_m := abs(curve.curvatures_per_m[tightest])) > settings.limits.curvature_per_m:
         raise InputError(
-            f"{given.source}:{lines[round(places[tightest])]}: the way turns on a radius of {1 / bend_per_m:.1f} m "
+            f"{given.place(kept[round(places[tightest])])}: the way turns on a radius of {1 / bend_per_m:.1f} m "
             "here, tighter than limits.curvature_per_m allows. Widen the turn, or raise --smoothing for noisy points."
         )
     nearest_m = np.interp(np.arange(len(kept)), places, curve.s_m)

@@ -1,7 +1,7 @@
 """The service's configuration file, and everything that it names."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from ipaddress import IPv4Address
@@ -21,7 +21,7 @@ from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import load_route
 from smpc.controller.service.control_socket import default_socket
 from smpc.controller.settings import Settings
-from smpc.firmware_bridge.dbc import load_dbc
+from smpc.firmware_bridge.dbc import read_dbc
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
 from smpc.firmware_bridge.vehicle.profile import VehicleProfile
@@ -151,7 +151,13 @@ class Setup:
         object.__setattr__(self, "weights", self.weights or weights_for(self.settings))
 
 
-def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[ServiceConfig, Setup]:
+def _ignore(warning: str) -> None:
+    pass
+
+
+def load_config(
+    path: Path, overrides: Sequence[str], shadow: bool, warn: Callable[[str], None] = _ignore
+) -> tuple[ServiceConfig, Setup]:
     given, folder = load_model(ServiceConfig, path, overrides), path.parent
     shadow = shadow or given.shadow
     if not shadow:
@@ -167,19 +173,24 @@ def load_config(path: Path, overrides: Sequence[str], shadow: bool) -> tuple[Ser
     lanes = load_model(LaneFile, folder / given.lanes).in_frame(route.frame) if given.lanes else {}
     vehicle = None
     if given.can:
-        vehicle = load_vehicle(given.can.vehicle, folder / given.can.dbc if given.can.dbc else None, folder)
+        vehicle = load_vehicle(given.can.vehicle, folder / given.can.dbc if given.can.dbc else None, folder, warn)
     wiring = Wiring(shadow, vehicle is not None, given.traffic is not None)
     return given, Setup(given.controller, route, lanes, wiring, vehicle, given.nav.latency_s, given.nav.format)
 
 
-def load_vehicle(name: str, dbc: Path | None = None, folder: Path = Path()) -> VehicleDecoder:
+def load_vehicle(
+    name: str, dbc: Path | None = None, folder: Path = Path(), warn: Callable[[str], None] = _ignore
+) -> VehicleDecoder:
     path = find_named(name, config.VEHICLES, "vehicle profile", folder)
     profile = load_model(VehicleProfile, path)
     dbc = dbc or (path.parent / profile.dbc if profile.dbc else None)
     if dbc is None:
         raise InputError(f"{name}: this profile needs the maker's DBC. Give it with --dbc, or as can.dbc.")
-    database = load_dbc(dbc)
+    database, warnings = read_dbc(dbc)
     try:
-        return VehicleDecoder(profile, database)
+        decoder = VehicleDecoder(profile, database)
     except BridgeError as error:
-        raise InputError(f"{path} with {dbc}: {error}") from None
+        raise InputError(" ".join([f"{path} with {dbc}: {error}", *warnings])) from None
+    for warning in warnings:
+        warn(warning)
+    return decoder

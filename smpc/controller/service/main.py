@@ -36,7 +36,8 @@ _SWITCH_INTERVAL_S = 0.0002  # the longest that another thread keeps the interpr
 
 
 def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, notifier: Notifier) -> None:
-    config, setup = load_config(path, overrides, shadow)
+    warnings: list[str] = []
+    config, setup = load_config(path, overrides, shadow, warnings.append)
     shadow = setup.wiring.shadow
     threadpool_limits(1)
     warm_up(setup)
@@ -86,6 +87,8 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
         real_time.place_threads()
         for what, reason in real_time.refused.items():
             log.add("warning", "real time refused", what=what, reason=reason)
+        for warning in warnings:
+            log.add("warning", "configuration", text=warning)
         log.add("info", "ready", version=__version__, shadow=shadow, control_socket=str(socket_path))
         with closing(foreground):
             run_schedule(service, service.timing, time.monotonic, foreground.sleep)

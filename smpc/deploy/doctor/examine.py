@@ -26,7 +26,8 @@ def examine(
     seconds: float,
     advance: Callable[[float], None],
 ) -> list[Check]:
-    given, setup = load_config(path, overrides, shadow)
+    warnings: list[str] = []
+    given, setup = load_config(path, overrides, shadow, warnings.append)
     layout, socket = Layout(), socket or given.socket_path(path)
     installed = path.resolve() == layout.config.resolve()
     systemd_makes_it = installed and not given.log.folder
@@ -34,7 +35,7 @@ def examine(
     logs = next(folder for folder in (logs, *logs.parents) if folder.exists())
     needs = _needs(given, path) | ({} if systemd_makes_it else {logs: "w"})
     checks = [
-        Check("configuration", Verdict.OK, f"{path} is valid"),
+        Check("configuration", Verdict.WARNING if warnings else Verdict.OK, f"{path} is valid", " ".join(warnings)),
         computer.permissions_check(needs, installed),
         *map(can_link_check, given.can_links),
     ]

@@ -94,6 +94,10 @@ class NcomDecoder:
         self._last_ms: int | None = None
         self._clock_ms = 0
 
+    @property
+    def held_bytes(self) -> int:
+        return len(self._buffer)
+
     def feed(self, data: bytes) -> list[NavFix]:
         return [fix for packet in self.packets(data) if (fix := packet.fix())]
 

@@ -32,6 +32,10 @@ class NmeaDecoder:
     def skipped_bytes(self) -> int:
         return self._reader.skipped_bytes
 
+    @property
+    def held_bytes(self) -> int:
+        return self._reader.held_bytes
+
     def feed(self, data: bytes) -> list[NavFix]:
         return [fix for sentence in self._reader.feed(data) if (fix := self._take(sentence))]
 

@@ -88,6 +88,10 @@ class SentenceReader:
         self._buffer = b""
         self._buffer_offset = 0
 
+    @property
+    def held_bytes(self) -> int:
+        return len(self._buffer)
+
     def feed(self, data: bytes) -> list[Sentence]:
         buffer, sentences, end, good_bytes = self._buffer + data, [], 0, 0
         for match in _SENTENCE.finditer(buffer):

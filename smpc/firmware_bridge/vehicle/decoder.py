@@ -107,6 +107,11 @@ class VehicleDecoder:
             reader = _MessageReader(message, profile.messages.get(name, Protection()), sources)
             self._readers[message.frame_id, message.is_extended_frame] = reader
 
+    @property
+    def ids(self) -> frozenset[tuple[int, bool]]:
+        """Of the messages that the profile reads, each with whether it is extended."""
+        return frozenset(self._readers)
+
     def dbc_text(self) -> str:
         """Of the messages that the profile reads, and no others."""
         return dbc_text(reader.message for reader in self._readers.values())

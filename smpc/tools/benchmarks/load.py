@@ -2,21 +2,23 @@
 
 import time
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+from smpc.controller.files.text import InputError
 from smpc.controller.road.recorded import route_from_drive
 from smpc.controller.road.route_file import save_route
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.settings import Settings
+from smpc.firmware_bridge.messages import CanFrame
 from smpc.hil_tests.realtime.harness import Harness
 from smpc.hil_tests.realtime.service_process import ServiceProcess
 from smpc.hil_tests.rig.bench_file import BenchConfig
 from smpc.hil_tests.rig.hook import Outputs
-from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav_bytes
+from smpc.tools.recordings import nav_format_of, read_fixes, timed_nav_bytes
 
 _STEP_S = 0.002
 _LONGEST_S = 120.0  # of each recording; it then repeats
@@ -24,7 +26,8 @@ _LONGEST_S = 120.0  # of each recording; it then repeats
 
 class _Loop:
     def __init__(self, timed: Any) -> None:
-        first = next(timed)
+        if (first := next(timed, None)) is None:
+            raise InputError("the CAN log has no frame that the profile reads. Check --vehicle and --channel.")
         pairs = [first, *takewhile(lambda pair: pair[0] - first[0] < _LONGEST_S, timed)]
         self._times_s, self._items = [pair[0] - first[0] for pair in pairs], [pair[1] for pair in pairs]
         self.count = 0
@@ -36,9 +39,14 @@ class _Loop:
 
 
 def bench_load(
-    nav: Path, can: Path, vehicle: dict[str, str], factor: float, seconds: float, advance: Callable[[float], None]
+    nav: Path,
+    can: Iterator[tuple[float, CanFrame]],
+    vehicle: dict[str, str],
+    factor: float,
+    seconds: float,
+    advance: Callable[[float], None],
 ) -> dict[str, Any]:
-    packets, frames = _Loop(timed_nav_bytes(nav)), _Loop(read_can(can))
+    packets, frames = _Loop(timed_nav_bytes(nav)), _Loop(can)
     with ExitStack() as cleanup:
         harness = Harness(BenchConfig(version=1, nav=nav_format_of(nav)), cleanup)
         save_route(route_from_drive(read_fixes(nav), Settings(), 1.5, str(nav)), harness.scratch / "route.csv")

@@ -1,8 +1,6 @@
 """How playback and the report grow with the log: time, peak memory and size."""
 
 import json
-import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.rig import Rig
 from smpc.hil_tests.suites.long_drives import following
+from smpc.tools.benchmarks.usage import measured_command
 from smpc.tools.logs.reader import open_log
 
 
@@ -18,15 +17,8 @@ def _record(minutes: float, folder: Path, advance: Callable[[float], None]) -> N
 
 
 def _measured(*arguments: object) -> tuple[dict[str, Any], float, float]:
-    """The command's result, its processor time, and its peak memory in MB."""
-    # A small go-between, because a child's peak counts the process that it was forked from.
-    script = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:]);"
-        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
-    )
-    command = [sys.executable, "-c", script, sys.executable, "-m", "smpc", *map(str, arguments), "--json"]
-    result, usage = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
-    return json.loads(result), round(float(usage.split()[0]), 1), round(int(usage.split()[1]) / 1024, 1)
+    output, processor_s, peak_mb = measured_command(*arguments, "--json")
+    return json.loads(output), round(processor_s, 1), round(peak_mb, 1)
 
 
 def bench_logs(minutes: float, folder: Path, advance: Callable[[float], None]) -> dict[str, Any]:

@@ -21,6 +21,7 @@ Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="A.B=VALUE
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Vehicle = Annotated[str | None, typer.Option("--vehicle", metavar="PROFILE", help="A built-in name or a YAML file.")]
 Dbc = Annotated[Path | None, typer.Option("--dbc", metavar="FILE", help="The maker's DBC.")]
+Channel = Annotated[str | None, typer.Option("--channel", metavar="NAME", help="The bus, where a CAN log has several.")]
 
 
 def make_folder(folder: Path | None) -> None:
@@ -63,6 +64,11 @@ def say(text: str) -> None:
     """On whatever standard error is now: a progress bar puts its own in place, to keep lines above itself."""
     sys.stderr.write(printable(text) + "\n")
     sys.stderr.flush()
+
+
+def warn(*warnings: str) -> None:
+    for warning in warnings:
+        say(f"smpc: warning: {warning}")
 
 
 class TimeLeft:

@@ -8,6 +8,7 @@ import typer
 
 from smpc.controller.files.text import InputError, write_text
 from smpc.tools.commands.common import (
+    Channel,
     Dbc,
     Json,
     Out,
@@ -16,8 +17,8 @@ from smpc.tools.commands.common import (
     bench_file,
     finish,
     make_folder,
-    printable,
     progress,
+    warn,
 )
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def replay(
     can_offset: Annotated[float, typer.Option(help="Seconds by which the CAN log starts later.")] = 0.0,
     vehicle: Vehicle = None,
     dbc: Dbc = None,
+    channel: Channel = None,
     out: Out = None,
     overrides: Overrides = None,
     as_json: Json = False,
@@ -75,7 +77,7 @@ def replay(
     elif nav and route:
         if bool(can) != bool(vehicle) or not math.isfinite(can_offset):
             raise InputError("--can needs --vehicle, the profile that tells how to read it, and a finite --can-offset.")
-        _shadow(nav, route, can and vehicle and (can, vehicle, dbc, can_offset), out, overrides or [], as_json)
+        _shadow(nav, route, can and vehicle and (can, vehicle, dbc, can_offset, channel), out, overrides or [], as_json)
     elif log and emit:
         _emit(_open(log, start, end), bench, socket, out, (start, end), as_json)
     elif log:
@@ -101,7 +103,7 @@ def report(
         raise InputError(f"{out}: the report's name must end in .html.")
     with progress("Writing the report", 1.0) as advance:
         metrics = write_report(opened, out, start, end, advance)
-    _warn(opened)
+    warn(*opened.warnings)
     result = {"report": str(out), "metrics": metrics, "warnings": opened.warnings}
     finish(result, as_json, {"Report": f"{out} ({out.stat().st_size / 1e6:.1f} MB)"})
 
@@ -112,11 +114,6 @@ def _open(path: Path, start_s: float, end_s: float | None) -> "Log":
     if not start_s <= (math.inf if end_s is None else end_s):
         raise InputError("--end must not come before --start.")
     return open_log(path)
-
-
-def _warn(log: "Log") -> None:
-    for warning in log.warnings:
-        typer.echo(f"smpc: warning: {printable(warning)}", err=True)
 
 
 def _compare(
@@ -144,7 +141,7 @@ def _compare(
                 saved.append(since_s)
 
         playback.run(span_s[0], span_s[0] + 1 if problem and span_s[1] is None else span_s[1], advance, on_tick)
-    _warn(log)
+    warn(*log.warnings)
     if problem and not saved:
         raise InputError(f"{log.source}: no tick has a plan from {span_s[0]:g} s on. Choose another --start.")
     found, lines = playback.comparison, verdict_lines(playback)
@@ -184,7 +181,7 @@ def _emit(
         raise InputError("a running service can be reached only over its own ports. Name them in a --bench file.")
     with progress("Sending the log", 1.0) as advance:
         result = emit_log(log, links, socket, out, span_s, advance)
-    _warn(log)
+    warn(*log.warnings)
     text = "{ticks} ticks, {missed_deadlines} missed, {gain_sets_adopted} gain sets; ended {state}".format(**result)
     finish(result, as_json, {"Sent": f"{result['records_sent']} records", "Service": text}, result["records_sent"] > 0)
 
@@ -195,13 +192,15 @@ def _shadow(nav: Path, route: Path, can: Any, out: Path | None, overrides: list[
     from smpc.controller.service.config import load_vehicle
     from smpc.controller.service.tick_record import commands_csv
     from smpc.controller.settings import Settings
-    from smpc.tools.logs.shadow import CanLog, shadow_drive
+    from smpc.tools.can_logs.log import CanLog
+    from smpc.tools.logs.shadow import CarBus, shadow_drive
     from smpc.tools.report.page import report_folder
 
     settings, loaded = build_model(Settings, {}, overrides), load_route(route)
-    bus = CanLog(can[0], load_vehicle(can[1], can[2]), can[3]) if can else None
+    bus = CarBus(CanLog(can[0], can[4]), load_vehicle(can[1], can[2], warn=warn), can[3]) if can else None
     with progress(f"Shadowing {nav}", 1.0) as advance:
         shadow = shadow_drive(nav, bus, loaded, settings, out and out / "log", advance)
+    warn(*shadow.nav_losses.notes(), *(bus.log.losses.notes() if bus else ()))
     summary = shadow.summary()
     correlation = summary["yaw_rate_correlation"]
     lines = {

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from smpc.controller.files.text import InputError
 from smpc.tools.commands.bench import FirstSeed, Runs, measure, misses, show, upright_lines
-from smpc.tools.commands.common import Dbc, Json, Out, Overrides, make_folder, progress
+from smpc.tools.commands.common import Channel, Dbc, Json, Out, Overrides, make_folder, progress, warn
 
 app = typer.Typer()
 
@@ -21,16 +22,43 @@ def load(
     can: Annotated[Path, typer.Option(metavar="FILE", help="A recorded CAN bus.")],
     vehicle: Annotated[str, typer.Option(metavar="PROFILE", help="The bus's profile.")],
     dbc: Dbc = None,
+    channel: Channel = None,
     factor: Annotated[float, typer.Option(min=0.1, max=50, help="Times the recorded rates.")] = 1.0,
     seconds: Annotated[float, typer.Option(min=2, max=3600)] = 15.0,
     as_json: Json = False,
 ) -> None:
     """Play recordings to a shadow service. Passes with no missed deadline and flat memory."""
+    from smpc.controller.service.config import load_vehicle
     from smpc.tools.benchmarks.load import bench_load
+    from smpc.tools.can_logs.log import CanLog
 
+    log = CanLog(can, channel)
+    frames = log.one_bus(load_vehicle(vehicle, dbc, warn=warn).ids)
     profile = {"vehicle": str(Path(vehicle).resolve()) if Path(vehicle).is_file() else vehicle}
+    profile |= {"dbc": str(dbc.resolve())} if dbc else {}
     with progress("bench load", 1.0) as advance:
-        result = bench_load(nav, can, profile | ({"dbc": str(dbc.resolve())} if dbc else {}), factor, seconds, advance)
+        result = bench_load(nav, frames, profile, factor, seconds, advance)
+    warn(*log.losses.notes())
+    show(result, as_json)
+
+
+@app.command()
+def decode(
+    log: Annotated[Path, typer.Argument(help="A CAN log, whose frames are repeated.")],
+    frames: Annotated[int, typer.Option(min=100, max=1_000_000, help="Of the short log.")] = 50_000,
+    formats: Annotated[list[str] | None, typer.Option("--format", help="Such as asc. [default: all]")] = None,
+    as_json: Json = False,
+) -> None:
+    """Decode a log and one ten times as long. Passes at no more than 11 times the time, in flat memory."""
+    from smpc.controller.extras import import_extra
+    from smpc.tools.benchmarks.decode import FORMATS, bench_decode
+
+    if not set(formats := formats or list(FORMATS)) <= set(FORMATS):
+        raise InputError(f"--format must be one of {', '.join(FORMATS)}.")
+    if "mf4" in formats:
+        import_extra("asammdf", "mf4")
+    with progress("bench decode", 1.0) as advance:
+        result = bench_decode(log, frames, formats, advance)
     show(result, as_json)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from smpc.tools.commands.common import Dbc, Json, Overrides, Vehicle, finish
+from smpc.tools.commands.common import Channel, Dbc, Json, Overrides, Vehicle, finish, warn
 
 app = typer.Typer()
 
@@ -18,20 +18,29 @@ def decode(
     vehicle: Vehicle = None,
     dbc: Dbc = None,
     everything: Annotated[bool, typer.Option("--all", help="Every message and field, as sent.")] = False,
+    channel: Channel = None,
 ) -> None:
     """Print a recording as CSV."""
     from smpc.controller.service.config import load_vehicle
+    from smpc.firmware_bridge.dbc import read_dbc
+    from smpc.tools.can_logs.log import CanLog
     from smpc.tools.decode import can_log, nav
+    from smpc.tools.losses import Losses
     from smpc.tools.recordings import format_of
 
+    losses = Losses()
+    log = CanLog(file, channel, losses)
     if (kind := format_of(file)) != "can":
-        note = (nav.write_everything if everything else nav.write_fixes)(file, kind, sys.stdout)
+        note = (nav.write_everything if everything else nav.write_fixes)(file, kind, sys.stdout, losses)
     elif dbc and (everything or not vehicle):
-        note = can_log.write_dbc_signals(file, dbc, sys.stdout)
+        database, warnings = read_dbc(dbc)
+        warn(*warnings)
+        note = can_log.write_dbc_signals(log, database, sys.stdout)
     elif vehicle and not everything:
-        note = can_log.write_signals(file, load_vehicle(vehicle, dbc), sys.stdout)
+        note = can_log.write_signals(log, load_vehicle(vehicle, dbc, warn=warn), sys.stdout)
     else:
-        note = can_log.write_frames(file, sys.stdout)
+        note = can_log.write_frames(log, sys.stdout)
+    warn(*losses.notes())
     if note:
         typer.echo(f"smpc: {note}", err=True)
 
@@ -55,6 +64,7 @@ def route(
     from smpc.controller.road.route_file import save_route
     from smpc.controller.road.waypoints import route_from_waypoints
     from smpc.controller.settings import Settings
+    from smpc.tools.losses import Losses
     from smpc.tools.recordings import read_fixes
     from smpc.tools.waypoint_files import SUFFIXES, read_waypoints
 
@@ -76,8 +86,10 @@ def route(
     elif origin:
         raise InputError("--origin is for waypoints. Leave it out for a recording.")
     else:
-        fixes = (fix for fix in read_fixes(file) if start <= fix.clock_s <= (math.inf if end is None else end))
+        losses, end_s = Losses(), math.inf if end is None else end
+        fixes = (fix for fix in read_fixes(file, losses) if start <= fix.clock_s <= end_s)
         made = route_from_drive(fixes, settings, smoothing, str(file))
+        warn(*losses.notes())
     if speed is not None:
         made.values["speed_mps"][:] = speed
     save_route(made, out)

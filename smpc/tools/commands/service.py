@@ -9,7 +9,7 @@ import typer
 
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
-from smpc.tools.commands.common import Json, Overrides, finish
+from smpc.tools.commands.common import Json, Overrides, finish, warn
 
 app = typer.Typer()
 
@@ -56,7 +56,9 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
     from smpc.controller.planning.paths import slowest_cruise
     from smpc.controller.service.config import load_config
 
-    given, setup = load_config(file, overrides or [], shadow)
+    warnings: list[str] = []
+    given, setup = load_config(file, overrides or [], shadow, warnings.append)
+    warn(*warnings)
     length_m = round(setup.route.curve.length_m, 1)
     limits = setup.settings.limits
     unset = "" if limits.emergency_decel_mps2 else ", as in planning; controller.limits.emergency_decel_mps2 is not set"
@@ -64,6 +66,7 @@ def check_config(file: Path, shadow: Shadow = False, overrides: Overrides = None
         "valid": True,
         "emergency_decel_mps2": limits.hardest_decel_mps2,
         "route_m": length_m,
+        "warnings": warnings,
         "socketcan_bitrates": {link.channel: link.bitrate for link in given.can_links if link.interface == "socketcan"},
         "controller": setup.settings.model_dump(mode="json"),
     }

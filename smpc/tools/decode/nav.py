@@ -9,6 +9,7 @@ from smpc.firmware_bridge.nav.ncom import NcomDecoder, NcomPacket
 from smpc.firmware_bridge.nav.ncom_status import NcomStatus
 from smpc.firmware_bridge.nav.nmea_sentences import SentenceReader
 from smpc.tools.decode.rows import Cell, write_rows
+from smpc.tools.losses import Losses
 from smpc.tools.recordings import chunks
 
 _FIX_HEADER = "time_s,lat_deg,lon_deg,heading_deg,speed_mps,yaw_rate_radps,quality,position_accuracy_m"
@@ -25,38 +26,40 @@ _SENTENCE_FIELDS = (
 )
 
 
-def write_fixes(path: Path, kind: NavFormat, out: TextIO) -> str:
+def write_fixes(path: Path, kind: NavFormat, out: TextIO, losses: Losses) -> str:
     decoder = NAV_DECODERS[kind]()
     rows = (
         (
             *(fix.time_s, fix.lat_deg, fix.lon_deg, fix.heading_deg, fix.speed_mps, fix.yaw_rate_radps),
             *(None if fix.quality is None else fix.quality.label, fix.position_accuracy_m),
         )
-        for data in chunks(path)
+        for data in chunks(path, losses=losses)
         for fix in decoder.feed(data)
     )
     needs = "a locked unit" if kind == "ncom" else "a GGA sentence with a position"
     empty = (
         "" if write_rows(out, _FIX_HEADER, rows) else f"No usable fix: that needs {needs}. --all shows what there is. "
     )
-    return (empty + _damage(decoder.skipped_bytes)).strip()
+    return (empty + _damage(decoder.skipped_bytes, decoder.held_bytes)).strip()
 
 
-def write_everything(path: Path, kind: NavFormat, out: TextIO) -> str:
+def write_everything(path: Path, kind: NavFormat, out: TextIO, losses: Losses) -> str:
     if kind == "ncom":
         decoder = NcomDecoder()
-        packets = (packet for data in chunks(path) for packet in decoder.packets(data))
+        packets = (packet for data in chunks(path, losses=losses) for packet in decoder.packets(data))
         write_rows(out, _PACKET_HEADER, (_packet_row(*numbered) for numbered in enumerate(packets)))
-        return _damage(decoder.skipped_bytes)
+        return _damage(decoder.skipped_bytes, decoder.held_bytes)
     reader, names = SentenceReader(), _SENTENCE_FIELDS.split(",")
-    sentences = (sentence for data in chunks(path) for sentence in reader.feed(data))
+    sentences = (sentence for data in chunks(path, losses=losses) for sentence in reader.feed(data))
     rows = ([s.offset, s.talker, s.kind, *map(s.values.get, names)] for s in sentences)
     write_rows(out, f"offset,talker,type,{_SENTENCE_FIELDS}", rows)
-    return _damage(reader.skipped_bytes)
+    return _damage(reader.skipped_bytes, reader.held_bytes)
 
 
-def _damage(skipped_bytes: int) -> str:
-    return f"{skipped_bytes} bytes belonged to no valid message." if skipped_bytes else ""
+def _damage(skipped_bytes: int, held_bytes: int) -> str:
+    skipped = f"{skipped_bytes} bytes belonged to no valid message. " if skipped_bytes else ""
+    cut = f"The recording is cut off {held_bytes} bytes into its last message." if held_bytes else ""
+    return (skipped + cut).strip()
 
 
 def _packet_row(index: int, packet: NcomPacket) -> list[Cell]:

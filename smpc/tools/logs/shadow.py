@@ -19,7 +19,9 @@ from smpc.controller.service.tick_record import TickRecord
 from smpc.controller.settings import TICK_S, Settings
 from smpc.firmware_bridge.messages import CanFrame
 from smpc.firmware_bridge.vehicle.decoder import VehicleDecoder
-from smpc.tools.recordings import nav_format_of, read_can, read_fixes, timed_nav_bytes
+from smpc.tools.can_logs.log import CanLog
+from smpc.tools.losses import Losses
+from smpc.tools.recordings import nav_format_of, read_fixes, timed_nav_bytes
 
 COMPARED_ABOVE_MPS = 3.0
 
@@ -28,6 +30,7 @@ COMPARED_ABOVE_MPS = 3.0
 class Shadow:
     records: list[TickRecord] = field(default_factory=list)
     first_seen: dict[str, str] = field(default_factory=dict)  # each fault's message
+    nav_losses: Losses = field(default_factory=Losses)
 
     def summary(self) -> dict[str, Any]:
         commanded = [record for record in self.records if record.state != "disengaged"]
@@ -47,20 +50,20 @@ class Shadow:
         }
 
 
-class CanLog(NamedTuple):
-    path: Path
+class CarBus(NamedTuple):
+    log: CanLog
     decoder: VehicleDecoder
     offset_s: float  # of its first frame, after the first fix
 
     def timed(self) -> Iterator[tuple[float, CanFrame]]:
         first_s = None
-        for time_s, frame in read_can(self.path):
+        for time_s, frame in self.log.one_bus(self.decoder.ids):
             first_s = time_s if first_s is None else first_s
             yield time_s - first_s + self.offset_s, frame
 
 
 def shadow_drive(
-    path: Path, can: CanLog | None, route: Route, settings: Settings, log: Path | None, advance: Callable[[float], None]
+    path: Path, can: CarBus | None, route: Route, settings: Settings, log: Path | None, advance: Callable[[float], None]
 ) -> Shadow:
     if next(read_fixes(path), None) is None:
         raise InputError(f"{path}: this recording has no usable fix, so there is no drive to shadow.")
@@ -70,7 +73,7 @@ def shadow_drive(
     stack, worker, shadow = RecordedStack(setup, recorder, 0.0), InlineWorker(), Shadow()
     frames = can.timed() if can else iter(())
     waiting, size, done = next(frames, None), max(path.stat().st_size, 1), 0
-    for arrival_s, data in timed_nav_bytes(path):
+    for arrival_s, data in timed_nav_bytes(path, shadow.nav_losses):
         while (now_s := (len(shadow.records) + 1) * TICK_S) < arrival_s - 1e-6:
             while waiting and waiting[0] <= now_s:
                 stack.on_can(waiting[0], [waiting[1]], vehicle=True, mabx=False)
@@ -81,7 +84,7 @@ def shadow_drive(
                 shadow.first_seen.setdefault(fault.code, fault.explain(measured))
             worker.submit(tick.snapshot)
             stack.rotate(now_s)
-            advance(done / size)
+            advance(min(done / size, 1.0))
         stack.on_nav(arrival_s, data)
         done += len(data)
     if recorder:
