@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup demo test lint docs second-opinion pins clean
+.PHONY: setup demo test test-linux lint docs second-opinion pins clean
 
 # Compiling every module of every package would take longer than the tests lose by compiling what they use,
 # once: they start hundreds of processes.
@@ -35,6 +35,11 @@ test: lint
 		$(addprefix --cov=smpc.controller.safety.,supervisor last_check threats sweeps)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not realtime"
 	$(BIN)/pytest --quiet -m realtime
+
+# The installed service on a real kernel's CAN stack, in a QEMU guest. It needs Debian 12 and a package index.
+test-linux: setup
+	sh tests/linux/prepare.sh build/linux
+	$(BIN)/python tests/linux/boot.py build/linux
 
 lint: setup
 	$(BIN)/ruff check .

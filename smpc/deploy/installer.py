@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from smpc import config
 from smpc.controller.files.text import InputError
-from smpc.deploy import bundle, durable, releases
+from smpc.deploy import bundle, can_adapters, durable, releases
 from smpc.deploy.layout import USER, Layout, hidden_from_service
 from smpc.deploy.manager import Manager
 from smpc.deploy.programs import DeployError
@@ -39,6 +39,7 @@ class Choices:
     python: Path | None = None
     serial: str | None = None
     realtime: bool | None = None  # by default as it is
+    can: tuple[str, ...] = ()  # each LINK or LINK=NAME
 
 
 @contextmanager
@@ -68,10 +69,12 @@ class Installer:
         self._files, self._manager = SystemFiles(layout, self.notes), Manager(layout, self.notes)
         self._before = self._releases.current
         self._bitrates: dict[str, int] | None = None  # None until the configuration is usable
+        self._new_names: dict[str, str] = {}  # of CAN links, by their present ones
 
     def install(self, choices: Choices) -> list[Step]:
         self._manager.refuse_while_driving(lock_out=False)
         layout, adapter = self._layout, adapter_match(choices.serial) if choices.serial else None
+        can = can_adapters.chosen_adapters(choices.can)
         release, building = self._source(choices)
         return [
             *building,
@@ -79,6 +82,7 @@ class Installer:
             *self._checking(release),
             Step(f"Make the user {USER} and the log folder {layout.logs}", partial(self._make_user, release)),
             Step(f"Write {layout.serial_rule}", partial(self._files.write_serial_rule, release, adapter)),
+            Step("Note the adapter of each CAN link", partial(self._pin_adapters, can)),
             *self._switching(release, choices.realtime),
             Step("Remove all releases but this and the one before", self._releases.remove_old),
         ]
@@ -178,6 +182,20 @@ class Installer:
         self._manager.make_user()
         self._layout.logs.mkdir(parents=True, exist_ok=True)  # systemd hands it to the user at each start
 
+    def _pin_adapters(self, chosen: dict[str, tuple[str, str]]) -> None:
+        """Only two links can swap. What is noted stays until it is chosen anew, since they may be swapped right now."""
+        taken = [adapter for _, adapter in chosen.values()]
+        pins = can_adapters.load_pins(self._layout.config)
+        pins = {name: adapter for name, adapter in pins.items() if adapter not in taken}
+        pins |= {name: adapter for name, (_, adapter) in chosen.items()}
+        self._new_names = {present: name for name, (present, _) in chosen.items() if name != present}
+        channels = self._bitrates or {}
+        for channel in channels if len(channels) > 1 and self._layout.is_live else ():
+            adapter = can_adapters.adapter_of(channel)
+            if adapter and channel not in pins and adapter not in pins.values():
+                pins[channel] = adapter
+        self._files.write_can_adapters(pins)
+
     def _lock_out(self) -> Step:
         return Step("Keep the service from engaging", partial(self._manager.refuse_while_driving, lock_out=True))
 
@@ -204,9 +222,10 @@ class Installer:
         manager, before = self._manager, self._before
         was_running = manager.is_active()
         manager.reload()
+        manager.refuse_while_driving(lock_out=True)  # the first lock-out may have run out on a slow disk
+        manager.rename_links(self._new_names)
         if self._bitrates is None:
             return
-        manager.refuse_while_driving(lock_out=True)  # the first lock-out may have run out on a slow disk
         if (reason := manager.restart(self._bitrates)) is None:
             self.started = True
             return

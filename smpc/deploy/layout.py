@@ -25,6 +25,7 @@ class Layout:
         self.realtime = self.units / f"{UNIT}.d/realtime.conf"
         self.can_unit = self.units / "smpc-can@.service"
         self.serial_rule = root / "etc/udev/rules.d/99-smpc.rules"
+        self.can_rule = root / "etc/udev/rules.d/70-smpc-can.rules"
         self.sysusers = root / "etc/sysusers.d/smpc.conf"
 
     @property

@@ -1,6 +1,6 @@
 """The running system: systemd, udev and the service itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from smpc.controller.files.yaml_file import load_model
 from smpc.controller.service.config import ServiceConfig
 from smpc.controller.service.control_socket import LOCK_OUT, ask_if_running
 from smpc.deploy.layout import UNIT, Layout
+from smpc.deploy.link_state import set_link
 from smpc.deploy.programs import DeployError, attempt, complaint, require
 from smpc.deploy.system_files import can_instance
 
@@ -54,6 +55,13 @@ class Manager:
         trigger = ("udevadm", "trigger", "--settle", "--subsystem-match=tty", "--subsystem-match=usb-serial")
         if attempt("udevadm", "control", "--reload").returncode or attempt(*trigger).returncode:
             self._notes.append("udev did not take the rule for the serial port. It applies from the next boot.")
+
+    def rename_links(self, new_names: Mapping[str, str]) -> None:
+        """udev does so only when an adapter appears."""
+        for present, name in new_names.items():
+            set_link(present, "down")
+            if (done := set_link(present, "name", name)).returncode:
+                self._notes.append(f"{present} was not renamed ({complaint(done)}). It is {name} from the next boot.")
 
     def restart(self, channels: Iterable[str]) -> str | None:
         """Waits until the service is ready, or returns why it is not."""

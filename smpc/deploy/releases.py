@@ -39,7 +39,7 @@ class Release:
 
     def fault(self) -> str | None:
         """Why it cannot load and plan, if it cannot."""
-        done = attempt(self.command, "self-test")
+        done = attempt(self.command, "self-test", within_s=_INSTALL_WITHIN_S)  # the first time, it compiles
         return complaint(done) if done.returncode else None
 
     def check_config(self, path: Path) -> dict[str, int]:

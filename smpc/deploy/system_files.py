@@ -7,6 +7,7 @@ from pathlib import Path
 
 from smpc.controller.files.text import InputError
 from smpc.deploy import durable
+from smpc.deploy.can_adapters import PINS_FILE, naming_rules, pins_text
 from smpc.deploy.layout import Layout
 from smpc.deploy.releases import Release
 
@@ -41,6 +42,7 @@ class SystemFiles:
             instance = can_instance(channel)
             device = f"sys-subsystem-net-devices-{instance.removeprefix('smpc-can@').removesuffix('.service')}.device"
             wanted += [layout.units / f"{instance}.d/bitrate.conf", layout.units / f"{device}.wants" / instance]
+            # For the unit of an earlier release, after a roll-back. Ours reads the configuration.
             self._write(wanted[-2], f"[Service]\nEnvironment=BITRATE={bitrate:d}\n")
             durable.link(wanted[-1], layout.can_unit)
         for path in set(self._can_links()) - set(wanted):
@@ -62,6 +64,14 @@ class SystemFiles:
             self._write(path, _NO_ADAPTER + re.sub(r"(?m)^(?=\w)", "# ", rule))
             self._notes.append("For the stable port name /dev/smpc-oxts, run this again with --serial /dev/ttyUSB0.")
 
+    def write_can_adapters(self, pins: Mapping[str, str]) -> None:
+        if pins:
+            durable.write(self._layout.config.with_name(PINS_FILE), pins_text(pins))
+        if rules := naming_rules(pins):
+            self._write(self._layout.can_rule, rules)
+        else:
+            self._remove(self._layout.can_rule)
+
     def link_command(self) -> None:
         command = self._layout.command
         if self._command_is_ours() or not (command.exists() or command.is_symlink()):
@@ -74,6 +84,7 @@ class SystemFiles:
         for path in (layout.enabled, layout.unit, layout.realtime, *self._can_links(), layout.can_unit):
             self._remove(path)
         self._remove(layout.serial_rule)
+        self._remove(layout.can_rule)
         self._remove(layout.sysusers)
         if self._command_is_ours():
             layout.command.unlink()

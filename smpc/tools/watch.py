@@ -33,6 +33,7 @@ def status_lines(answer: dict[str, Any]) -> dict[str, str]:
         lines["Effort"] = f"{effort}: the computer is busy"
     if counters := [f"{name} {count}" for name, count in answer["counters"].items() if count]:
         lines["Errors"] = ", ".join(counters)
+    lines |= {f"Link {key}": text for key, text in answer.get("links", {}).items()}
     return {**lines, **answer["faults"]}
 
 

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from smpc import config
 from smpc.controller.files.text import InputError
@@ -59,7 +59,8 @@ class CanLink(Strict):
         default="socketcan", description="A python-can interface."
     )
     channel: str = Field(default="can0", description="Its channel.")
-    bitrate: int = Field(default=500_000, ge=10_000, le=8_000_000, description="SocketCAN takes it from the link.")
+    bitrate: int = Field(default=500_000, ge=10_000, le=8_000_000, description="On SocketCAN, `smpc can-link` sets it.")
+    data_bitrate: int | None = Field(default=None, ge=10_000, le=12_000_000, description="For a bus with CAN FD.")
 
     @field_validator("interface")
     @classmethod
@@ -76,6 +77,14 @@ class CanLink(Strict):
 class VehicleBus(CanLink):
     vehicle: str = Field(description="A vehicle profile: a built-in name or a YAML file.")
     dbc: str | None = Field(default=None, description="The maker's DBC, where the profile names none.")
+    listen_only: bool | None = Field(
+        default=None, description="Not even acknowledge frames. By default in shadow, and if the MABX has its own link."
+    )
+    log_all_ids: bool = Field(default=False, description="On SocketCAN, also read and log the IDs that are not used.")
+
+
+def _is_one_adapter(first: CanLink, second: CanLink) -> bool:
+    return (first.interface, first.channel) == (second.interface, second.channel)
 
 
 class MabxUdp(UdpInput):
@@ -123,9 +132,33 @@ class ServiceConfig(Strict):
     log: Logging = Logging()
     controller: Settings = Settings()
 
+    @field_validator("mabx")
+    @classmethod
+    def _one_rate_a_bus(cls, mabx: MabxLink, info: ValidationInfo) -> MabxLink:
+        car = info.data.get("can")
+        if car and mabx.can and _is_one_adapter(car, mabx.can) and car.bitrate != mabx.can.bitrate:
+            raise ValueError(
+                f"its can is the car's channel {car.channel[:40]!r}, at another bit rate. "
+                "Give the MABX's adapter as mabx.can.channel"
+            )
+        return mabx
+
+    @property
+    def shares_bus(self) -> bool:
+        """Whether setpoints go onto the car's bus."""
+        own = self.mabx.can
+        return not self.mabx.udp and (own is None or (self.can is not None and _is_one_adapter(self.can, own)))
+
     @property
     def can_links(self) -> list[CanLink]:
-        return [link for link in (self.can, self.mabx.can) if link]
+        return [link for link in (self.can, None if self.shares_bus else self.mabx.can) if link]
+
+    def listens_only(self, link: CanLink, shadow: bool) -> bool:
+        if self.can is None or link is not self.can:
+            return shadow
+        if self.can.listen_only is not None:
+            return self.can.listen_only
+        return shadow or not self.shares_bus
 
     def log_folder(self, own_path: Path) -> Path:
         return own_path.parent / (self.log.folder or os.environ.get("LOGS_DIRECTORY") or "log")
@@ -163,6 +196,8 @@ def load_config(
     if not shadow:
         if given.can is None:
             raise InputError(f"{path}: can: driving needs the car's bus. Add it, or run with --shadow.")
+        if given.can.listen_only and given.shares_bus:
+            raise InputError(f"{path}: can.listen_only: no setpoint could leave. Remove it, or give mabx a link.")
         if "traffic" not in given.model_fields_set:
             raise InputError(f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track.")
     if given.controller.smpc.policy == "blind":
@@ -174,6 +209,8 @@ def load_config(
     vehicle = None
     if given.can:
         vehicle = load_vehicle(given.can.vehicle, folder / given.can.dbc if given.can.dbc else None, folder, warn)
+        if vehicle.needs_fd and not given.can.data_bitrate:
+            warn(f"{path}: the profile reads CAN FD messages, of more than 8 bytes. Set can.data_bitrate.")
     wiring = Wiring(shadow, vehicle is not None, given.traffic is not None)
     return given, Setup(given.controller, route, lanes, wiring, vehicle, given.nav.latency_s, given.nav.format)
 

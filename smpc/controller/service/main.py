@@ -44,7 +44,8 @@ def serve(path: Path, overrides: Sequence[str], shadow: bool, wishes: Wishes, no
     folder, socket_path = config.log_folder(path), config.socket_path(path)
     faulthandler.enable(all_threads=False)  # the watchdog's SIGABRT then shows where the loop hung
     with ExitStack() as cleanup:
-        links = Links(config, shadow, cleanup)
+        ids = setup.vehicle.ids if setup.vehicle and config.can and not config.can.log_all_ids else None
+        links = Links(config, shadow, cleanup, vehicle_ids=ids)
         control = cleanup.enter_context(closing(ControlServer(socket_path)))
         journal = Journal() if goes_to_journal(sys.stderr, os.environ) else None
         log = cleanup.enter_context(closing(EventLog(sys.stderr, journal)))

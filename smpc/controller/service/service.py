@@ -71,6 +71,7 @@ class Service:
         self._wall_offset_s = time.time() - clock()
         self._exit_at_s: float | None = None
         self._tick_done = False
+        self._troubles: dict[str, str] = {}
 
     def shut_down(self) -> None:
         """Safe in a signal handler. A moving car is brought to rest first."""
@@ -170,6 +171,7 @@ class Service:
             if self._may_drive() or not self._ticker.is_stuck(now_s):  # else the watchdog restarts us, as it should
                 self._notifier.alive(self._status_line(), stopping=self._exit_at_s is not None)
             self._watch_wall_clock()
+            self._watch_links(now_s)
             self._tend_recorder(now_s)
             if reason := self._worker.supervise():
                 self._real_time.place_threads()
@@ -179,7 +181,16 @@ class Service:
         tick = self._stack.stack.last
         state = "shadow" if self._shadow else tick.state.value if tick else State.DISENGAGED.value
         faults = ", ".join(fault.code for fault in tick.findings) if tick else ""
-        return f"{state}; faults: {faults or 'none'}; missed deadlines: {self.timing.missed_deadlines}"
+        line = f"{state}; faults: {faults or 'none'}; missed deadlines: {self.timing.missed_deadlines}"
+        return "; ".join([line, *sorted(set(self._troubles.values()))])
+
+    def _watch_links(self, now_s: float) -> None:
+        before, self._troubles = self._troubles, self._links.troubles()
+        for link, text in self._troubles.items():
+            if text != before.get(link):
+                self._log.add("warning", "link trouble", t=now_s, link=link, text=text)
+        for link in before.keys() - self._troubles.keys():
+            self._log.add("info", "link recovered", t=now_s, link=link)
 
     def _tend_recorder(self, now_s: float) -> None:
         recorder, (reported, reported_s) = self._recorder, self._reported_loss
@@ -231,6 +242,7 @@ class Service:
             "log": self._recorder.run,
             "harmless": self._harmless(self._clock()),
             "faults": {fault.code: fault.explain(seen) for fault, seen in tick.findings.items()} if tick else {},
+            "links": self._troubles,
             "tick": self._stack.record and vars(self._stack.record),
             "last_check": self._last_check,
             **vars(self.timing),

@@ -47,6 +47,8 @@ def _nav_link(link: NavLink, seen: Observation) -> Check:
     way = f"{link.port} at {link.baud} baud" if link.udp is None else f"UDP port {link.udp.port}"
     if "nav" in seen.unopened:
         return from_error(name, seen.unopened["nav"])
+    if "nav" in seen.troubles:
+        return from_error(name, seen.troubles["nav"])
     if sample is None and Fault.NAV_LOST.code in seen.faults[-1]:
         return Check(name, Verdict.WARNING, f"the service holds {way}", "Stop it, and doctor can try the baud rates.")
     if sample == b"":
@@ -83,10 +85,16 @@ def _vehicle(given: ServiceConfig, seen: Observation) -> Check:
         return Check(name, Verdict.SKIPPED, "no can in the configuration")
     if "can" in seen.unopened:
         return from_error(name, seen.unopened["can"])
+    if "can" in seen.troubles:
+        return from_error(name, seen.troubles["can"])
     if seen.can_frames == 0:
         remedy = "Check the ignition, the cable, its termination and the bit rate."
         return Check(name, Verdict.FAILED, f"no frame arrives on {given.can.channel}", remedy)
     check = _by_faults(name, seen, "every signal of the profile is valid", Fault.CAN_LOST, Fault.SPEED_MISMATCH)
+    if check.verdict is Verdict.OK and (lost := seen.counters.get("can_overflowed_frames")):
+        return Check(
+            name, Verdict.WARNING, f"{lost} frames came faster than they were read", "Find who floods the bus."
+        )
     if check.verdict is Verdict.OK and (errors := seen.counters["can_error_frames"]):
         return Check(name, Verdict.WARNING, f"{errors} error frames", "Check the termination and the stub's length.")
     return check
@@ -98,11 +106,13 @@ def _echo(given: ServiceConfig, seen: Observation) -> Check:
         return Check(name, Verdict.SKIPPED, "nothing is sent in shadow")
     if "mabx" in seen.unopened:
         return from_error(name, seen.unopened["mabx"])
-    if "can" in seen.unopened and not (given.mabx.can or given.mabx.udp):
+    if "can" in seen.unopened and given.shares_bus:
         return Check(name, Verdict.SKIPPED, "needs the vehicle's bus")
     if seen.rival_id is not None:
         remedy = "Stop the other controller, or give the MABX a bus of its own as mabx.can."
         return Check(name, Verdict.FAILED, f"something else sends our ID {seen.rival_id:#x}", remedy)
+    if "mabx" in seen.troubles:
+        return from_error(name, seen.troubles["mabx"])
     check = _by_faults(name, seen, "it echoes our frames, and its limits fit", Fault.ECHO_LOST, Fault.MABX_MISMATCH)
     if check.verdict is Verdict.OK and (text := seen.faults[-1].get(Fault.MABX_RELEASED.code)):
         return from_error(name, text)._replace(verdict=Verdict.WARNING)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from smpc.controller.files.text import InputError
 from smpc.controller.service.config import ServiceConfig, load_config
 from smpc.controller.service.control_socket import NoServiceError, ask_if_running
+from smpc.deploy.can_adapters import load_pins
 from smpc.deploy.doctor import computer
 from smpc.deploy.doctor.braking import braking_check
 from smpc.deploy.doctor.can_link import can_link_check
@@ -29,6 +30,7 @@ def examine(
     warnings: list[str] = []
     given, setup = load_config(path, overrides, shadow, warnings.append)
     layout, socket = Layout(), socket or given.socket_path(path)
+    shadow = setup.wiring.shadow
     installed = path.resolve() == layout.config.resolve()
     systemd_makes_it = installed and not given.log.folder
     logs = layout.logs if systemd_makes_it else given.log_folder(path).absolute()
@@ -37,7 +39,7 @@ def examine(
     checks = [
         Check("configuration", Verdict.WARNING if warnings else Verdict.OK, f"{path} is valid", " ".join(warnings)),
         computer.permissions_check(needs, installed),
-        *map(can_link_check, given.can_links),
+        *(can_link_check(link, given.listens_only(link, shadow), load_pins(path)) for link in given.can_links),
     ]
     try:
         seen = watch_service(socket, seconds, advance) if ask_if_running(socket, "status") else None

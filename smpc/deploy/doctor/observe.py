@@ -29,6 +29,7 @@ class Observation:
     counters: dict[str, int] = field(default_factory=dict)  # their growth meanwhile
     timing: Timing = field(default_factory=Timing)
     mabx_decel_mps2: float | None = None  # its DecelMax, once heard
+    troubles: dict[str, str] = field(default_factory=dict)  # of the links, by their keys in the file
     # Only the running service can tell these.
     service: dict[str, Any] | None = None
     planning_ms: list[float] = field(default_factory=list)
@@ -52,6 +53,7 @@ def watch_service(socket: Path, seconds: float, advance: Callable[[float], None]
             advance(index / count)
     seen.service = last
     seen.mabx_decel_mps2 = last.get("mabx_decel_mps2")  # the service may be of an older release
+    seen.troubles = last.get("links", {})
     seen.counters = {name: total - first["counters"][name] for name, total in last["counters"].items()}
     seen.timing = Timing(
         last["ticks"] - first["ticks"],
@@ -116,6 +118,6 @@ def listen(given: ServiceConfig, setup: Setup, seconds: float, advance: Callable
     with frozen_heap(), ExitStack() as cleanup:
         links = Links(given, seen.shadow, cleanup, seen.unopened)
         run_schedule(_Listener(links, tap, seen, seconds, advance), seen.timing, time.monotonic, time.sleep)
-        seen.counters = tap.stack.counters() | links.counters()
+        seen.counters, seen.troubles = tap.stack.counters() | links.counters(), links.troubles()
     seen.mabx_decel_mps2 = tap.stack.mabx.decel_max_mps2
     return seen

@@ -112,6 +112,10 @@ class VehicleDecoder:
         """Of the messages that the profile reads, each with whether it is extended."""
         return frozenset(self._readers)
 
+    @property
+    def needs_fd(self) -> bool:
+        return any(reader.message.length > 8 for reader in self._readers.values())
+
     def dbc_text(self) -> str:
         """Of the messages that the profile reads, and no others."""
         return dbc_text(reader.message for reader in self._readers.values())

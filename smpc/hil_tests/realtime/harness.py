@@ -9,7 +9,7 @@ from typing import Any
 
 from smpc.firmware_bridge.mabx.udp_codec import Datagram, is_after, pack, unpack
 from smpc.firmware_bridge.messages import CanFrame
-from smpc.hil_tests.realtime.wires import AdapterCan, AdapterSerial, Loopback, Pty, PtyCan
+from smpc.hil_tests.realtime.wires import AdapterCan, AdapterSerial, Loopback, Pty, PtyCan, PtyFdCan
 from smpc.hil_tests.rig.bench_file import BenchConfig
 from smpc.hil_tests.rig.hook import Outputs
 
@@ -17,13 +17,14 @@ _HERE = "127.0.0.1"
 
 
 class Harness:
-    def __init__(self, bench: BenchConfig, cleanup: ExitStack) -> None:
+    def __init__(self, bench: BenchConfig, cleanup: ExitStack, fd: bool = False) -> None:
+        """`fd` is for playing a recorded bus with CAN FD."""
         self._bench = bench
         self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="smpc-")))
         self._traffic, self._nav_udp, self._mabx_udp = (cleanup.enter_context(closing(Loopback())) for _ in range(3))
         self._traffic.port = bench.traffic_port or self._traffic.port
         self._nav_udp.port = bench.nav_port or self._nav_udp.port
-        self._bus: AdapterCan | PtyCan = AdapterCan(bench.can.bench) if bench.can else PtyCan()
+        self._bus: AdapterCan | PtyCan = AdapterCan(bench.can.bench) if bench.can else (PtyFdCan if fd else PtyCan)()
         cleanup.callback(self._bus.close)
         self._serial: AdapterSerial | Pty | None = None
         self.plug_nav()
@@ -46,7 +47,9 @@ class Harness:
             nav = {"udp": {"address": _HERE, "port": self._nav_udp.port, "sender": _HERE}, "latency_s": 0.0}
         elif bench.serial:
             nav = {"port": bench.serial.service, "baud": bench.serial.baud}
-        can = bench.can.service.model_dump() if bench.can else {"interface": "serial", "channel": self.bus_pty.path}
+        can = self._bus.link if isinstance(self._bus, PtyCan) else {}
+        if bench.can:  # with two nodes on a bus, each must acknowledge the other's frames
+            can = bench.can.service.model_dump() | {"listen_only": False}
         links = {
             "nav": {**nav, "format": "nmea" if bench.nav == "nmea" else "ncom"},
             "can": {**can, "vehicle": "bench"},

@@ -12,13 +12,14 @@ from scipy.optimize import least_squares
 from smpc import config
 from smpc.controller.arrays import Floats
 from smpc.controller.files.text import InputError
+from smpc.controller.service.config import CanLink
 from smpc.controller.service.heap import frozen_heap
+from smpc.controller.service.links import open_can_port
 from smpc.controller.service.scheduler import FRAME_PHASE_S
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
 from smpc.firmware_bridge.nav.ncom import NcomDecoder
-from smpc.firmware_bridge.transports.can_bus import CanPort
 from smpc.firmware_bridge.transports.serial_port import SerialReader
 from smpc.hil_tests.realtime.harness import Harness
 from smpc.hil_tests.realtime.run import Pace
@@ -52,7 +53,8 @@ def measure_steps(rig: Rig, advance: Callable[[float], None]) -> dict[str, Any]:
         harness = Harness(rig.bench, cleanup)
         nav, can = (harness.service_links()[name] for name in ("nav", "can"))
         serial = cleanup.enter_context(closing(SerialReader(nav["port"], nav.get("baud", 115_200))))
-        bus = cleanup.enter_context(closing(CanPort(can["interface"], can["channel"], can.get("bitrate", 500_000))))
+        link = rig.bench.can.service if rig.bench.can else CanLink(interface=can["interface"], channel=can["channel"])
+        bus = cleanup.enter_context(closing(open_can_port(link)))
         codec, decoder = MabxCanCodec(load_dbc(config.MABX_DBC)), NcomDecoder()
         cleanup.enter_context(frozen_heap())
         pace = Pace(rig, harness)

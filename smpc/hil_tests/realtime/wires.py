@@ -7,13 +7,15 @@ import termios
 import time
 import tty
 
+from can.util import len2dlc
+
 from smpc import config
 from smpc.controller.files.text import InputError
 from smpc.controller.service.config import CanLink
+from smpc.controller.service.links import open_can_port
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.messages import CanFrame
-from smpc.firmware_bridge.transports.can_bus import CanPort
 from smpc.firmware_bridge.transports.serial_port import open_serial
 from smpc.firmware_bridge.transports.udp import UdpPort
 
@@ -55,13 +57,17 @@ class Pty:
 class PtyCan:
     """A CAN bus across processes with no kernel support, in the framing of python-can's `serial` interface."""
 
+    @property
+    def link(self) -> dict[str, object]:
+        return {"interface": "serial", "channel": self.pty.path}
+
     def __init__(self) -> None:
         self.pty = Pty()
         self._buffer = b""
 
     def send(self, frames: list[CanFrame]) -> None:
         data = b""
-        for frame in frames:
+        for frame in (frame for frame in frames if len(frame.data) <= 8):  # as a classic adapter
             flags = frame.extended * _EXTENDED | frame.remote * _REMOTE | frame.error * _ERROR
             data += _HEADER.pack(_START, 0, len(frame.data), frame.can_id | flags) + frame.data + bytes([_END])
         self.pty.write(data)
@@ -83,6 +89,26 @@ class PtyCan:
 
     def close(self) -> None:
         self.pty.close()
+
+
+class PtyFdCan(PtyCan):
+    """The same for CAN FD, in the text of an slcan adapter. It only plays frames, to a service in shadow."""
+
+    @property
+    def link(self) -> dict[str, object]:
+        return {"interface": "slcan", "channel": self.pty.path, "data_bitrate": 2_000_000}
+
+    def send(self, frames: list[CanFrame]) -> None:
+        text = ""
+        for frame in (frame for frame in frames if not (frame.error or frame.remote)):
+            letter, code = "d" if len(frame.data) > 8 else "t", len2dlc(len(frame.data))
+            head = f"{letter.upper()}{frame.can_id:08X}" if frame.extended else f"{letter}{frame.can_id:03X}"
+            text += f"{head}{code:X}{frame.data.hex()}\r"
+        self.pty.write(text.encode())
+
+    def receive(self) -> list[CanFrame]:
+        self.pty.read()
+        return []
 
 
 class Loopback:
@@ -122,7 +148,7 @@ class AdapterCan:
     def __init__(self, link: CanLink) -> None:
         self._channel, database = link.channel, load_dbc(config.MABX_DBC)
         self._mabx, self._mabx_ids = MabxCanCodec(database), {message.frame_id for message in database.messages}
-        self._port = CanPort(link.interface, link.channel, link.bitrate)
+        self._port = open_can_port(link)
         try:
             for _ in range(_LISTENS):
                 time.sleep(_LISTEN_S)

@@ -11,6 +11,7 @@ from typing import Any
 from smpc.controller.files.text import InputError
 from smpc.controller.road.recorded import route_from_drive
 from smpc.controller.road.route_file import save_route
+from smpc.controller.service.config import load_vehicle
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.settings import Settings
 from smpc.firmware_bridge.messages import CanFrame
@@ -47,8 +48,9 @@ def bench_load(
     advance: Callable[[float], None],
 ) -> dict[str, Any]:
     packets, frames = _Loop(timed_nav_bytes(nav)), _Loop(can)
+    fd = load_vehicle(vehicle["vehicle"], Path(vehicle["dbc"]) if "dbc" in vehicle else None).needs_fd
     with ExitStack() as cleanup:
-        harness = Harness(BenchConfig(version=1, nav=nav_format_of(nav)), cleanup)
+        harness = Harness(BenchConfig(version=1, nav=nav_format_of(nav)), cleanup, fd)
         save_route(route_from_drive(read_fixes(nav), Settings(), 1.5, str(nav)), harness.scratch / "route.csv")
         config = {"version": 1, "route": "route.csv", **harness.service_links(), "traffic": None}
         config["can"] |= vehicle

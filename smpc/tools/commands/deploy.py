@@ -1,4 +1,4 @@
-"""`bundle`, `install`, `rollback`, `uninstall`, `self-test` and `doctor`."""
+"""`bundle`, `install`, `rollback`, `uninstall`, `can-link`, `self-test` and `doctor`."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -54,6 +54,9 @@ def install(
     serial: Annotated[
         str | None, typer.Option(metavar="PORT", help="The RT3000's USB adapter, or its VENDOR:PRODUCT[:SERIAL].")
     ] = None,
+    can: Annotated[
+        list[str] | None, typer.Option(metavar="LINK[=NAME]", help="Tie a CAN link, or a new name, to its adapter.")
+    ] = None,
     realtime: Annotated[bool | None, typer.Option(help="Priority, pinning and locked memory.")] = None,
     python: Annotated[Path | None, typer.Option(metavar="FILE", help="The interpreter for a new release.")] = None,
     with_bench: WithBench = False,
@@ -64,7 +67,7 @@ def install(
     """Install or upgrade the service, or apply its changed configuration. Refused while engaged."""
     from smpc.deploy.installer import Choices
 
-    choices = Choices(bundle, with_bench, python, serial, realtime)
+    choices = Choices(bundle, with_bench, python, serial, realtime, tuple(can or ()))
     if not dry_run:
         root.mkdir(parents=True, exist_ok=True)
     _carry_out(lambda installer: installer.install(choices), root, dry_run, as_json)
@@ -80,6 +83,34 @@ def rollback(root: Root = Path("/"), dry_run: DryRun = False, as_json: Json = Fa
 def uninstall(root: Root = Path("/"), dry_run: DryRun = False, as_json: Json = False) -> None:
     """Remove the service, and keep its logs and configuration. Refused while engaged."""
     _carry_out(lambda installer: installer.uninstall(), root, dry_run, as_json)
+
+
+@app.command("can-link")
+def can_link(
+    channel: Annotated[str | None, typer.Argument(help="[default: each of the configuration]")] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="By default the installed one.")] = None,
+    shadow: Shadow = False,
+    as_json: Json = False,
+) -> None:
+    """Set the SocketCAN links up: bit rates, and silence where nothing is to be sent. The units run this."""
+    from smpc.controller.files.yaml_file import load_model
+    from smpc.controller.service.config import ServiceConfig
+    from smpc.deploy.can_adapters import load_pins
+    from smpc.deploy.can_setup import one_at_a_time, set_up
+    from smpc.deploy.layout import Layout
+
+    path = config or Layout().config
+    given, lines, passed = load_model(ServiceConfig, path), dict[str, str](), True
+    links = [link for link in given.can_links if link.interface == "socketcan" and channel in (None, link.channel)]
+    if channel and not links:
+        raise InputError(f"{path}: no SocketCAN link has the channel {channel[:40]!r}. Check its name.")
+    with one_at_a_time(path):
+        for link in links:
+            try:
+                lines[link.channel] = set_up(link, given.listens_only(link, shadow or given.shadow), load_pins(path))
+            except DeployError as error:
+                lines[link.channel], passed = str(error), False
+    finish({"passed": passed, "links": lines}, as_json, lines or {str(path): "has no SocketCAN link"}, passed)
 
 
 @app.command("self-test")

@@ -40,6 +40,8 @@ def run(
 
     with closing(Notifier(os.environ)) as notifier:
         try:
+            if not notifier.supervised:  # the unit sets the links up itself
+                _warn_of_links(config, overrides or [], shadow)
             serve(config, overrides or [], shadow, Wishes(priority, cpu, lock_memory), notifier)
         except (InputError, BridgeError) as error:
             notifier.failed(str(error))
@@ -48,6 +50,21 @@ def run(
                 typer.echo(f"smpc: {error}", err=True)
                 raise typer.Exit(1) from None
             raise
+
+
+def _warn_of_links(path: Path, overrides: list[str], shadow: bool) -> None:
+    """The service may not change a link, and cannot see whether it is silent."""
+    from smpc.controller.files.yaml_file import load_model
+    from smpc.controller.service.config import ServiceConfig
+    from smpc.deploy.doctor.can_link import can_link_check
+    from smpc.deploy.link_state import read_link
+
+    given = load_model(ServiceConfig, path, overrides)
+    for link in given.can_links:
+        if link.interface == "socketcan" and read_link(link.channel):
+            check = can_link_check(link, given.listens_only(link, shadow or given.shadow), {})
+            if check.remedy:
+                warn(f"{check.name}: {check.found}. {check.remedy}")
 
 
 @app.command("check-config")

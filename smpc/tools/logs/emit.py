@@ -42,7 +42,8 @@ def emit_log(
     with ExitStack() as cleanup, log.expecting_our_content():
         if socket is None and bench.nav != "udp":
             bench = bench.model_copy(update={"nav": header["nav"]["format"]})
-        harness = Harness(bench, cleanup)
+        vehicle = rebuild_setup(header).vehicle
+        harness = Harness(bench, cleanup, fd=vehicle is not None and vehicle.needs_fd)
         if socket is None:
             folder = out or harness.scratch
             control = cleanup.enter_context(

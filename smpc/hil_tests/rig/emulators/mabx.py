@@ -21,6 +21,7 @@ class Mabx:
         limits = world.scenario.controller.limits
         self.state = MabxState.STANDBY
         self.bench_flag = True
+        self.refuses_bursts = True  # the contract leaves that to the model
         self.reported_version = PROTOCOL_VERSION
         self.limits = MabxLimits(
             max(3.5, math.ceil(limits.hardest_decel_mps2)),
@@ -36,7 +37,7 @@ class Mabx:
         self._heard_status = ProtectedReceiver(database.get_message_by_name("MABX_Status"))
         self._status = ProtectedSender(database.get_message_by_name("MABX_Status"))
         self._limits = ProtectedSender(database.get_message_by_name("MABX_Limits"))
-        self._heard_s = -math.inf
+        self._heard_s = self._returned_s = -math.inf
         self._counter = NO_ECHO
         self._delayed: deque[Setpoint] = deque(maxlen=round(world.scenario.plant.delay_s / STEP_S) + 1)
         self._curvature_per_m = 0.0
@@ -48,6 +49,8 @@ class Mabx:
         if values is None or values["Version"] != PROTOCOL_VERSION or values["Mode"] > DriveMode.HOLD:
             return
         setpoint = Setpoint(DriveMode(int(values["Mode"])), values["Accel"], values["YawRate"])
+        if not self._is_alive and self._heard_s > -math.inf:
+            self._returned_s = self._world.time_s
         self._follow(setpoint)
         self.requested, self._counter, self._heard_s = setpoint, int(values["Counter"]), self._world.time_s
 
@@ -57,7 +60,8 @@ class Mabx:
     def _follow(self, setpoint: Setpoint) -> None:
         # Only a step up from idle, on a live link, takes control: a PC that returns from a stall does not.
         rises = self.requested.mode is DriveMode.IDLE and setpoint.mode is not DriveMode.IDLE and self._is_alive
-        if self.state is MabxState.STANDBY and rises:
+        may_be_stale = self.refuses_bursts and self._world.time_s - self._returned_s < self.limits.timeout_s
+        if self.state is MabxState.STANDBY and rises and not may_be_stale:
             self.state = MabxState.ACTIVE
             self._delayed.clear()
         elif self.state is MabxState.ACTIVE and setpoint.mode is DriveMode.IDLE:
