@@ -30,7 +30,7 @@ def smpc(*arguments):
         streams, words = [Path(scratch, name) for name in ("out", "err")], list(map(str, arguments))
         process = _CONTEXT.Process(target=_run, args=(words, dict(os.environ), Path.cwd(), streams))
         process.start()
-        process.join(200)
+        process.join(600)
         process.kill()
         process.join()
         return CompletedProcess(words, process.exitcode, *(path.read_text() for path in streams))

@@ -19,7 +19,7 @@ from smpc.firmware_bridge.mabx.udp_codec import Datagram, pack
 from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_NUMBERS, _ARRAY = r"([-\d.e(), ]|math\.inf)+?", r"np\.(arange|linspace|hanning)[^#]*?"
+_NUMBERS, _ARRAY = r"(?!\($)([-\d.e(), ]|math\.inf)+?", r"np\.(arange|linspace|hanning)[^#]*?"
 _CONSTANT = re.compile(rf"(?P<names>[A-Z_][A-Z_0-9, ]*) = (?P<values>{_NUMBERS}|{_ARRAY})(  # (?P<reason>.*))?")
 _UNITS = {
     "_S_PER_M_S": "s/(m s)",

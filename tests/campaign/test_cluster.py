@@ -15,7 +15,7 @@ from support import assert_refused, smpc
 
 import smpc as package
 
-TABLE = "bench", "table", "--runs", "2", "--json"
+TABLE = "bench", "table", "--runs", "2", "--set", "duration_s=5", "--json"
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 

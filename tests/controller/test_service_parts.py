@@ -33,7 +33,7 @@ class Jobs:
         self.frames.append(now_s - 1000)
 
     def finished(self):
-        return self.now_s > 1059.995
+        return self.now_s > 1059.999
 
 
 def test_lateness_does_not_accumulate():
@@ -47,7 +47,7 @@ def test_a_stall_is_counted_and_not_made_up_in_a_burst():
     jobs = Jobs(lambda n: 0.33 if n == 10 else 0.005)
     assert jobs.timing.missed_deadlines == 3
     assert jobs.ticks[10:13] == pytest.approx([1.0, 1.4, 1.5], abs=0.001)
-    assert sum(1.0 < t < 1.345 for t in jobs.frames) == 1
+    assert [t for t in jobs.frames if 1.0 < t < 1.36] == pytest.approx([1.33, 1.335, 1.355], abs=0.001)
 
 
 PROBLEM = SimpleNamespace(settings=SimpleNamespace(gain_rounds=1))

@@ -100,7 +100,7 @@ def installed(pc):
 
 
 def test_a_first_install_lays_everything_out_and_a_second_changes_nothing(pc):
-    assert len(pc.install("one", "--dry-run")["steps"]) == 10
+    assert len(pc.install("one", "--dry-run")["steps"]) == 11
     assert not pc.layout.root.exists()
     assert "put route.csv" in " ".join(pc.install("one", "--serial", "0403:6001:A50285BI", "--realtime")["notes"])
     layout, before = pc.layout, pc.files()

@@ -17,7 +17,7 @@ FIRST_STEP = 2  # no pace changes where we are any sooner
 _TOUCH_HARM, _HARM_PER_MPS = 5.0, 2.0  # in units of coming too close
 _SIDE_SHARE = 0.5  # of our own speed. With one who is level with us now, being slower is the lesser harm
 _MOST_FROM_BEHIND = 1.5  # less than any likely touch ahead, so that no follower pushes us into one
-_SIGMAS = np.linspace(-5.0, 7.0, 1025)
+_SIGMAS = np.linspace(-5.0, 7.0, 1025)  # at which the normal tail is tabled; beyond them it is 1 or 0
 _TAILS = ndtr(-_SIGMAS)
 
 

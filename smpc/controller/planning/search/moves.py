@@ -18,7 +18,7 @@ _SHORTEST_M = 14.0  # for a whole lane, unless it is tight
 _LIMIT_SHARE = 0.8  # of each lateral limit. The rest is left to the feedback
 _PEAK_BEND, _PEAK_TWIST = 5.77, 40.0  # of a move of unit width and length. The twist is over its first tenth
 _FULL_LOCK = 4.8  # the peak bend of a move that holds the turning circle for a while
-_SHARES = np.linspace(0, 1, _POINTS + 1)
+_SHARES = np.linspace(0, 1, _POINTS + 1)  # of a move's length, at which its spline has its points
 _SPLINE = CubicSpline(_SHARES, np.eye(_POINTS + 1))  # a spline is linear in its points
 
 
