@@ -31,7 +31,7 @@ def read_waypoints(path: Path, origin: str | None) -> Waypoints:
     table = _gpx(path) if path.suffix.lower() == ".gpx" else read_table(path, _GEODETIC, _LOCAL, aliases=_ALIASES)
     if not 2 <= len(table.lines) <= MAX_POINTS:
         raise InputError(f"{path}: {len(table.lines)} waypoints. Give 2 to {MAX_POINTS}.")
-    frame = _frame(origin) if origin else None
+    frame = parsed_origin(origin) if origin else None
     if set(_GEODETIC) <= set(table.columns):
         used, lat_deg, lon_deg = _GEODETIC, table.numbers("lat_deg", -90, 90), table.numbers("lon_deg", -180, 180)
         frame = frame or LocalFrame(float(lat_deg[0]), float(lon_deg[0]))
@@ -54,13 +54,13 @@ def read_waypoints(path: Path, origin: str | None) -> Waypoints:
     return Waypoints(str(path), table.place, frame, points_m, speeds_mps, ignored)
 
 
-def _frame(origin: str) -> LocalFrame:
+def parsed_origin(origin: str, option: str = "--origin") -> LocalFrame:
     try:
         lat_deg, lon_deg = map(float, origin.split(","))
     except ValueError:
         lat_deg = lon_deg = math.nan
     if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
-        raise InputError(f"--origin is {origin[:40]!r}. Give latitude and longitude in degrees, like 37.915,-122.335.")
+        raise InputError(f"{option} is {origin[:40]!r}. Give latitude and longitude in degrees, like 37.915,-122.335.")
     return LocalFrame(lat_deg, lon_deg)
 
 

@@ -1,8 +1,8 @@
 """A map as a graph of lanelets, whichever simulator it came from, and the lanes that others may follow on it."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from smpc.controller.arrays import Bools, Floats, wrap_angle
 from smpc.controller.files.text import InputError
 from smpc.controller.road.curve import Curve, arc_lengths
+from smpc.controller.road.flaws import STRICT, Flaws
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.lanes import MAP_PREFIX, MAX_LANES, MIN_LANE_M, LaneFile, LaneSpec
 from smpc.controller.road.smoothing import resample, smooth
@@ -79,7 +80,7 @@ class Lanelet:
 
 
 class Network:
-    def __init__(self, source: str, lanelets: Iterable[Lanelet]) -> None:
+    def __init__(self, source: str, lanelets: Iterable[Lanelet], flaws: Flaws = STRICT) -> None:
         self.source = source
         self.lanelets: dict[str, Lanelet] = {}
         total_m = 0.0
@@ -87,7 +88,8 @@ class Network:
             length_m = float(arc_lengths(lanelet.centre_m)[-1])
             if lanelet.id in self.lanelets or not length_m > 1e-3:
                 problem = "its id is used twice" if lanelet.id in self.lanelets else "it has no length"
-                raise self.error(lanelet.id, f"{problem}. Mend the map.")
+                flaws.note(self.error(lanelet.id, f"{problem}. Mend the map."))
+                continue
             self.lanelets[lanelet.id], total_m = lanelet, total_m + length_m
             if len(self.lanelets) > MAX_LANELETS or total_m > MAX_TOTAL_M:
                 limits = f"{MAX_LANELETS} lanelets or {MAX_TOTAL_M / 1000:g} km of lane"
@@ -96,15 +98,39 @@ class Network:
             raise InputError(f"{source}: the map has no lanelet. Is it the right file?")
         self.predecessors: dict[str, list[str]] = {name: [] for name in self.lanelets}
         for name, lanelet in self.lanelets.items():
-            for other in (*lanelet.successors, lanelet.left, lanelet.right):
-                if other is not None and other not in self.lanelets:
-                    raise self.error(name, f"it refers to lanelet {other[:40]!r}, which is not in the map. Add it.")
+            self.lanelets[name] = lanelet = self._with_sound_links(lanelet, flaws)
             for other in lanelet.successors:
-                if (gap_m := math.dist(lanelet.centre_m[-1], self[other].centre_m[0])) > _JOINT_M:
-                    raise self.error(
-                        name, f"its successor {other[:40]!r} begins {gap_m:.0f} m from its end. Join them."
-                    )
                 self.predecessors[other].append(name)
+
+    def _with_sound_links(self, lanelet: Lanelet, flaws: Flaws) -> Lanelet:
+        def known(other: str | None) -> str | None:
+            if other is None or other in self.lanelets:
+                return other
+            text = f"it refers to lanelet {other[:40]!r}, which is not in the map. Add it."
+            flaws.note(self.error(lanelet.id, text))
+            return None
+
+        def joins(other: str) -> bool:
+            if (gap_m := math.dist(lanelet.centre_m[-1], self[other].centre_m[0])) > _JOINT_M:
+                text = f"its successor {other[:40]!r} begins {gap_m:.0f} m from its end. Join them."
+                flaws.note(self.error(lanelet.id, text))
+            return gap_m <= _JOINT_M
+
+        successors = [other for other in lanelet.successors if known(other) is not None]
+        left, right = known(lanelet.left), known(lanelet.right)
+        on_left, on_right = (b if b.oncoming in self.lanelets else Border(b.solid) for b in lanelet.borders)
+        joined = tuple(filter(joins, successors))
+        return replace(lanelet, successors=joined, left=left, right=right, borders=(on_left, on_right))
+
+    def moved(self, move: Callable[[Floats], Floats]) -> "Network":
+        """In another frame, of nearly the same scale. `move` takes and gives rows of x and y."""
+
+        def moved_lanelet(lanelet: Lanelet) -> Lanelet:
+            stop_m = lanelet.stop_point_m and tuple(move(np.array([lanelet.stop_point_m]))[0].tolist())
+            outline_m = None if lanelet.outline_m is None else move(lanelet.outline_m)
+            return replace(lanelet, centre_m=move(lanelet.centre_m), stop_point_m=stop_m, outline_m=outline_m)
+
+        return Network(self.source, map(moved_lanelet, self.lanelets.values()))
 
     def __getitem__(self, name: str) -> Lanelet:
         return self.lanelets[name]
@@ -207,9 +233,9 @@ class Network:
             turn_rad, beyond_m = turn_rad + self[later].turn_rad, beyond_m + self[later].curve.length_m
         return "straight" if abs(turn_rad) < BEND_RAD else "left" if turn_rad > 0 else "right"
 
-    def lane_file(self, frame: LocalFrame, route: Curve | None = None) -> LaneFile:
+    def lane_file(self, frame: LocalFrame, route: Curve | None = None, corridor_m: float = _CORRIDOR_M) -> LaneFile:
         """Ways through the map that between them take every link, or every link near the route."""
-        near = self._near(route.points_m[::20], _CORRIDOR_M) if route else list(self.lanelets)
+        near = self._near(route.points_m[::20], corridor_m) if route else list(self.lanelets)
         links = [(a, b) for a in near for b in self[a].successors] + [(a,) for a in near]
         covered: set[tuple[str, ...]] = set()
         lanes: dict[str, LaneSpec] = {}
@@ -258,6 +284,11 @@ class Network:
             priority_at_m=places_m("priority"),
             lights=lights,
         )
+
+    def nearest_place_m(self, x_m: float, y_m: float) -> Floats:
+        """On the centre of any lanelet."""
+        tree = self._samples[0]
+        return tree.data[tree.query([x_m, y_m])[1]]
 
     def _near(self, points_m: Floats, range_m: float) -> list[str]:
         tree, owners, _, _ = self._samples

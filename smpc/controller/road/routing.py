@@ -27,13 +27,23 @@ _BLEND_M = (20.0, 150.0)
 _BEFORE_M, _AFTER_M = 40.0, 200.0
 _SPACINGS_M = (2.0, 6.0)  # between the centres of lanes that count as side by side
 _MOST_LANES = 8
-_GENTLE_M, _STRAYS_M = 4.0, 0.3  # a driver smooths a map's kinks over the first, and strays no more than the second
 _CORNERS_M = 4.0  # a turn begins before its lanelet does
 
 
 class Step(NamedTuple):
     lanelet: str
     lane: int  # the lane changes so far, positive to the left
+
+
+class Smoothing(NamedTuple):
+    """A map's kinks are smoothed over the first length, and towards the second as far as that strays no more."""
+
+    least_m: float
+    most_m: float
+    strays_m: float
+
+
+_AS_DRIVEN = Smoothing(SMOOTHING_M, 4.0, 0.3)
 
 
 def plan_route(
@@ -50,21 +60,38 @@ def plan_route(
     `speed_mps` holds where the map gives no limit.
     """
     steps = _search(network, start, goals)
+    return route_along(network, frame, steps, start, goals, run_on_m, speed_mps)
+
+
+def route_along(
+    network: Network,
+    frame: LocalFrame,
+    steps: list[Step],
+    start: tuple[float, float, float],
+    goals: Collection[str],
+    run_on_m: float = 0.0,
+    speed_mps: float = COLUMNS["speed_mps"].default,
+    *,
+    zero_lane: int | None = None,
+    smoothing: Smoothing = _AS_DRIVEN,
+) -> Route:
+    """It runs on a little beyond both ends. `zero_lane` is the steps' lane that becomes lane 0, by default the last."""
+    zero_lane = steps[-1].lane if zero_lane is None else zero_lane
     # Of lanelets side by side the last one carries the centreline.
     spine = [step for step, after in zip(steps, [*steps[1:], steps[-1]], strict=True) if step.lane == after.lane]
     before = [Step(name, spine[0].lane) for name in network.straight_on(spine[0].lanelet, _BEFORE_M, backwards=True)]
     after = [Step(name, spine[-1].lane) for name in network.straight_on(spine[-1].lanelet, _AFTER_M, rather=goals)]
-    spine = [Step(name, lane - spine[-1].lane) for name, lane in (*before, *spine, *after)]
+    spine = [Step(name, lane - zero_lane) for name, lane in (*before, *spine, *after)]
 
     centre_m, beside_m, index = _centreline(network, spine, run_on_m)
-    curve = Curve(smooth_within(centre_m, SMOOTHING_M, _GENTLE_M, _STRAYS_M))
+    curve = Curve(smooth_within(centre_m, *smoothing))
     if not MIN_LENGTH_M <= curve.length_m <= MAX_LENGTH_M or max(abs(step.lane) for step in spine) > _MOST_LANES:
         raise InputError(
             f"{network.source}: the route is {curve.length_m:.0f} m long. Choose a start and goal that make it "
             f"{MIN_LENGTH_M:g} to {MAX_LENGTH_M:g} m, across at most {_MOST_LANES} lanes."
         )
     values = {name: np.zeros(len(index)) for name in COLUMNS if name != "shoulder_m"}
-    changes = [steps[0].lane - steps[-1].lane, *(step.lane for step in spine)]
+    changes = [steps[0].lane - zero_lane, *(step.lane for step in spine)]
     for number, (name, lane) in enumerate(spine):
         if (here := index == number).any():
             wanted = min(changes) - lane, max(changes) - lane

@@ -259,5 +259,6 @@ def load_scenario(name: str, overrides: Sequence[str] = ()) -> tuple[Scenario, P
         return load_model(Scenario, path, overrides), path
     route = load_route(path)
     slowest_s = route.curve.length_m / min(float(route.values["speed_mps"].min()), 3.0)
-    values = {"version": 1, "road": {"route": path.name}, "duration_s": min(slowest_s + 30, 7200)}
+    road = {"route": path.name, "lights": {line.light: {} for line in route.stop_lines}}  # all green
+    values = {"version": 1, "road": road, "duration_s": min(slowest_s + 30 + 10 * len(route.stop_signs_m), 7200)}
     return build_model(Scenario, values, overrides), path

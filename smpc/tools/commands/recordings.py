@@ -47,24 +47,30 @@ def decode(
 
 @app.command()
 def route(
-    file: Annotated[Path, typer.Argument(help="A recorded drive, or waypoints as CSV or GPX.")],
+    file: Annotated[Path, typer.Argument(help="A recorded drive, waypoints as CSV or GPX, or a map.")],
     out: Annotated[Path, typer.Option(metavar="ROUTE.csv", help="The route to write.")],
-    speed: Annotated[float | None, typer.Option(min=0.5, max=45, help="m/s. [default: as driven]")] = None,
+    speed: Annotated[float | None, typer.Option(min=0.5, max=45, help="m/s. [default: as driven or signed]")] = None,
     smoothing: Annotated[float, typer.Option(min=0, max=10, help="m; ripples under 6 times this go.")] = 1.5,
     start: Annotated[float, typer.Option(min=0, help="Seconds into the recording.")] = 0.0,
     end: Annotated[float | None, typer.Option(min=0, help="Seconds into the recording.")] = None,
-    origin: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where waypoints' x and y are zero.")] = None,
+    origin: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where x and y are zero.")] = None,
+    start_at: Annotated[str | None, typer.Option("--from", metavar="LAT,LON", help="On a map: the start.")] = None,
+    goal_at: Annotated[str | None, typer.Option("--to", metavar="LAT,LON", help="On a map: the goal.")] = None,
+    from_xy: Annotated[str | None, typer.Option(metavar="X,Y", help="The start in the map's own metres.")] = None,
+    to_xy: Annotated[str | None, typer.Option(metavar="X,Y", help="The goal in the map's own metres.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Make a drivable route from a recorded drive or from waypoints."""
+    """Make a drivable route from a recorded drive, from waypoints, or on a map."""
     from smpc.controller.files.text import InputError
     from smpc.controller.files.yaml_file import build_model
+    from smpc.controller.road.maps.any_map import is_map
     from smpc.controller.road.recorded import route_from_drive
     from smpc.controller.road.route_file import save_route
     from smpc.controller.road.waypoints import route_from_waypoints
     from smpc.controller.settings import Settings
     from smpc.tools.losses import Losses
+    from smpc.tools.map_routes.make import End, MapRoute
     from smpc.tools.recordings import read_fixes
     from smpc.tools.waypoint_files import SUFFIXES, read_waypoints
 
@@ -74,7 +80,16 @@ def route(
         raise InputError("--speed and --smoothing must be numbers.")
     settings = build_model(Settings, {}, overrides or [])
     extra, lines = dict[str, object](), dict[str, str]()
-    if file.suffix.lower() in SUFFIXES:
+    on_map = None
+    if is_map(file):
+        if start or end is not None:
+            raise InputError("--start and --end cut a recording. On a map, move --from and --to.")
+        on_map = MapRoute(file, (End("--from", start_at, from_xy), End("--to", goal_at, to_xy)), origin, settings, out)
+        made, (extra, lines) = on_map.route, on_map.summary()
+        warn(*on_map.warnings)
+    elif start_at or goal_at or from_xy or to_xy:
+        raise InputError(f"{file}: --from and --to are for a map, whose name ends in .osm, .xodr or .xml.")
+    elif file.suffix.lower() in SUFFIXES:
         if start or end is not None:
             raise InputError("--start and --end cut a recording. For waypoints, delete rows in place of them.")
         waypoints = read_waypoints(file, origin)
@@ -93,6 +108,8 @@ def route(
     if speed is not None:
         made.values["speed_mps"][:] = speed
     save_route(made, out)
+    if on_map:
+        on_map.write_beside(f"{out.name}, on {file.name}")
     length_m, speeds_mps = made.curve.length_m, made.values["speed_mps"]
     radius_m = 1 / max(float(abs(made.curve.curvatures_per_m).max()), 1e-6)
     result = {"route": str(out), "points": len(speeds_mps), "length_m": length_m, "min_radius_m": radius_m}

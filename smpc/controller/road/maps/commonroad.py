@@ -5,6 +5,7 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.files.xml_file import Element
 from smpc.controller.road.curve import arc_lengths
+from smpc.controller.road.flaws import STRICT, Flaws
 from smpc.controller.road.maps import commonroad_signs as meanings
 from smpc.controller.road.network import Border, Lanelet, Network, Turn
 
@@ -21,7 +22,7 @@ def checked_version(root: Element) -> str:
     return version
 
 
-def read_lanelets(root: Element) -> tuple[Network, dict[str, Floats]]:
+def read_lanelets(root: Element, flaws: Flaws = STRICT) -> tuple[Network, dict[str, Floats]]:
     """Those for cars, and the outline of each."""
     lights = {light.attribute("id"): light for light in root.all("trafficLight")}
     signs = {sign.attribute("id"): sign for sign in root.all("trafficSign")}
@@ -29,8 +30,11 @@ def read_lanelets(root: Element) -> tuple[Network, dict[str, Floats]]:
     barred = {e.attribute("id") for e in elements if {t.text.strip() for t in e.all("laneletType")} & _NOT_FOR_CARS}
     kept = [e for e in elements if e.attribute("id") not in barred]
     names, kerb_turn = {e.attribute("id") for e in kept}, _kerb_turn(kept)
-    pairs = [_lanelet(e, lights, signs, barred, names, kerb_turn) for e in kept]
-    network = Network(str(root.path), (lanelet for lanelet, _ in pairs))
+    pairs = []
+    for element in kept:
+        with flaws.skipping():
+            pairs.append(_lanelet(element, lights, signs, barred, names, kerb_turn))
+    network = Network(str(root.path), (lanelet for lanelet, _ in pairs), flaws)
     return network, {lanelet.id: outline_m for lanelet, outline_m in pairs}
 
 

@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Mapping
-from typing import get_args
+from typing import TypeVar, get_args
 
 from smpc.controller.road.network import Turn
 
 _LONGEST = 64
+_Signal = TypeVar("_Signal", bound=str)  # a light's name, or a sign
 
 
 def link_name(name: str) -> str:
@@ -14,7 +15,7 @@ def link_name(name: str) -> str:
     return name if len(name) <= _LONGEST else f"{name[: _LONGEST - 9]}~{zlib.crc32(name.encode()):08x}"
 
 
-def for_every_turn(lights: Mapping[Turn | None, str]) -> tuple[tuple[Turn, str], ...]:
+def for_every_turn(lights: Mapping[Turn | None, _Signal]) -> tuple[tuple[Turn, _Signal], ...]:
     """A map and our routing may disagree on what counts as a turn. The car must meet a light all the same."""
     if not lights:
         return ()

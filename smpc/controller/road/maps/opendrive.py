@@ -1,9 +1,6 @@
-"""An OpenDRIVE map as lanelets. CARLA's client does the geometry, so that we and its server see the same road."""
+"""An OpenDRIVE map as CARLA's client reads it, so that we and its server see the same road. `xodr` reads any other."""
 
 import math
-import multiprocessing
-import os
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,17 +9,15 @@ import numpy as np
 from smpc.controller.extras import import_extra
 from smpc.controller.files.text import InputError, read_text
 from smpc.controller.files.xml_file import MAX_BYTES, Element, read_xml
+from smpc.controller.road.maps.apart import run_apart
 from smpc.controller.road.maps.names import for_every_turn, link_name
 from smpc.controller.road.maps.opendrive_checks import check_opendrive
+from smpc.controller.road.maps.xodr.terms import ARROW_LIGHT, ARROWS, PLAIN_LIGHT, lane_name, lowest_mps
 from smpc.controller.road.network import Lanelet, Network, Turn
 
 _SPACING_M = 1.0
 _INSET_M = 0.02  # the client's arc lengths are single precision
 _SHORTEST_M = 0.2
-_READ_WITHIN_S = 30.0
-_UNITS_MPS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
-_PLAIN_LIGHT, _ARROW_LIGHT = "1000001", "1000011"
-_ARROWS: dict[str, Turn] = {"10": "left", "20": "right", "30": "straight"}
 
 
 class _Piece(NamedTuple):
@@ -50,20 +45,7 @@ def read_opendrive(path: Path) -> Network:
     check_opendrive(root)
     pieces = [piece for road in root.all("road") for piece in _pieces(road)]
     carla, text = import_extra("carla", "carla"), opendrive_text(path)
-    # On a map that it dislikes the client may crash or never return, so it works in a process of its own.
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe(duplex=False)
-    child = context.Process(target=_work, args=(carla, text, pieces, theirs), daemon=True)
-    child.start()
-    theirs.close()
-    try:
-        result = ours.recv() if ours.poll(_READ_WITHIN_S) else f"no answer in {_READ_WITHIN_S:g} s"
-    except EOFError:
-        result = "it crashed"
-    finally:
-        child.kill()
-        child.join()
-        ours.close()
+    result = run_apart(lambda: _lanelets(carla.Map("map", text), pieces))
     if isinstance(result, str):
         raise root.error(f"CARLA's client cannot read this map ({result}). Export it again as OpenDRIVE 1.4.")
     return Network(str(path), result)
@@ -80,7 +62,7 @@ def _pieces(road: Element) -> list[_Piece]:
             int(lane.attribute("id")),
             ends_m[number],
             ends_m[number + 1],
-            _lowest_mps(lane.all("speed") or road_limits),
+            lowest_mps(lane.all("speed") or road_limits),
         )
         for number, section in enumerate(sections)
         if ends_m[number + 1] - ends_m[number] >= _SHORTEST_M
@@ -90,35 +72,11 @@ def _pieces(road: Element) -> list[_Piece]:
     ]
 
 
-def _lowest_mps(limits: list[Element]) -> float | None:
-    speeds_mps = []
-    for limit in limits:
-        if (unit := limit.attributes.get("unit", "m/s")) not in _UNITS_MPS:
-            raise limit.error(f"the unit {unit[:20]!r} is unknown. Use one of: {', '.join(_UNITS_MPS)}.")
-        if limit.attribute("max") not in ("no limit", "undefined"):
-            speeds_mps.append(limit.number(0, 1000, "max") * _UNITS_MPS[unit])
-    return min(speeds_mps, default=None)
-
-
-def _work(carla: Any, text: str, pieces: list[_Piece], pipe: Connection) -> None:
-    quiet = os.open(os.devnull, os.O_WRONLY)  # it warns of the georeference, which we do not use
-    for descriptor in (1, 2):
-        os.dup2(quiet, descriptor)
-    try:
-        pipe.send(_lanelets(carla.Map("map", text), pieces))
-    except Exception as error:
-        pipe.send(str(error)[:200])
-
-
-def _name(road: int, section: int, lane: int) -> str:
-    return f"road {road} section {section} lane {lane}"
-
-
 def _lanelets(chart: Any, pieces: list[_Piece]) -> list[Lanelet]:
-    known = {_name(*piece[:3]) for piece in pieces}
+    known = {lane_name(*piece[:3]) for piece in pieces}
     signals: dict[int, list[Any]] = {}
     for signal in chart.get_all_landmarks():
-        if signal.type in (_PLAIN_LIGHT, _ARROW_LIGHT):
+        if signal.type in (PLAIN_LIGHT, ARROW_LIGHT):
             signals.setdefault(signal.road_id, []).append(signal)
     return [_lanelet(chart, piece, known, signals.get(piece.road, [])) for piece in pieces]
 
@@ -128,7 +86,7 @@ def _lanelet(chart: Any, piece: _Piece, known: set[str], signals: list[Any]) -> 
     places_m = np.linspace(from_m + _INSET_M, to_m - _INSET_M, math.ceil((to_m - from_m) / _SPACING_M) + 1)
     waypoints = [chart.get_waypoint_xodr(road, lane, s_m) for s_m in places_m.tolist()]
     if any(waypoint is None for waypoint in waypoints):
-        raise InputError(f"it does not find {_name(road, section, lane)}")
+        raise InputError(f"it does not find {lane_name(road, section, lane)}")
     forwards = (lane < 0) == waypoints[0].is_rht
     if not forwards:
         waypoints, places_m = waypoints[::-1], places_m[::-1]
@@ -141,19 +99,19 @@ def _lanelet(chart: Any, piece: _Piece, known: set[str], signals: list[Any]) -> 
             if _name_at(reached) in known:
                 successors.append(_name_at(reached))
     to_left = 1 if forwards else -1  # ids rise to the left of the road's own direction
-    left, right = (_name(road, section, lane + side) for side in (to_left, -to_left))
+    left, right = (lane_name(road, section, lane + side) for side in (to_left, -to_left))
 
     lights: dict[Turn | None, str] = {}
     stop_point_m = None
     for signal in signals:
         valid = any(min(ends) <= lane <= max(ends) for ends in signal.get_lane_validities())
         if valid and from_m - _INSET_M <= signal.s <= to_m + _INSET_M:
-            turn = _ARROWS.get(signal.sub_type) if signal.type == _ARROW_LIGHT else None
+            turn = ARROWS.get(signal.sub_type) if signal.type == ARROW_LIGHT else None
             lights[turn] = link_name(signal.id)
             x_m, y_m = centre_m[np.abs(places_m - signal.s).argmin()].tolist()
             stop_point_m = x_m, y_m
     return Lanelet(
-        _name(road, section, lane),
+        lane_name(road, section, lane),
         centre_m,
         float(np.median([waypoint.lane_width for waypoint in waypoints])),
         tuple(dict.fromkeys(successors)),
@@ -166,4 +124,4 @@ def _lanelet(chart: Any, piece: _Piece, known: set[str], signals: list[Any]) -> 
 
 
 def _name_at(waypoint: Any) -> str:
-    return _name(waypoint.road_id, waypoint.section_id, waypoint.lane_id)
+    return lane_name(waypoint.road_id, waypoint.section_id, waypoint.lane_id)

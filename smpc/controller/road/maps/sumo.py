@@ -8,6 +8,7 @@ import numpy as np
 from smpc.controller.arrays import Floats
 from smpc.controller.files.xml_file import Element, read_xml
 from smpc.controller.road.curve import arc_lengths
+from smpc.controller.road.flaws import STRICT, Flaws
 from smpc.controller.road.maps.names import for_every_turn, link_name
 from smpc.controller.road.network import Lanelet, Network, Sign, Turn
 
@@ -25,7 +26,10 @@ def light_name(signal: str, index: int) -> str:
 
 
 def read_sumo_net(path: Path) -> Network:
-    root = read_xml(path)
+    return sumo_network(read_xml(path))
+
+
+def sumo_network(root: Element, flaws: Flaws = STRICT) -> Network:
     if root.tag != "net":
         raise root.error("this is not a SUMO network, which begins with <net>. Make one with netconvert.")
     lanes: Lanes = {
@@ -33,8 +37,12 @@ def read_sumo_net(path: Path) -> Network:
         for edge in root.all("edge")
         for lane in edge.all("lane")
     }
-    shapes_m = {lane.attribute("id"): _shape_m(lane) for lane in lanes.values() if _for_cars(lane)}
-    successors, lights, signs = _connections(root, lanes)
+    shapes_m: dict[str, Floats] = {}
+    for lane in filter(_for_cars, lanes.values()):
+        with flaws.skipping():
+            _width_and_speed(lane)
+            shapes_m[lane.attribute("id")] = _shape_m(lane)
+    successors, lights, signs = _connections(root, lanes, flaws)
     # SUMO cuts a turn in two where drivers wait for a gap. Routing must see the whole turn to choose its light.
     for first in [name for name in shapes_m if name.startswith(":")]:
         rest = next((name for name in successors[first] if name.startswith(":") and name != first), "")
@@ -56,18 +64,22 @@ def read_sumo_net(path: Path) -> Network:
         Lanelet(
             name,
             shapes_m[name],
-            lane.number(0.1, 50, "width") if "width" in lane.attributes else _WIDTH_M,
+            _width_and_speed(lane)[0],
             onward(name),
             left=usable((edge, index + to_left)),
             right=usable((edge, index - to_left)),
-            speed_mps=lane.number(0, 1000, "speed"),
+            speed_mps=_width_and_speed(lane)[1],
             lights=for_every_turn(lights[name]),
             link_signs=tuple(signs[name].items()),
         )
         for (edge, index), lane in lanes.items()
         if (name := usable((edge, index)))
     )
-    return Network(str(path), lanelets)
+    return Network(str(root.path), lanelets, flaws)
+
+
+def _width_and_speed(lane: Element) -> tuple[float, float]:
+    return lane.number(0.1, 50, "width") if "width" in lane.attributes else _WIDTH_M, lane.number(0, 1000, "speed")
 
 
 def _for_cars(lane: Element) -> bool:
@@ -88,14 +100,15 @@ def _shape_m(lane: Element) -> Floats:
 
 
 def _connections(
-    root: Element, lanes: Lanes
+    root: Element, lanes: Lanes, flaws: Flaws
 ) -> tuple[dict[str, list[str]], dict[str, dict[Turn | None, str]], dict[str, dict[str, Sign]]]:
     """By lane: where it leads, the light for each turn, and the sign for each successor."""
     successors: dict[str, list[str]] = defaultdict(list)
     lights: dict[str, dict[Turn | None, str]] = defaultdict(dict)
     signs: dict[str, dict[str, Sign]] = defaultdict(dict)
     names = {lane.attribute("id") for lane in lanes.values()}
-    for connection in root.all("connection"):
+
+    def add(connection: Element) -> None:
         ends = []
         for end in ("from", "to"):
             edge, index = connection.attribute(end), int(connection.number(0, 100, f"{end}Lane"))
@@ -110,4 +123,8 @@ def _connections(
             lights[ends[0]][turn] = light_name(connection.attribute("tl"), index)
         elif (sign := _SIGNS.get(connection.attributes.get("state", ""))) and not ends[0].startswith(":"):
             signs[ends[0]][after] = sign
+
+    for connection in root.all("connection"):
+        with flaws.skipping():
+            add(connection)
     return successors, lights, signs
