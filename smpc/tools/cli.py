@@ -11,6 +11,7 @@ from smpc.tools.commands import (
     campaigns,
     deploy,
     drive,
+    identify,
     logs,
     measurements,
     predictor,
@@ -19,6 +20,7 @@ from smpc.tools.commands import (
     safety,
     service,
     traffic,
+    view,
     world,
 )
 from smpc.tools.quick_start import quick_start
@@ -30,8 +32,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (drive.app, service.app, deploy.app, recordings.app, logs.app, world.app, traffic.app, predictor.app):
-    app.add_typer(commands)
+for module in (drive, service, view, deploy, recordings, logs, identify, world, traffic, predictor):
+    app.add_typer(module.app)
 bench = typer.Typer(help="Rerun a published measurement.", no_args_is_help=True)
 for commands in (campaigns.app, safety.app, regulation.app, traffic.bench_app, predictor.bench_app, measurements.app):
     bench.add_typer(commands)

@@ -6,6 +6,7 @@ import os
 import socket
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,9 @@ from smpc.controller.files.text import InputError
 SYSTEM_SOCKET = Path("/run/smpc/control.sock")
 MAX_TEXT = 500
 LOCK_OUT = "lock-out"  # the installer's call: refused while we drive, and then we refuse to engage for a while
+PICTURE = "picture"  # the status, and the last tick as it was logged
 _MAX_BYTES = 8192
+_LONGEST_TICK_BYTES = 150_000  # a datagram may hold little more
 _CALLS_PER_READ = 4
 _CALL_LIFE_S = 1.0
 _HUNG = "the service does not answer. It may be hung: take over, and restart it."
@@ -24,7 +27,30 @@ def default_socket() -> Path:
     """The installed service's, where its folder exists; otherwise one of this user's own."""
     if SYSTEM_SOCKET.parent.is_dir():
         return SYSTEM_SOCKET
-    return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"smpc-{os.getuid()}.sock"
+    return _own_socket("")
+
+
+def bench_socket() -> Path:
+    """A link to the socket of this user's latest service on the bench. Only `smpc view` looks there."""
+    return _own_socket("-bench")
+
+
+def _own_socket(kind: str) -> Path:
+    return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"smpc-{os.getuid()}{kind}.sock"
+
+
+@contextlib.contextmanager
+def shown_to_viewers(path: Path) -> Iterator[None]:
+    link = bench_socket()
+    with contextlib.suppress(OSError):
+        link.unlink(missing_ok=True)
+        link.symlink_to(path)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            if link.readlink() == path:
+                link.unlink()
 
 
 class NoServiceError(InputError):
@@ -74,9 +100,13 @@ class ControlServer:
                     calls.append(Call(str(call["command"]), str(call.get("text", ""))[:MAX_TEXT], caller))
         return calls
 
-    def reply(self, call: Call, answer: dict[str, Any]) -> None:
+    def reply(self, call: Call, answer: dict[str, Any], logged_tick: bytes = b"") -> None:
+        """`logged_tick` is JSON already, so that adding it costs the loop nothing."""
         with contextlib.suppress(OSError, TypeError):
-            self._socket.sendto(json.dumps(answer).encode(), call.caller)
+            data = json.dumps(answer).encode()
+            if 0 < len(logged_tick) < _LONGEST_TICK_BYTES:
+                data = data[:-1] + b', "logged_tick": ' + logged_tick + b"}"
+            self._socket.sendto(data, call.caller)
 
     def close(self) -> None:
         self._socket.close()

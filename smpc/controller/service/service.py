@@ -15,7 +15,7 @@ from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.problem import Status
 from smpc.controller.safety.supervisor import State
 from smpc.controller.service import injection
-from smpc.controller.service.control_socket import LOCK_OUT, Call, ControlServer
+from smpc.controller.service.control_socket import LOCK_OUT, PICTURE, Call, ControlServer
 from smpc.controller.service.event_log import EventLog
 from smpc.controller.service.links import Links
 from smpc.controller.service.notify import Notifier
@@ -89,6 +89,11 @@ class Service:
             if call.command in (Request.ENGAGE, Request.DISENGAGE) and not self._shadow and not locked_out:
                 self._stack.request(Request(call.command))
                 self._waiting.append(call)
+            elif call.command == PICTURE:
+                where = {"log_folder": str(self._recorder.folder.absolute()), "now_s": now_s}
+                self._control.reply(
+                    call, {"ok": True, "reasons": [], **self.status(), **where}, self._recorder.last_tick
+                )
             else:
                 reasons = self._answer(call, now_s)
                 self._control.reply(call, {"ok": not reasons, "reasons": reasons, **self.status()})

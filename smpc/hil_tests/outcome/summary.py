@@ -39,6 +39,7 @@ class Outcome:
     refusal: tuple[str, ...] = ()
     counters: dict[str, int] = field(default_factory=dict)  # of the service
     service: dict[str, Any] = field(default_factory=dict)  # what only a real-time run can tell
+    zero_s: float = 0.0  # the scenario's time zero, on the clock of the service and its log
 
     @property
     def stall_ms(self) -> float | None:

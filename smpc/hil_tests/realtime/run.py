@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from smpc.controller.files.text import InputError
+from smpc.controller.service.control_socket import shown_to_viewers
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.tick_record import TickRecord
 from smpc.hil_tests.outcome import Outcome
@@ -52,13 +53,17 @@ class Pace:
         self._harness.send(self._rig.step(host))
 
 
-def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], None] = lambda: None) -> Outcome:
+def run_realtime(
+    rig: Rig, folder: Path | None = None, on_second: Callable[[], None] = lambda: None, socket: Path | None = None
+) -> Outcome:
     """The service's configuration and log stay in `folder`, if one is given."""
     world = rig.world
     with ExitStack() as cleanup:
         harness = Harness(rig.bench, cleanup)
         folder = folder or harness.scratch
         config = road_config(world.route, world.lane_file, world.scenario.controller, folder) | harness.service_links()
+        config["control_socket"] = str(socket.absolute()) if socket else config["control_socket"]
+        cleanup.enter_context(shown_to_viewers(Path(config["control_socket"])))
         service = cleanup.enter_context(closing(ServiceProcess(folder, config)))
         cleanup.enter_context(frozen_heap())  # a long collection here would look like silent sensors
         host, pace, refusal = _ProcessHost(service, harness), Pace(rig, harness), []
@@ -86,7 +91,7 @@ def run_realtime(rig: Rig, folder: Path | None = None, on_second: Callable[[], N
     records = _records(events, pace.zero_s, world.time_s)
     figures = _figures(status, pace.worst_late_s, stolen.worst_s)
     figures["efforts"] = list(dict.fromkeys(event["effort"] for event in events if event["event"] == "effort"))
-    return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, figures)
+    return Outcome(rig, records, tuple(refusal), counters | {"killed": killed}, figures, pace.zero_s)
 
 
 def _records(events: list[dict[str, Any]], zero_s: float, end_s: float) -> list[TickRecord]:

@@ -1,28 +1,24 @@
 """`smpc run` as a process of its own, started as an engineer would start it."""
 
 import json
-import math
 import re
 import subprocess
 import sys
 import time
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from smpc.controller.arrays import wrap_angle
 from smpc.controller.files.text import InputError, write_text
-from smpc.controller.files.yaml_file import MAX_BYTES, MAX_NODES
-from smpc.controller.road.lanes import SIGN_KEYS, LaneFile
+from smpc.controller.road.lane_text import lanes_text
+from smpc.controller.road.lanes import LaneFile
 from smpc.controller.road.route import Route
 from smpc.controller.road.route_file import save_route
 from smpc.controller.service.control_socket import ControlClient
 from smpc.controller.settings import Settings
 
 _READY_WITHIN_S = 90.0  # the very first start compiles the kernels
-_STRAIGHT_RAD, _LONGEST_LEG_M = 0.001, 20.0
 
 
 def road_config(route: Route, lanes: LaneFile, settings: Settings, folder: Path) -> dict[str, Any]:
@@ -34,37 +30,9 @@ def road_config(route: Route, lanes: LaneFile, settings: Settings, folder: Path)
         "log": {"folder": "log", "ticks": True, "min_free_gb": 0},
     }
     if lanes.lanes:
-        write_text(folder / "lanes.yaml", _lanes_text(lanes, folder))
+        write_text(folder / "lanes.yaml", lanes_text(lanes, folder / "lanes.yaml"))
         config["lanes"] = "lanes.yaml"
     return config | {"controller": settings.model_dump(mode="json", exclude_defaults=True)}
-
-
-def _lanes_text(lanes: LaneFile, folder: Path) -> str:
-    values = lanes.model_dump(mode="json")
-    for lane in values["lanes"].values():
-        lane["points_m"] = _thinned(lane["points_m"])
-    nodes = sum(
-        3 * len(lane["points_m"]) + sum(len(lane[key]) for key in ("yield_at_m", "lights", *SIGN_KEYS)) + 10
-        for lane in values["lanes"].values()
-    )
-    if nodes > MAX_NODES - 5 or len(text := yaml.safe_dump(values, default_flow_style=None)) > MAX_BYTES:
-        raise InputError(
-            f"{folder / 'lanes.yaml'}: more lanes than the service reads. Shorten the route, or cut the map."
-        )
-    return text
-
-
-def _thinned(points_m: list[list[float]]) -> list[list[float]]:
-    """Without the points along straights, a town's lanes fit the file. The line moves by a centimetre at most."""
-    kept, first_rad = points_m[:1], None
-    for point_m, next_m in pairwise(points_m):
-        heading_rad = math.atan2(next_m[1] - point_m[1], next_m[0] - point_m[0])
-        if first_rad is None:
-            first_rad = heading_rad
-        elif abs(wrap_angle(heading_rad - first_rad)) > _STRAIGHT_RAD or math.dist(kept[-1], next_m) > _LONGEST_LEG_M:
-            kept.append(point_m)
-            first_rad = heading_rad
-    return [*kept, points_m[-1]]
 
 
 class ServiceProcess:

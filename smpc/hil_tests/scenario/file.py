@@ -108,6 +108,7 @@ class Road(Strict):
     shape: Shape | None = None
     rules: tuple[Rule, ...] = Field(default=(), max_length=200)
     lanes: dict[str, OtherLane] = Field(default={}, max_length=50)
+    lane_file: str | None = None  # further lanes, as the service reads them; relative to the scenario
     lights: dict[Name, Light] = Field(default={}, max_length=64)
     stop_signs_m: Places = Field(default=(), max_length=100)  # of their lines, on our route
 
@@ -240,6 +241,7 @@ class Scenario(Strict):
     ego: Ego = Ego()
     goal: Goal = Goal()
     vehicles: dict[Name, Vehicle] = Field(default={}, max_length=256)
+    recorded: str | None = None  # a CSV file of tracks that do what they did; relative to the scenario
     plant: Plant = Plant()
     tracker: TrackerErrors = TrackerErrors()
     fault: Faults = Faults()

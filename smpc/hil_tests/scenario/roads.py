@@ -8,8 +8,10 @@ import numpy as np
 
 from smpc.controller.arrays import Floats, unit_vectors
 from smpc.controller.files.text import InputError
+from smpc.controller.files.yaml_file import load_model
 from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
+from smpc.controller.road.lane_text import lane_file_of
 from smpc.controller.road.lanes import SIGN_KEYS, LaneFile, LaneSpec
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M, MIN_LENGTH_M, load_route
@@ -64,6 +66,10 @@ def build_route(road: Road, source: Path, cruise_mps: float | None) -> Route:
 
 def build_lanes(road: Road, source: Path, frame: LocalFrame) -> LaneFile:
     lanes = {}
+    if road.lane_file:
+        given = load_model(LaneFile, source.parent / road.lane_file)
+        moved = math.hypot(*frame.to_local(given.origin_lat_deg, given.origin_lon_deg)) > 0.01
+        lanes = dict((lane_file_of(given.in_frame(frame), frame) if moved else given).lanes)
     for name, lane in road.lanes.items():
         points_m = tuple((x_m, y_m) for x_m, y_m in _points_m(lane, source).round(4).tolist())
         # Easing may have shortened the lane that these places were checked against.

@@ -7,6 +7,7 @@ from smpc.controller.service.heap import collection_paused
 from smpc.hil_tests.scenario import load_scenario
 from smpc.hil_tests.scenario.commonroad import is_commonroad
 from smpc.hil_tests.world.highway_env import DURATIONS_S
+from smpc.hil_tests.world.logged import LoggedWorld
 from smpc.hil_tests.world.recorded import ReplayedWorld
 from smpc.hil_tests.world.simulated import HighwayWorld
 from smpc.hil_tests.world.truth import World
@@ -19,4 +20,5 @@ def open_world(name: str, seed: int, overrides: Sequence[str] = ()) -> World:
         return ReplayedWorld(Path(name), seed, overrides)
     if name in DURATIONS_S:
         return HighwayWorld(name, seed, overrides)
-    return World(*load_scenario(name, overrides), seed)
+    scenario, source = load_scenario(name, overrides)
+    return (LoggedWorld if scenario.recorded else World)(scenario, source, seed)

@@ -56,6 +56,10 @@ class Car:
     def resistance_mps2(self) -> float:
         return _resistance_mps2(self.speed_mps)
 
+    def hold_acceleration(self, accel_mps2: float) -> None:
+        """As if it had been driven so for a while."""
+        self.accel_mps2, self._drive_mps2 = accel_mps2, accel_mps2 + self.resistance_mps2
+
     def advance(self, step_s: float, drive_mps2: float, wheel_angle_rad: float) -> None:
         """Towards a drive force per mass (negative brakes) and a front wheel angle."""
         x, y, yaw, speed = self.x_m, self.y_m, self.yaw_rad, self.speed_mps

@@ -57,7 +57,7 @@ class World:
         errors = scenario.tracker
         named = [{name} for name in (*errors.reversed, *(dropout.id for dropout in errors.dropouts))]
         for names in (*named, *(set(swap.ids) for swap in errors.swaps)):
-            if scenario.vehicles and not names & scenario.vehicles.keys():
+            if scenario.vehicles and not scenario.recorded and not names & scenario.vehicles.keys():
                 known = ", ".join(scenario.vehicles)
                 raise InputError(f"{source}: tracker: there is no vehicle '{min(names)}'. Use one of: {known}.")
         self._check_lights(source)
@@ -71,6 +71,8 @@ class World:
     def _check_lights(self, source: Path) -> None:
         road, vehicles = self.scenario.road, self.scenario.vehicles
         placed = {line.light for line in self.route.stop_lines if line.s_m <= self.route.curve.length_m}
+        if road.lane_file:
+            placed |= {line.light for lane in self.other_lanes.values() for line in lane.stop_lines}
         for name, lane in road.lanes.items():
             if unknown := lane.lights.keys() - road.lights.keys():
                 raise InputError(

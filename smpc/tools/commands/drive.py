@@ -1,13 +1,27 @@
 """`sim` and `hil`."""
 
+import math
+from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from smpc.controller.files.text import InputError, write_text
-from smpc.tools.commands.common import Json, Out, Overrides, bench_file, columns, finish, make_folder, progress, say
+from smpc.tools.commands.common import (
+    Json,
+    Out,
+    Overrides,
+    bench_file,
+    columns,
+    finish,
+    make_folder,
+    progress,
+    say,
+    warn,
+)
 
 if TYPE_CHECKING:
     from smpc.hil_tests.outcome import Outcome
@@ -27,9 +41,11 @@ class Policy(StrEnum):
 
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name; a YAML, route or CommonRoad file.")
+    str,
+    typer.Argument(metavar="SCENARIO", help="A built-in name; a YAML, route or CommonRoad file; for sim also a log."),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="Draws the start, the other drivers' behaviour and the noise.")]
+_SEED_HELP = "Draws the start, the other drivers' behaviour and the noise."
+Seed = Annotated[int, typer.Option(min=0, help=_SEED_HELP)]
 PolicyOption = Annotated[Policy | None, typer.Option(help="The method. [default: the scenario's, or proposed]")]
 FaultOption = Annotated[str | None, typer.Option(metavar="NAME", help="A fault to inject in mid-manoeuvre.")]
 
@@ -38,20 +54,61 @@ FaultOption = Annotated[str | None, typer.Option(metavar="NAME", help="A fault t
 def sim(
     scenario: ScenarioName,
     policy: PolicyOption = None,
-    seed: Seed = 0,
+    seed: Annotated[int | None, typer.Option(min=0, help=f"{_SEED_HELP} [default: 0, or a bench log's own]")] = None,
     fault: FaultOption = None,
+    start: Annotated[float | None, typer.Option(help="Of a log, on its report's clock. [default: engaging]")] = None,
+    end: Annotated[float | None, typer.Option(help="Of a log. [default: the hand-over, or its end]")] = None,
+    save_scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a log's stretch as one.")] = None,
     out: Out = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Drive a scenario in lock-step, as fast as it goes."""
+    """Drive a scenario, or a logged drive again, in lock-step and as fast as it goes."""
     from smpc.hil_tests.lockstep import run_lockstep
 
-    rig = _rig(scenario, policy, seed, fault, overrides)
-    make_folder(out)
-    with progress(f"Driving {scenario}", 1.0) as advance:
-        outcome = run_lockstep(rig, lambda _: advance(rig.world.progress), out and out / "log")
-    _report(outcome, scenario, seed, out, as_json)
+    with ExitStack() as cleanup:
+        source, more = scenario, dict[str, Any]()
+        if _names_a_log(scenario):
+            path = save_scenario or (out or Path(cleanup.enter_context(TemporaryDirectory()))) / "scenario.yaml"
+            logged_seed, more = _save_stretch(Path(scenario), start, end, path, out)
+            source, seed = str(path), logged_seed if seed is None else seed
+        elif start is not None or end is not None or save_scenario:
+            raise InputError("--start, --end and --save-scenario are for a log. Leave them out.")
+        rig = _rig(source, policy, seed or 0, fault, overrides)
+        make_folder(out)
+        with progress(f"Driving {scenario}", 1.0) as advance:
+            outcome = run_lockstep(rig, lambda _: advance(rig.world.progress), out and out / "log")
+    _report(outcome, scenario, seed or 0, out, as_json, more)
+
+
+def _names_a_log(name: str) -> bool:
+    """A folder may have a built-in scenario's name, as after `--out left-turn`."""
+    from smpc import config
+    from smpc.tools.logs.reader import is_log
+
+    return is_log(Path(name)) and not (name == Path(name).name and (config.SCENARIOS / f"{name}.yaml").is_file())
+
+
+def _save_stretch(
+    source: Path, start_s: float | None, end_s: float | None, path: Path, out: Path | None
+) -> tuple[int, dict[str, Any]]:
+    """Returns the seed of a bench drive, and what the summary says of the stretch."""
+    from smpc.tools.logs.as_scenario import LoggedStretch
+    from smpc.tools.logs.reader import open_log
+
+    log = open_log(source)
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{path}: a scenario's name must end in .yaml.")
+    if out and (out / "log").resolve() == log.segments[0].path.resolve().parent:
+        raise InputError(f"{out}: this holds the drive that is to be repeated. Choose another --out.")
+    if not math.isfinite((start_s or 0) + (end_s or 0)):
+        raise InputError("--start and --end must be numbers.")
+    with progress("Reading the log", 1.0) as advance:
+        stretch = LoggedStretch(log, start_s, end_s, advance)
+        stretch.save(path)
+    warn(*log.warnings)
+    span_s = {"log_start_s": round(stretch.start_s, 2), "log_end_s": round(stretch.end_s, 2)}
+    return stretch.facts.seed if stretch.facts else 0, span_s
 
 
 @app.command()
@@ -60,6 +117,7 @@ def hil(
     every_case: Annotated[bool, typer.Option("--all", help="The whole fault campaign; writes junit.xml.")] = False,
     steps: Annotated[bool, typer.Option("--steps", help="Estimate the actuators' lag and delay.")] = False,
     bench: Annotated[Path | None, typer.Option(metavar="FILE", help="Other links, or real hardware.")] = None,
+    socket: Annotated[Path | None, typer.Option(metavar="PATH", help="For the service's control socket.")] = None,
     policy: PolicyOption = None,
     seed: Seed = 0,
     fault: FaultOption = None,
@@ -86,8 +144,8 @@ def hil(
         raise InputError("the policy blind is for 'smpc sim' only. Choose another.")
     make_folder(out)
     with progress(f"Driving {name} in real time", 1.0) as advance:
-        outcome = run_realtime(rig, out, lambda: advance(rig.world.progress))
-    _report(outcome, name, seed, out, as_json)
+        outcome = run_realtime(rig, out, lambda: advance(rig.world.progress), socket)
+    _report(outcome, name, seed, out, as_json, {})
 
 
 def _campaign(bench: "BenchConfig", seed: int, overrides: list[str], out: Path, as_json: bool) -> None:
@@ -148,15 +206,18 @@ def _rig(
     return rig
 
 
-def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json: bool) -> None:
+def _report(outcome: "Outcome", name: str, seed: int, out: Path | None, as_json: bool, more: dict[str, Any]) -> None:
     policy = outcome.rig.world.scenario.controller.smpc.policy
-    summary = {"scenario": name, "policy": policy, "seed": seed, **outcome.summary()}
+    summary = {"scenario": name, "policy": policy, "seed": seed, **outcome.summary(), **more}
     lines = {"Scenario": f"{name}, policy {policy}, seed {seed}", **_lines(summary)}
     if out is not None:
+        from smpc.tools.logs.bench_facts import save_facts
+        from smpc.tools.logs.reader import open_log
         from smpc.tools.pictures import draw_drive
         from smpc.tools.report.page import report_folder
 
         outcome.save(out)
+        save_facts(outcome, summary, open_log(out / "log"), out)
         draw_drive(outcome, lines["Scenario"], out / "drive.png")
         lines |= {"Picture": str(out / "drive.png"), "Report": str(report_folder(out))}
     finish(summary, as_json, lines, summary["passed"])
@@ -175,6 +236,11 @@ def _lines(summary: dict[str, Any]) -> dict[str, str]:
     if "progress_pct" in summary:
         reached = "reached" if summary["goal_lane_reached"] else "not reached"
         lines["Goal lane"] = f"{reached}; the car drove {summary['progress_pct']:.0f} % of the way to the goal"
+    if "furthest_from_log_m" in summary:
+        from smpc.tools.report.verdict import repeat_sentences
+
+        lines["Drive"] = f"{summary['duration_s']:.1f} s, ended {summary['final_state']}"
+        lines |= dict(zip(("Logged drive", "Recorded others"), repeat_sentences(summary), strict=True))
     if gap_m is None:
         lines["Lateral error"] = f"{error_m['rms']:.3f} m RMS, {error_m['max']:.3f} m at worst"
     else:

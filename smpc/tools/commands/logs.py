@@ -102,10 +102,10 @@ def report(
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the report's name must end in .html.")
     with progress("Writing the report", 1.0) as advance:
-        metrics = write_report(opened, out, start, end, advance)
+        metrics, verdict = write_report(opened, out, start, end, advance)
     warn(*opened.warnings)
-    result = {"report": str(out), "metrics": metrics, "warnings": opened.warnings}
-    finish(result, as_json, {"Report": f"{out} ({out.stat().st_size / 1e6:.1f} MB)"})
+    result = {"report": str(out), "metrics": metrics, "verdict": verdict, "warnings": opened.warnings}
+    finish(result, as_json, {"Verdict": verdict["headline"], "Report": f"{out} ({out.stat().st_size / 1e6:.1f} MB)"})
 
 
 def _open(path: Path, start_s: float, end_s: float | None) -> "Log":

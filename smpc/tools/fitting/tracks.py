@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,16 +10,14 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from smpc.controller.files.table import read_table
 from smpc.controller.files.text import InputError
 from smpc.controller.road.lanes import LaneMap
 from smpc.hil_tests.scenario.commonroad import is_commonroad, read_commonroad
 from smpc.hil_tests.scenario.recording import Recording
 from smpc.hil_tests.scenario.roads import ORIGIN
+from smpc.hil_tests.scenario.track_file import read_track_file
 
 MAX_SPAN_S = 3600.0
-_STATE = {"x": (-1e7, 1e7), "y": (-1e7, 1e7), "yaw": (-50, 50), "speed": (-20, 100)}
-_COLUMNS = ("t", "id", *_STATE, "length", "width")
 LONGEST_GAP_S = 0.5
 _PRINT_STEPS = 8
 
@@ -35,27 +34,19 @@ def read_tracks(path: Path, lanes: LaneMap | None) -> Tracks:
         file = read_commonroad(path)
         moving = tuple(recording for recording in file.recordings if not recording.parked)
         return Tracks(str(path), moving, file.network.lane_file(ORIGIN).in_frame(ORIGIN))
-    table = read_table(path, _COLUMNS)
+    recordings, parts = read_track_file(path, LONGEST_GAP_S), Counter[str]()
     if lanes is None:
         raise InputError(f"{path}: tracks in CSV need their road. Add --route, in whose frame x and y must be.")
-    times_s, rows = table.numbers("t", -1e10, 1e10), defaultdict(list)
-    if len(times_s) == 0 or np.ptp(times_s) > MAX_SPAN_S:
+    first_s = min((recording.span_s[0] for recording in recordings), default=0.0)
+    if not recordings or max(recording.span_s[1] for recording in recordings) - first_s > MAX_SPAN_S:
         raise InputError(
             f"{path}: t must be in seconds, and span up to {MAX_SPAN_S:g} of them. Check it, or split the file."
         )
-    states = np.column_stack([table.numbers(name, *limits) for name, limits in _STATE.items()])
-    lengths_m, widths_m = table.numbers("length", 0.1, 30), table.numbers("width", 0.1, 10)
-    for row, name in enumerate(table.texts("id")):
-        rows[name].append(row)
-    recordings = []
-    for name, own in rows.items():
-        ordered = np.array(own)[np.argsort(times_s[own], kind="stable")]
-        steps_s = np.diff(times_s[ordered])
-        if (twice := np.flatnonzero(steps_s == 0)).size:
-            raise InputError(f"{path}:{table.lines[ordered[twice[0] + 1]]}: a second row for this id and t. Keep one.")
-        for number, part in enumerate(np.split(ordered, np.flatnonzero(steps_s > LONGEST_GAP_S) + 1)):
-            sizes_m = float(lengths_m[part].mean()), float(widths_m[part].mean())
-            recordings.append(Recording(f"{name}/{number}", *sizes_m, times_s[part] - times_s.min(), states[part]))
+    for index, recording in enumerate(recordings):
+        recordings[index] = replace(
+            recording, id=f"{recording.id}/{parts[recording.id]}", times_s=recording.times_s - first_s
+        )
+        parts[recording.id] += 1
     return Tracks(str(path), tuple(recordings), lanes)
 
 

@@ -11,7 +11,7 @@ import yaml
 
 from smpc import config
 from smpc.controller.files.text import InputError, write_text
-from smpc.controller.road.lanes import SIGN_KEYS, LaneFile, LaneSpec
+from smpc.controller.road.lane_text import lane_file_of
 from smpc.controller.service.control_socket import ControlClient
 from smpc.controller.service.recording.header import rebuild_setup
 from smpc.firmware_bridge.dbc import load_dbc
@@ -85,16 +85,7 @@ def _harmless_status(control: ControlClient) -> dict[str, Any]:
 
 def _config(header: dict[str, Any], harness: Harness, folder: Path) -> dict[str, Any]:
     setup, links = rebuild_setup(header), harness.service_links()
-    frame = setup.route.frame
-    specs = {
-        name: LaneSpec(
-            points_m=lane.curve.points_m.tolist(),
-            **{k: getattr(lane, k) for k in ("width_m", "yield_at_m", *SIGN_KEYS)},
-            lights={line.light: line.s_m for line in lane.stop_lines},
-        )
-        for name, lane in setup.lanes.items()
-    }
-    lanes = LaneFile(version=1, origin_lat_deg=frame.lat_deg, origin_lon_deg=frame.lon_deg, lanes=specs)
+    lanes = lane_file_of(setup.lanes, setup.route.frame)
     if vehicle := header["vehicle"]:
         write_text(folder / "vehicle.dbc", vehicle["dbc"])
         write_text(folder / "vehicle.yaml", yaml.safe_dump({**vehicle["profile"], "dbc": "vehicle.dbc"}))

@@ -118,6 +118,14 @@ def _segment(path: Path) -> Segment | None:
         raise foreign from None
 
 
+def is_log(source: Path) -> bool:
+    return (
+        source.is_dir()
+        or source.suffix.lower() == ".mcap"
+        or (source.name.startswith("smpc-2") and not source.exists())
+    )
+
+
 def open_log(source: Path) -> Log:
     """One segment; a folder, which means its newest run; or a folder and the start of a run's name."""
     if source.is_dir():

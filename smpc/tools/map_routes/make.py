@@ -14,7 +14,7 @@ from smpc.controller.road.maps.placing import fitted
 from smpc.controller.road.route import Route
 from smpc.controller.settings import Settings
 from smpc.tools.losses import counted
-from smpc.tools.map_routes.lane_file import check_is_ours, lanes_text
+from smpc.tools.map_routes.lane_file import check_is_ours, nearby_lanes
 from smpc.tools.map_routes.picture import draw_route
 from smpc.tools.waypoint_files import parsed_origin
 
@@ -58,7 +58,7 @@ class MapRoute:
         for name in solid_lines_crossed(chart.network, steps):
             self.warnings.append(f"the only way leaves lanelet {name[:40]!r} over a solid line.")
         self.warnings += _too_tight(self.route, settings)
-        self._lanes_text, self.lane_count, self.corridor_m = lanes_text(chart.network, self.route)
+        self._lanes_text, self.lane_count, self.corridor_m = nearby_lanes(chart.network, self.route, self.lanes_path)
 
     def summary(self) -> tuple[dict[str, object], dict[str, str]]:
         """For JSON, and for a person."""

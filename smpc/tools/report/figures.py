@@ -1,4 +1,7 @@
-"""The paper's metrics from a log, summed piece by piece. They count engaged ticks, and rest on measured values."""
+"""The paper's metrics from a log, summed piece by piece. They rest on measured values.
+
+Those against the reference count engaged ticks. The others count every tick in which the controller had the car.
+"""
 
 import math
 from collections import Counter
@@ -27,9 +30,14 @@ class Figures:
         self._histogram += np.histogram([min(tick["tick_ms"], 199.8) for tick in ticks], _MS_BINS)[0]
         attempts = [tick for tick in ticks if tick["plan"] and tick["state"] != "disengaged"]
         self._sums.update(attempts=len(attempts), feasible=sum(tick["plan"] == "feasible" for tick in attempts))
-        driven = [tick for tick in ticks if tick["state"] == "engaged" and "reference" in tick]
+        driven = [tick for tick in ticks if tick["state"] != "disengaged" and tick["measured_speed_mps"] is not None]
         for tick in driven:
-            self._add_driven(tick)
+            if tick["state"] == "engaged" and "reference" in tick:
+                self._add_engaged(tick)
+            self._sums["fallback"] += tick["state"] == "fallback"
+            if tick["ego"]:
+                centres_m = (math.dist(vehicle[1:3], tick["ego"][:2]) for vehicle in tick["vehicles"])
+                self._closest_m = min([self._closest_m, *centres_m])
         if len(driven) >= _SMOOTHED_TICKS:
             speeds = np.array([tick["measured_speed_mps"] for tick in driven])
             lateral = speeds * [tick["measured_yaw_rate_radps"] for tick in driven]
@@ -37,8 +45,8 @@ class Figures:
             for name, values, order in (("long_jerk", speeds, 2), ("lat_jerk", lateral, 1)):
                 self._totals[name] += float(np.abs(savgol_filter(values, _SMOOTHED_TICKS, 2, order, TICK_S)).sum())
 
-    def _add_driven(self, tick: Mapping[str, Any]) -> None:
-        reference, speed_mps, (x_m, y_m, *_) = tick["reference"], tick["measured_speed_mps"], tick["ego"]
+    def _add_engaged(self, tick: Mapping[str, Any]) -> None:
+        reference, speed_mps = tick["reference"], tick["measured_speed_mps"]
         self._sums["driven"] += 1
         self._totals["tick_ms"] += tick["tick_ms"]
         self._totals["reference_s"] += TICK_S * max(speed_mps, 0.0) / max(reference["speed_mps"], 0.1)
@@ -48,7 +56,6 @@ class Figures:
             ("reference_lateral", reference["speed_mps"] ** 2 * reference["turn_per_m"]),
         ):
             self._peaks[name] = max(self._peaks[name], abs(value))
-        self._closest_m = min([self._closest_m, *(math.hypot(v[1] - x_m, v[2] - y_m) for v in tick["vehicles"])])
 
     def result(self) -> dict[str, float | None]:
         def ratio(top: float, bottom: float, least: float = 0.0) -> float | None:
@@ -59,6 +66,7 @@ class Figures:
         return {
             "ticks": sums["ticks"],
             "engaged_s": round(sums["driven"] * TICK_S, 1),
+            "fallback_s": round(sums["fallback"] * TICK_S, 1),
             "normalised_time": ratio(sums["driven"] * TICK_S, totals["reference_s"], 0.5),
             "deviation_m": round(peaks["deviation_m"], 3) if sums["driven"] else None,
             "normalised_lateral_accel": ratio(peaks["lateral"], peaks["reference_lateral"], 0.1),

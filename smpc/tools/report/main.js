@@ -2,6 +2,8 @@
 
 const METRICS = [
   ["engaged_s", "Time engaged", "s"],
+  ["fallback_s", "Time in fallback", "s"],
+  ["least_gap_m", "Least gap between outlines", "m"],
   ["normalised_time", "Time over the reference's", ""],
   ["deviation_m", "Largest deviation from the reference", "m"],
   ["normalised_lateral_accel", "Peak lateral acceleration over the reference's", ""],
@@ -13,6 +15,15 @@ const METRICS = [
   ["tick_p99_ms", "99th percentile of the tick", "ms"],
 ];
 const MOST_EVENTS = 2000;
+
+function showVerdict({ verdict }, seek) {
+  byId("verdict").classList.add(verdict.level);
+  byId("headline").textContent = verdict.headline;
+  for (const { t, kind, text } of verdict.incidents) {
+    addRow(byId("incidents"), [`${t.toFixed(1)} s`, kind, text]).addEventListener("click", () => seek(t));
+  }
+  for (const remark of verdict.remarks) make("li", remark, byId("remarks"));
+}
 
 function listEvents({ ticks, marks }, seek) {
   const changes = [];
@@ -58,8 +69,11 @@ function addPlots({ ticks, facts }, view) {
   for (const vehicle of modesOf.keys()) make("option", vehicle, chooser).value = vehicle;
   const modeLines = () => [...(modesOf.get(chooser.value) || [])].sort().map(
     (mode, index) => [mode, PALETTE[index % PALETTE.length], (tick) => tick.modes[chooser.value]?.[mode]]);
+  const ifRepeated = (item) => (facts.loggedPath ? [item] : []);
   const plots = [
-    ["Speed, m/s", [["measured", GREEN, field("speed")], ["the route allows", GREY, field("allowed")]]],
+    ["Speed, m/s", [["measured", GREEN, field("speed")], ...ifRepeated(["logged drive", PALETTE[1], field("speedLogged")]), ["the route allows", GREY, field("allowed")]]],
+    ...ifRepeated(["Distance from the logged drive, m", [["between centres", PALETTE[1], field("fromLogged")]]]),
+    ["Gap to the nearest other, m", [["between tracked outlines", GREEN, field("gap")]]],
     ["Acceleration, m/s²", [["requested", GREEN, field("accel")], ["estimated", PALETTE[1], field("accelEstimated")], ["last sent", GREY, field("accelSent")]]],
     ["Yaw rate, rad/s", [["requested", GREEN, field("yaw")], ["measured", PALETTE[1], field("yawMeasured")]]],
     ["Lateral error, m", [["left of the reference", GREEN, field("error")]]],
@@ -127,14 +141,18 @@ async function main() {
   }
 
   const shadow = facts.shadow ? " · shadow: a person drove, and nothing was sent" : "";
-  byId("about").textContent = `${facts.run} · smpc ${facts.version} · policy ${facts.policy}${shadow}`;
+  const clock = facts.leadIn ? ` · times are the scenario's; for smpc replay add ${facts.leadIn.toFixed(1)} s` : "";
+  byId("about").textContent = `${facts.run} · smpc ${facts.version} · policy ${facts.policy}${shadow}${clock}`;
+  byId("logged-note").hidden = !facts.loggedPath;
+  showVerdict(facts, view.seek);
   for (const warning of facts.warnings) make("li", warning, byId("warnings"));
   for (const [key, name, unit] of METRICS) {
     addRow(byId("metrics"), [name, facts.metrics[key] === null ? "–" : `${+facts.metrics[key].toFixed(2)} ${unit}`]);
   }
   listEvents(drive, view.seek);
   slider.max = ticks.length - 1;
-  slider.value = Math.max(ticks.findIndex((tick) => tick.state === "engaged"), 0);
+  const [worst] = facts.verdict.incidents, engaged = Math.max(ticks.findIndex((tick) => tick.state === "engaged"), 0);
+  slider.value = facts.verdict.level === "failed" && worst ? indexAt(ticks, worst.t - 0.05) : engaged;
   slider.addEventListener("input", show);
   byId("play").addEventListener("click", togglePlay);
   byId("whole").addEventListener("click", () => view.zoom(...whole));

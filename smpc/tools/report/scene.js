@@ -2,12 +2,14 @@
 
 const vehicleColours = new Map();
 function colourOf(name) {
+  if (vehicleColours.size > 5000) vehicleColours.clear();
   if (!vehicleColours.has(name)) vehicleColours.set(name, PALETTE[vehicleColours.size % PALETTE.length]);
   return vehicleColours.get(name);
 }
 
-function drawScene(canvas, facts, scene, pixelsPerMetre) {
-  const [c, width, height] = sizedContext(canvas);
+function drawScene(canvas, facts, scene, pixelsPerMetre, fontPixels = 11) {
+  const [c, width, height] = sizedContext(canvas), line = fontPixels + 1;
+  c.font = `${fontPixels}px system-ui, sans-serif`;
   if (!scene.ego) return c.fillText("No position yet", 12, 20);
   const [egoX, egoY, egoYaw] = scene.ego;
   const centre = [egoX + 8 * Math.cos(egoYaw), egoY + 8 * Math.sin(egoYaw)];
@@ -44,7 +46,7 @@ function drawScene(canvas, facts, scene, pixelsPerMetre) {
     let [x, y] = at(point);
     const room = c.measureText(text).width;
     y += shift;
-    while (taken.some((other) => x < other[0] + other[2] && other[0] < x + room && Math.abs(other[1] - y) < 12)) y += shift < 0 ? -12 : 12;
+    while (taken.some((other) => x < other[0] + other[2] && other[0] < x + room && Math.abs(other[1] - y) < line)) y += shift < 0 ? -line : line;
     taken.push([x, y, room]);
     Object.assign(c, { strokeStyle: "#ffffffdd", lineWidth: 3, fillStyle: colour });
     c.strokeText(text, x, y);
@@ -69,6 +71,14 @@ function drawScene(canvas, facts, scene, pixelsPerMetre) {
     c.globalAlpha = 1;
   }
   for (const [name, x, y, yaw, , length, breadth] of scene.vehicles) box(x, y, yaw, length, breadth, colourOf(name));
+  if (scene.logged) {
+    c.setLineDash([5, 4]);
+    stroke(facts.loggedPath, PALETTE[1], 1.2);
+    const [x, y, yaw] = scene.logged, [length, breadth] = facts.size;
+    const corner = ([ahead, left]) => [x + (ahead * length * Math.cos(yaw) - left * breadth * Math.sin(yaw)) / 2, y + (ahead * length * Math.sin(yaw) + left * breadth * Math.cos(yaw)) / 2];
+    stroke([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]].map(corner), PALETTE[1], 2);
+    c.setLineDash([]);
+  }
   box(egoX, egoY, egoYaw, ...facts.size, GREEN);
   for (const [, probability, , points] of scene.branches) {
     stroke(points, GREEN, 1 + 2.5 * probability, 0.5 + 0.5 * probability);

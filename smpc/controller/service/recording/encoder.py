@@ -58,6 +58,7 @@ class SegmentEncoder:
 
     def __init__(self, setup: Setup, configuration: Mapping[str, Any] | None, run: str, wall_offset_s: float) -> None:
         self.segment = -1
+        self.last_tick = b""  # as it was logged
         self._setup, self._run, self._wall_offset_s = setup, run, wall_offset_s
         self._header = to_json(describe_setup(setup, configuration))
         self._writer: Writer | None = None
@@ -81,7 +82,9 @@ class SegmentEncoder:
             self._open(time_s)
         elif topic == "/tick":
             fields = self._tick_fields(time_s, **fields)
-        self._write(topic, time_s, to_json({"t": time_s, **fields}))
+        self._write(topic, time_s, data := to_json({"t": time_s, **fields}))
+        if topic == "/tick":
+            self.last_tick = data
         self._records += 1
         self._marked |= topic == "/mark"
         if self._writer and (topic == "/checkpoint" or time_s - self._flushed_s >= CHUNK_S):

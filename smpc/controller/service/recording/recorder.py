@@ -44,6 +44,14 @@ class Recorder:
         except OSError as error:
             raise InputError(f"{folder}: cannot write the log here ({error.strerror}). Set log.folder.") from None
 
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def last_tick(self) -> bytes:
+        return self._encoder.last_tick
+
     def wants_checkpoint(self, now_s: float) -> bool:
         return now_s >= self._checkpoint_due_s
 

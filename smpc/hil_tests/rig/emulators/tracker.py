@@ -16,7 +16,8 @@ class Tracker:
         self._world, self._errors = world, world.scenario.tracker
         self._sequence = 0
         errors = self._errors
-        self._noise = errors.position_noise_m, errors.position_noise_m, _YAW_NOISE_RAD, errors.speed_noise_mps
+        yaw_noise_rad = 0.0 if world.scenario.recorded and not errors.position_noise_m else _YAW_NOISE_RAD
+        self._noise = errors.position_noise_m, errors.position_noise_m, yaw_noise_rad, errors.speed_noise_mps
         late_by = math.ceil(errors.latency_s / (world.traffic_every * STEP_S) - 1e-6)  # in whole messages
         self._seen: deque[tuple[float, list[Track], dict[str, LightPhase]]] = deque(maxlen=late_by + 1)
 

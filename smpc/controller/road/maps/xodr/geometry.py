@@ -30,8 +30,7 @@ class ReferenceLine:
     def __init__(self, plan: Element, length_m: float) -> None:
         places_m, points_m, headings_rad = [], [], []
         for geometry in sorted(plan.all("geometry"), key=lambda geometry: geometry.number(attribute="s")):
-            if (own_m := geometry.number(0, length_m + 1, "length")) < 1e-6:
-                continue
+            own_m = max(geometry.number(0, length_m + 1, "length"), 1e-9)
             along_m = np.linspace(0, own_m, math.ceil(own_m / _FINE_M) + 1)
             local_m, turn_rad = _shape(geometry, along_m)
             x_m, y_m, heading_rad, from_m = (geometry.number(attribute=name) for name in ("x", "y", "hdg", "s"))

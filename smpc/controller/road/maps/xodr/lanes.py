@@ -14,7 +14,7 @@ from smpc.controller.road.maps.xodr.geometry import ReferenceLine, cubics_at
 from smpc.controller.road.network import Border, Lanelet, Turn
 
 _SPACING_M = 0.5
-_SHORTEST_M = 0.05
+_SHORTEST_M = 0.2
 _LONGEST_ROAD_M, _WIDEST_M = 100_000.0, 500.0
 _SOLID = {"solid", "solid solid", "solid broken", "broken solid", "curb", "grass"}
 

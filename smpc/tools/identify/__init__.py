@@ -1,0 +1,1 @@
+"""`smpc identify`: the car's own model, from the logs of engaged drives."""

@@ -1,0 +1,1 @@
+"""`smpc view`: a live page on loopback. It shows, and commands nothing."""
