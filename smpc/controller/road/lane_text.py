@@ -22,18 +22,20 @@ def lane_file_of(lanes: LaneMap, frame: LocalFrame) -> LaneFile:
             points_m=lane.curve.points_m.tolist(),
             **{key: getattr(lane, key) for key in ("width_m", "yield_at_m", *SIGN_KEYS)},
             lights={line.light: line.s_m for line in lane.stop_lines},
+            resampled=True,
         )
         for name, lane in lanes.items()
     }
     return LaneFile(version=1, origin_lat_deg=frame.lat_deg, origin_lon_deg=frame.lon_deg, lanes=specs)
 
 
-def lanes_text(lanes: LaneFile, path: Path) -> str:
-    """`path` is where it is to go."""
+def lanes_text(lanes: LaneFile, path: Path, every_point: bool = False) -> str:
+    """`path` is where it is to go. With `every_point` they are thinned only if they would not fit otherwise."""
     values = lanes.model_dump(mode="json", exclude_defaults=True)
     nodes = 0
     for lane in values["lanes"].values():
-        lane["points_m"] = [[round(x_m, 4), round(y_m, 4)] for x_m, y_m in _thinned(lane["points_m"])]
+        if not every_point:
+            lane["points_m"] = [[round(x_m, 4), round(y_m, 4)] for x_m, y_m in _thinned(lane["points_m"])]
         nodes += (
             3 * len(lane["points_m"]) + sum(len(lane.get(k, ())) for k in ("yield_at_m", "lights", *SIGN_KEYS)) + 10
         )
@@ -43,6 +45,8 @@ def lanes_text(lanes: LaneFile, path: Path) -> str:
         )
         if len(text) < MAX_BYTES - _HEAD_BYTES:
             return text
+    if every_point:
+        return lanes_text(lanes, path)
     raise InputError(f"{path}: more lanes than the service reads. Shorten the route, or cut the map.")
 
 

@@ -12,7 +12,7 @@ from smpc.controller.road.curve import Curve, arc_lengths
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.road.route_file import MAX_LENGTH_M
-from smpc.controller.road.smoothing import resample
+from smpc.controller.road.smoothing import SPACING_M, resample
 
 MAX_LANES = 200
 MIN_LANE_M = 5.0
@@ -89,6 +89,7 @@ class LaneSpec(Strict):
     stop_sign_at_m: Places = Field(default=(), max_length=100)
     priority_at_m: Places = Field(default=(), max_length=100)
     lights: dict[str, NonNegativeFloat] = Field(default={}, max_length=100)  # by name, the place of its stop line
+    resampled: bool = False  # its points are evenly spaced already
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -111,8 +112,13 @@ class LaneFile(Strict):
         own = LocalFrame(self.origin_lat_deg, self.origin_lon_deg)
         lanes = {}
         for name, spec in self.lanes.items():
-            points_m = np.column_stack(frame.to_local(*own.to_geodetic(*np.array(spec.points_m).T)))
+            points_m = np.array(spec.points_m)
+            if not (spec.resampled and own == frame):
+                points_m = np.column_stack(frame.to_local(*own.to_geodetic(*points_m.T)))
             lines = tuple(StopLine(s_m, light) for light, s_m in spec.lights.items())
             signs = {key: getattr(spec, key) for key in SIGN_KEYS}
-            lanes[name] = Lane(name, Curve(resample(points_m)), spec.width_m, spec.yield_at_m, lines, **signs)
+            is_even = spec.resampled and np.allclose(np.diff(arc_lengths(points_m)), SPACING_M, rtol=0.3)
+            lanes[name] = Lane(
+                name, Curve(points_m if is_even else resample(points_m)), spec.width_m, spec.yield_at_m, lines, **signs
+            )
         return lanes

@@ -15,20 +15,26 @@ from smpc.controller.road.route import COLUMNS, Route, StopLine
 VERSION = 1
 MIN_LENGTH_M = 10.0
 MAX_LENGTH_M = 50_000.0
+_EXACT_M = 5e-8  # a file that agrees with itself so closely has all its digits, and is read bit for bit
 _MAX_SPACING_M = 5.0
 _MAX_CURVATURE_PER_M = 0.5
 _HEADER = ("version", "lat_deg", "lon_deg", "x_m", "y_m", *COLUMNS, "stop_line")
 
 
-def save_route(route: Route, path: Path) -> None:
+def save_route(route: Route, path: Path, exact: bool = False) -> None:
+    """With `exact`, every number keeps all its digits."""
+
+    def rounded(values: Floats, decimals: int) -> Floats:
+        return values if exact else values.round(decimals)
+
     points_m = route.curve.points_m
     lights = [""] * len(points_m)
     for line in route.stop_lines:
         lights[route.curve.point_before(line.s_m)] = line.light
-    rules = [route.values[n].astype(int) if c.whole else route.values[n].round(2) for n, c in COLUMNS.items()]
-    columns = [*route.frame.to_geodetic(*points_m.T), *points_m.round(4).T, *rules]
+    rules = [route.values[n].astype(int) if c.whole else rounded(route.values[n], 2) for n, c in COLUMNS.items()]
+    columns = [*route.frame.to_geodetic(*points_m.T), *rounded(points_m, 4).T, *rules]
     rows = zip([VERSION] * len(lights), *(column.tolist() for column in columns), lights, strict=True)
-    write_text(path, csv_text(_HEADER, rows, decimals=11))
+    write_text(path, csv_text(_HEADER, rows, decimals=300 if exact else 11))
 
 
 def load_route(path: Path) -> Route:
@@ -86,6 +92,8 @@ def _points(table: Table) -> tuple[LocalFrame, Floats]:
             f"{table.path}:{table.lines[wrong[0]]}: x_m and y_m are {errors_m[wrong[0]]:.2f} m from lat_deg and "
             "lon_deg. If you moved points, delete the columns x_m and y_m; if not, decimals were lost in saving."
         )
+    if errors_m.max() < _EXACT_M:
+        return LocalFrame(round(frame.lat_deg, 11), round(frame.lon_deg, 11)), given_m
     return frame, points_m
 
 

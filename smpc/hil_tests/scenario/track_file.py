@@ -17,7 +17,7 @@ COLUMNS = ("t", "id", *_STATE, "length", "width")
 
 def tracks_text(rows: Iterable[tuple[float, Track]]) -> str:
     cells = ((round(t, 3), k.id, k.x_m, k.y_m, k.yaw_rad, k.speed_mps, k.length_m, k.width_m, k.kind) for t, k in rows)
-    return csv_text((*COLUMNS, "kind"), cells, decimals=4)
+    return csv_text((*COLUMNS, "kind"), cells, decimals=6)
 
 
 def read_track_file(path: Path, longest_gap_s: float) -> list[Recording]:
@@ -35,7 +35,7 @@ def read_track_file(path: Path, longest_gap_s: float) -> list[Recording]:
         if (twice := np.flatnonzero(steps_s == 0)).size:
             raise InputError(f"{table.place(ordered[twice[0] + 1])}: a second row for this id and t. Keep one.")
         for part in np.split(ordered, np.flatnonzero(steps_s > longest_gap_s) + 1):
-            sizes_m, kind = (float(lengths_m[part].mean()), float(widths_m[part].mean())), kinds[part[0]]
+            sizes_m, kind = (float(np.median(lengths_m[part])), float(np.median(widths_m[part]))), kinds[part[0]]
             known = RoadUser(kind) if kind in tuple(RoadUser) else None
             recordings.append(Recording(name, *sizes_m, times_s[part], states[part], kind=known))
     return recordings

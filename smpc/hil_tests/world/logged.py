@@ -20,19 +20,20 @@ _RATE_OVER_S = 0.3
 
 
 class LoggedWorld(World):
-    """Until time zero the car runs on rails along its recording, and the service listens."""
+    """Unless `ego` gives a speed, the car runs on rails along its recording until time zero, and the service listens."""
 
     def __init__(self, scenario: Scenario, source: Path, seed: int) -> None:
         super().__init__(scenario, source, seed)
         path = source.parent / str(scenario.recorded)
         recordings = read_track_file(path, BRIDGED_S)
         self.recordings = [each for each in recordings if each.id != "ego"]
-        self.logged_ego = next((each for each in recordings if each.id == "ego" and each.at(0.0)), None)
+        self.logged_ego = next((each for each in recordings if each.id == "ego" and each.span_s[0] < 0.5), None)
         if twice := {each.id for each in self.recordings} & scenario.vehicles.keys():
             raise InputError(f"{path}: the id {min(twice)[:40]!r} is also one of the scenario's vehicles. Rename one.")
         self._played: list[Track] = []
-        if self.logged_ego:
-            lead_in_s = min(-self.logged_ego.span_s[0], _LONGEST_LEAD_IN_S)
+        self.starts_in_lane = not self.logged_ego or "speed_mps" in scenario.ego.model_fields_set
+        if self.logged_ego and not self.starts_in_lane:
+            lead_in_s = float(np.clip(-self.logged_ego.span_s[0], 0, _LONGEST_LEAD_IN_S))
             self.step = min(self.step, -10 * round(lead_in_s / STEP_S / 10))
             start = self._logged_at(0.0)
             self.start_mps, window_m = start.speed_mps, (self.start_s_m - 20, self.start_s_m + 20)
@@ -59,7 +60,7 @@ class LoggedWorld(World):
         self._played = [track for each in self.recordings if (track := each.at(self.time_s))]
 
     def _move_car(self, drive_mps2: float, wheel_angle_rad: float) -> None:
-        if self.logged_ego and self.step <= 0:
+        if not self.starts_in_lane and self.step <= 0:
             self._on_rails()
         else:
             super()._move_car(drive_mps2, wheel_angle_rad)

@@ -38,6 +38,7 @@ class MapWorld(World):
     """Until time zero the car runs on rails and the road is empty. It is engaged one tick before."""
 
     engage_step = -10
+    starts_in_lane = False
     traffic_every = round(TRAFFIC_STEP_S / STEP_S)
 
     def __init__(

@@ -21,6 +21,7 @@ class PlayedWorld(World):
     """
 
     engage_step = -20
+    starts_in_lane = False
     traffic_every = round(TRAFFIC_STEP_S / STEP_S)
 
     def __init__(self, scenario: Scenario, recordings: Sequence[Recording], source: Path, seed: int) -> None:

@@ -21,6 +21,7 @@ LEAD_IN_STEPS = 150  # a safety driver holds lane and speed while the service ge
 
 class World:
     engage_step = 0
+    starts_in_lane = True  # as `ego` says, with the safety driver at the wheel until time zero
     drag_trim_mps2 = 0.1  # what the MABX's loop adds for drag when it takes over
     traffic_every = round(drivers.STEP_S / STEP_S)
 

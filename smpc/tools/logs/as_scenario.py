@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from scipy.signal import savgol_filter
 
 from smpc.controller.files.text import InputError, write_text
 from smpc.controller.road.geodesy import LocalFrame
@@ -29,6 +30,7 @@ LONGEST_S = 900.0
 _FILES = ("tracks.csv", "route.csv", "lanes.yaml", "weights.npz")
 _LEAD_IN_S = 6.0  # as long as the predictor remembers
 _DROP_OUT_S = 0.25
+_SMOOTHED_TICKS = 11
 _MOST_DROP_OUTS, _MOST_CHANGES = 1000, 200
 
 
@@ -44,7 +46,7 @@ class LoggedStretch:
             self._rows: list[tuple[float, Track]] = []
             self._lights: dict[str, list[tuple[float, str]]] = defaultdict(list)
             self._ages_s: list[float] = []
-            self._start_m = 0.0
+            self._start_m, self._poses = 0.0, list[list[float]]()
             self._read(header["controller"]["vehicle"]["delay_s"], advance)
 
     def _span_s(self, start_s: float | None, end_s: float | None) -> tuple[float, float]:
@@ -95,11 +97,22 @@ class LoggedStretch:
     def _add_ego(self, time_s: float, delay_s: float, tick: Mapping[str, Any]) -> None:
         """A tick logs the pose that it expected for when its command would act."""
         if tick["ego"]:
-            size, (x_m, y_m, yaw_rad, speed_mps, _) = self._setup.settings.vehicle, tick["ego"]
-            self._rows.append(
-                (time_s + delay_s, Track("ego", x_m, y_m, yaw_rad, speed_mps, size.length_m, size.width_m))
-            )
+            self._poses.append([time_s + delay_s, *tick["ego"][:4]])
             self._start_m = tick["s_m"] if time_s < 1e-6 else self._start_m
+
+    def _own_track(self) -> list[tuple[float, Track]]:
+        """The bench's truth where there is one. Otherwise the estimates, smoothed, since the sensors add noise anew."""
+        rows, size = np.array(self._poses), self._setup.settings.vehicle
+        if self.facts and self.facts.true_drive:
+            rows = np.array(self.facts.true_drive) - [self.start_s, 0, 0, 0, 0]
+            rows = rows[(rows[:, 0] >= -_LEAD_IN_S) & (rows[:, 0] <= self.end_s - self.start_s + 1)]
+        elif len(rows) >= _SMOOTHED_TICKS:
+            rows[:, 3] = np.unwrap(rows[:, 3])
+            rows[:, 1:] = savgol_filter(rows[:, 1:], _SMOOTHED_TICKS, 3, axis=0)
+        return [
+            (time_s, Track("ego", x_m, y_m, math.remainder(yaw_rad, math.tau), speed_mps, size.length_m, size.width_m))
+            for time_s, x_m, y_m, yaw_rad, speed_mps in rows.tolist()
+        ]
 
     def _add_traffic(self, seen_s: float, message: TrafficMessage) -> None:
         ours, theirs = self._setup.route.frame, LocalFrame(message.origin_lat_deg, message.origin_lon_deg)
@@ -113,7 +126,7 @@ class LoggedStretch:
             x_m, y_m = map(float, ours.to_local(*theirs.to_geodetic(track.x_m, track.y_m)))
             name, yaw_rad = (
                 "ego (other)" if track.id == "ego" else track.id,
-                math.remainder(track.yaw_rad + turn_rad, math.tau),
+                math.fmod(track.yaw_rad + turn_rad, 4 * math.tau),
             )
             self._rows.append((seen_s, replace(track, id=name, x_m=x_m, y_m=y_m, yaw_rad=yaw_rad)))
         for name, phase in message.lights:
@@ -123,21 +136,26 @@ class LoggedStretch:
     def save(self, path: Path) -> None:
         """The files that the scenario names go beside it."""
         setup, beside = self._setup, {key: path.with_name(f"{path.stem}.{key}") for key in _FILES}
-        once = {(round(time_s, 3), track.id): (time_s, track) for time_s, track in self._rows}
+        once = {(round(time_s, 3), track.id): (time_s, track) for time_s, track in (*self._own_track(), *self._rows)}
         write_text(beside["tracks.csv"], tracks_text(once.values()))
-        save_route(setup.route, beside["route.csv"])
-        road: dict[str, Any] = {"route": beside["route.csv"].name, "lights": self._light_changes()}
+        lights, lines = self._light_changes(), setup.route.stop_lines
+        # The route file has its lines on its rows. The scenario places one line of each light exactly.
+        placed = {line.light: line for line in lines if line.light in lights}
+        for name, line in placed.items():
+            lights[name]["s_m"] = line.s_m
+        route = replace(setup.route, stop_lines=tuple(line for line in lines if line not in placed.values()))
+        save_route(route, beside["route.csv"], exact=True)  # a close decision can turn on the last digit
+        road: dict[str, Any] = {"route": beside["route.csv"].name, "lights": lights}
         if setup.lanes:
-            write_text(
-                beside["lanes.yaml"], lanes_text(lane_file_of(setup.lanes, setup.route.frame), beside["lanes.yaml"])
-            )
+            lanes = lane_file_of(setup.lanes, setup.route.frame)
+            write_text(beside["lanes.yaml"], lanes_text(lanes, beside["lanes.yaml"], every_point=True))
             road["lane_file"] = beside["lanes.yaml"].name
         latency_s = round(float(np.median(self._ages_s or [0.0])), 2)
         scenario = {
             "version": 1,
             "duration_s": round(self.end_s - self.start_s, 2),
             "road": road,
-            "ego": {"s_m": round(min(max(self._start_m, 0.0), setup.route.curve.length_m - 0.1), 1)},
+            "ego": self._start(),
             "recorded": beside["tracks.csv"].name,
             "plant": self.facts.plant if self.facts else {},
             # The tracks have their errors already.
@@ -151,6 +169,12 @@ class LoggedStretch:
         }
         head = f"# {self.start_s:.1f} to {self.end_s:.1f} s of {self._log.segments[0].run!a}.\n"
         write_text(path, head + yaml.safe_dump(scenario, sort_keys=False, default_flow_style=None))
+
+    def _start(self) -> dict[str, Any]:
+        """A whole bench drive begins just as it did. Any other stretch begins on its recording."""
+        if self.facts and self.facts.start and abs(self.start_s) < 1e-3:
+            return self.facts.start
+        return {"s_m": round(min(max(self._start_m, 0.0), self._setup.route.curve.length_m - 0.1), 1)}
 
     def _controller(self, weights_path: Path) -> dict[str, Any]:
         """As logged. The shipped weights are today's."""
@@ -176,7 +200,7 @@ class LoggedStretch:
         found = []
         for time_s, track in self._rows:
             gap_s = time_s - latest_s.get(track.id, time_s)
-            if _DROP_OUT_S < gap_s <= BRIDGED_S and track.id != "ego":
+            if _DROP_OUT_S < gap_s <= BRIDGED_S:
                 found.append({"id": track.id, "at_s": round(time_s - gap_s + 0.02, 2), "for_s": round(gap_s - 0.04, 2)})
             latest_s[track.id] = time_s
         return found[:_MOST_DROP_OUTS]

@@ -10,7 +10,7 @@ from smpc.tools.logs.reader import Log
 if TYPE_CHECKING:
     from smpc.hil_tests.outcome import Outcome
 
-_NAME, _MAX_BYTES = "drive.json", 20_000_000
+_NAME, _MAX_BYTES = "drive.json", 50_000_000
 
 
 class BenchFacts(NamedTuple):
@@ -18,9 +18,11 @@ class BenchFacts(NamedTuple):
     zero_s: float  # of the scenario, on the log's own clock
     seed: int
     plant: dict[str, float]
+    start: dict[str, float] | None  # as drawn, in the keys of a scenario's `ego`; None on a map or a recording
     summary: dict[str, Any]  # as `sim --json` prints it
     contact: dict[str, Any] | None  # `t`, `with` and `speed_mps`, which is our own
-    logged_drive: list[list[float]]  # of a drive that repeats a log: that one's t, x, y, yaw and speed
+    true_drive: list[list[float]]  # our car's t, x, y, yaw and speed
+    logged_drive: list[list[float]]  # the same of the log that this drive repeats, if it does
 
 
 def save_facts(outcome: "Outcome", summary: dict[str, Any], log: Log, folder: Path) -> None:
@@ -35,8 +37,14 @@ def save_facts(outcome: "Outcome", summary: dict[str, Any], log: Log, folder: Pa
         if logged
         else []
     )
+    egos = [(round(sample.time_s, 2), sample.ego) for sample in referee.samples]
+    truth = [[time_s, ego.x_m, ego.y_m, ego.yaw_rad, ego.speed_mps] for time_s, ego in egos]
+    drawn = {"s_m": float(world.start_s_m), "speed_mps": float(world.start_mps), "lane": world.scenario.ego.lane}
+    start = drawn if world.starts_in_lane else None
     plant = world.scenario.plant.model_dump(exclude_defaults=True)
-    facts = BenchFacts(log.segments[0].run, outcome.zero_s, summary["seed"], plant, summary, contact, rows)
+    facts = BenchFacts(
+        log.segments[0].run, outcome.zero_s, summary["seed"], plant, start, summary, contact, truth, rows
+    )
     write_text(folder / _NAME, json.dumps({"version": 1, **facts._asdict()}))
 
 
