@@ -22,6 +22,8 @@ from recording_support import drawn_messages, written
 
 from smpc import config
 from smpc.controller.files.text import InputError
+from smpc.controller.road.between_points import route_between
+from smpc.controller.road.maps.any_map import read_map
 from smpc.controller.road.route_file import load_route, save_route
 from smpc.controller.road.waypoints import route_from_waypoints
 from smpc.controller.service.config import load_vehicle
@@ -43,6 +45,22 @@ TRAFFIC = b"""{"version": 1, "stream": "a", "sequence": 4, "origin_lat_deg": 37.
 "age_s": 0.03, "lights": {"main": "yellow"}, "vehicles": [{"id": "van", "x_m": 31.2, "y_m": 3.4, "yaw_rad": 0.0,
 "speed_mps": 8.0, "length_m": 5.2, "width_m": 2.0, "prediction": {"step_s": 0.5, "modes": [{"name": "keep",
 "probability": 1, "means_m": [[35.2, 3.4], [39.2, 3.4]], "covariances_m2": [[0.02, 0, 0.01], [0.09, 0, 0.02]]}]}}]}"""
+OPENDRIVE = b"""<OpenDRIVE><header/><road id="1" length="60"><type s="0"><speed max="50" unit="km/h"/></type>
+<link><successor elementType="road" elementId="1" contactPoint="start"/></link><planView>
+<geometry s="0" x="0" y="0" hdg="0" length="30"><spiral curvStart="0" curvEnd="0.0001"/></geometry>
+<geometry s="30" x="30" y="0" hdg="0" length="30"><paramPoly3 aU="0" bU="30" cU="0" dU="0" aV="0" bV="0" cV="0" dV="0"/>
+</geometry></planView><lanes><laneOffset s="0" a="0" b="0" c="0" d="0"/><laneSection s="0">
+<center><lane id="0"/></center>
+<right><lane id="-1" type="driving"><link><successor id="-1"/></link><width sOffset="0" a="4" b="0" c="0" d="0"/>
+<roadMark sOffset="0" type="solid"/></lane></right></laneSection></lanes>
+<signals><signal id="7" s="40" type="1000001" orientation="+"/></signals></road></OpenDRIVE>"""
+_NODE = '<node id="{}" lat="" lon=""><tag k="local_x" v="{}"/><tag k="local_y" v="{}"/></node>'
+LANELET2 = f"""<osm>{"".join(_NODE.format(n + 1, 50 * (n % 2), -4 * (n // 2)) for n in range(4))}
+<way id="5"><nd ref="1"/><nd ref="2"/></way><way id="6"><nd ref="3"/><nd ref="4"/></way>
+<relation id="7"><member type="way" role="left" ref="5"/><member type="way" role="right" ref="6"/>
+<member type="relation" role="regulatory_element" ref="8"/><tag k="type" v="lanelet"/><tag k="speed_limit" v="30"/>
+<tag k="subtype" v="road"/></relation><relation id="8"><member type="way" role="ref_line" ref="5"/>
+<tag k="subtype" v="traffic_light"/></relation></osm>""".encode()
 
 
 class Hung(BaseException):
@@ -79,6 +97,11 @@ def route(path):
     return route_from_waypoints(read_waypoints(path, None), Settings(), 1.5)[0]
 
 
+def route_on_map(path):
+    chart = read_map(path, None)
+    route_between(chart.network, chart.placing.frame, (5, -2), (45, -2), str)
+
+
 def traffic(path):
     if TrafficDecoder(0.5).feed(0.0, path.read_bytes()) is None:
         raise InputError
@@ -108,6 +131,8 @@ def samples(folder):
     found["a.dbc"] = config.BENCH_DBC.read_bytes(), lambda p: can_log.write_dbc_signals(bus, load_dbc(p), io.StringIO())
     profile = (config.VEHICLES / "bench.yaml").read_bytes()
     found["car.yaml"] = profile, lambda path: load_vehicle(str(path), config.BENCH_DBC)
+    found["a.xodr"] = OPENDRIVE, route_on_map
+    found["a.osm"] = LANELET2, route_on_map
     found["traffic.json"] = TRAFFIC, traffic
     return found
 

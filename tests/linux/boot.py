@@ -13,10 +13,16 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
+
+from smpc.controller.files.yaml_file import load_model
+from smpc.deploy import bundle
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 WITHIN_S = 3 * 3600
+HAS_KVM = os.access("/dev/kvm", os.R_OK | os.W_OK)
+ANY_PROCESSOR = {"NUMBA_CPU_NAME": "generic"}
 SLOWDOWN = 8  # of the guest's clock under software emulation, so that the service keeps its deadlines as on a real PC
 
 
@@ -30,7 +36,7 @@ def shared(tag, folder, writable=False):
 
 def machine(folder):
     kernel_options = "console=ttyS0 quiet panic=-1 mitigations=off"
-    if os.access("/dev/kvm", os.R_OK | os.W_OK):
+    if HAS_KVM:
         processor = ["-accel", "kvm", "-cpu", "host"]
     else:
         # The guest counts time by the host's cycles. Told that they come faster, it runs its clock slower.
@@ -104,6 +110,21 @@ def new_job(folder):
     shutil.rmtree(folder / "job", ignore_errors=True)
     (folder / "job").mkdir()
     subprocess.run([sys.executable, "-m", "smpc", "bundle", "--out", folder / "job/bundle"], check=True)
+    if not HAS_KVM:
+        add_compiled_kernels(folder / "job/bundle")
+
+
+def add_compiled_kernels(folder):
+    """The installer would compile them, which takes over half an hour under software emulation."""
+    (wheel,) = folder.glob("wheels/smpc-*.whl")
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(wheel, "a") as packed:
+        packed.extractall(scratch)
+        subprocess.run(
+            [sys.executable, "-m", "smpc", "self-test"], cwd=scratch, env=os.environ | ANY_PROCESSOR, check=True
+        )
+        for path in Path(scratch).rglob("*.nb[ic]"):
+            packed.write(path, path.relative_to(scratch))
+    bundle.seal(folder, load_model(bundle.Manifest, folder / "bundle.yaml"))
 
 
 if __name__ == "__main__":

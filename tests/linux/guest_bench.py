@@ -14,7 +14,7 @@ from smpc.hil_tests.realtime.wires import AdapterSerial
 CARDS = {"car": "0000:00:10.0", "mabx": "0000:00:11.0", "bench-car": "0000:00:12.0", "bench-mabx": "0000:00:13.0"}
 DRIVER = Path("/sys/bus/pci/drivers/kvaser_pci")
 SERVICE_PORT, BENCH_PORT = (f"/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_END{n}-if00-port0" for n in (1, 2))
-ENVIRONMENT = {"PATH": "/usr/local/bin:/usr/sbin:/usr/bin"}
+ENVIRONMENT = {"PATH": "/usr/local/bin:/usr/sbin:/usr/bin", "NUMBA_CPU_NAME": "generic"}  # as boot.py compiles
 
 
 def run(*command, expect=0):

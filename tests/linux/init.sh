@@ -30,6 +30,7 @@ echo root:x:0:0::/root:/bin/sh >etc/passwd
 echo root:x:0: >etc/group
 echo 0123456789abcdef0123456789abcdef >etc/machine-id
 ln -s ../usr/lib/os-release etc/os-release
+printf '[Manager]\nDefaultEnvironment=NUMBA_CPU_NAME=generic\n' >etc/systemd/system.conf
 cat >etc/systemd/system/job.service <<END
 [Unit]
 Wants=systemd-udev-settle.service

@@ -1,22 +1,12 @@
-import os
-import shutil
-
-import pytest
-from playwright.sync_api import sync_playwright
+from browser import browser_page
 from support import assert_refused, smpc, smpc_json
-
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 
 
 def test_the_report_in_a_browser(log_folder, tmp_path, texts):
-    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser_path is None and not os.environ.get("CI"):
-        pytest.skip("no Chromium on the path")
     mark, name = texts
     metrics = smpc_json("report", log_folder, "--out", path := tmp_path / "report.html")["metrics"]
     complaints, requests = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=QUIET.split()).new_page()
+    with browser_page() as page:
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
@@ -35,11 +25,11 @@ def test_the_report_in_a_browser(log_folder, tmp_path, texts):
         assert f"“{name}” if it" in following[1]
         assert "No fresh position" in late[1]
 
-        page.get_by_text(mark).click()
+        page.locator("#events").get_by_text(mark).click()
         page.wait_for_selector('body[data-tick="44"], body[data-tick="45"]')
         page.click("#play")
         page.wait_for_selector('body:not([data-tick^="4"])')
-        assert page.locator("#plots canvas").count() == 7
+        assert page.locator("#plots canvas").count() == 8
         assert page.locator("img, b").count() == 0
         assert page.evaluate("window.hacked") is None
     assert complaints == []

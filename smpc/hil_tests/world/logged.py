@@ -20,7 +20,7 @@ _RATE_OVER_S = 0.3
 
 
 class LoggedWorld(World):
-    """Unless `ego` gives a speed, the car runs on rails along its recording until time zero, and the service listens."""
+    """Unless `ego` gives a speed, the car runs on rails along its recording until time zero."""
 
     def __init__(self, scenario: Scenario, source: Path, seed: int) -> None:
         super().__init__(scenario, source, seed)

@@ -70,7 +70,6 @@ def route(
     from smpc.controller.road.waypoints import route_from_waypoints
     from smpc.controller.settings import Settings
     from smpc.tools.losses import Losses
-    from smpc.tools.map_routes.make import End, MapRoute
     from smpc.tools.recordings import read_fixes
     from smpc.tools.waypoint_files import SUFFIXES, read_waypoints
 
@@ -82,6 +81,8 @@ def route(
     extra, lines = dict[str, object](), dict[str, str]()
     on_map = None
     if is_map(file):
+        from smpc.tools.map_routes.make import End, MapRoute
+
         if start or end is not None:
             raise InputError("--start and --end cut a recording. On a map, move --from and --to.")
         on_map = MapRoute(file, (End("--from", start_at, from_xy), End("--to", goal_at, to_xy)), origin, settings, out)

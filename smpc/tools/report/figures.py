@@ -1,6 +1,6 @@
 """The paper's metrics from a log, summed piece by piece. They rest on measured values.
 
-Those against the reference count engaged ticks. The others count every tick in which the controller had the car.
+Those of comfort and tracking count engaged ticks. Those of danger count every tick in which the controller had the car.
 """
 
 import math
@@ -21,7 +21,7 @@ class Figures:
     def __init__(self) -> None:
         self._sums = Counter[str]()
         self._totals = dict.fromkeys(("reference_s", "long_jerk", "lat_jerk", "tick_ms"), 0.0)
-        self._peaks = dict.fromkeys(("deviation_m", "lateral", "reference_lateral"), 0.0)
+        self._peaks = dict.fromkeys(("deviation_m", "lateral", "reference_lateral", "braking"), 0.0)
         self._closest_m = math.inf
         self._histogram = np.zeros(len(_MS_BINS) - 1, dtype=int)
 
@@ -30,14 +30,14 @@ class Figures:
         self._histogram += np.histogram([min(tick["tick_ms"], 199.8) for tick in ticks], _MS_BINS)[0]
         attempts = [tick for tick in ticks if tick["plan"] and tick["state"] != "disengaged"]
         self._sums.update(attempts=len(attempts), feasible=sum(tick["plan"] == "feasible" for tick in attempts))
-        driven = [tick for tick in ticks if tick["state"] != "disengaged" and tick["measured_speed_mps"] is not None]
-        for tick in driven:
-            if tick["state"] == "engaged" and "reference" in tick:
-                self._add_engaged(tick)
+        for tick in (tick for tick in ticks if tick["state"] != "disengaged" and tick["ego"]):
             self._sums["fallback"] += tick["state"] == "fallback"
-            if tick["ego"]:
-                centres_m = (math.dist(vehicle[1:3], tick["ego"][:2]) for vehicle in tick["vehicles"])
-                self._closest_m = min([self._closest_m, *centres_m])
+            self._peaks["braking"] = max(self._peaks["braking"], -tick["ego"][4])
+            centres_m = (math.dist(vehicle[1:3], tick["ego"][:2]) for vehicle in tick["vehicles"])
+            self._closest_m = min([self._closest_m, *centres_m])
+        driven = [tick for tick in ticks if tick["state"] == "engaged" and "reference" in tick]
+        for tick in driven:
+            self._add_engaged(tick)
         if len(driven) >= _SMOOTHED_TICKS:
             speeds = np.array([tick["measured_speed_mps"] for tick in driven])
             lateral = speeds * [tick["measured_yaw_rate_radps"] for tick in driven]
@@ -67,6 +67,7 @@ class Figures:
             "ticks": sums["ticks"],
             "engaged_s": round(sums["driven"] * TICK_S, 1),
             "fallback_s": round(sums["fallback"] * TICK_S, 1),
+            "hardest_braking_mps2": round(peaks["braking"], 2),
             "normalised_time": ratio(sums["driven"] * TICK_S, totals["reference_s"], 0.5),
             "deviation_m": round(peaks["deviation_m"], 3) if sums["driven"] else None,
             "normalised_lateral_accel": ratio(peaks["lateral"], peaks["reference_lateral"], 0.1),

@@ -3,6 +3,7 @@
 const METRICS = [
   ["engaged_s", "Time engaged", "s"],
   ["fallback_s", "Time in fallback", "s"],
+  ["hardest_braking_mps2", "Hardest braking", "m/s²"],
   ["least_gap_m", "Least gap between outlines", "m"],
   ["normalised_time", "Time over the reference's", ""],
   ["deviation_m", "Largest deviation from the reference", "m"],

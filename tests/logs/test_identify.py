@@ -1,0 +1,56 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.signal import lsim
+from support import rig_of, smpc, smpc_json
+
+from smpc.hil_tests.lockstep import run_lockstep
+from smpc.tools.identify.response import Model, response
+
+BENDS = (
+    "road.shape={pieces: [{straight_m: 70}, {turn_deg: 70, radius_m: 30}, {straight_m: 60}, "
+    "{turn_deg: -80, radius_m: 25}, {straight_m: 400}]}"
+)
+ORDINARY = [BENDS, "vehicles={}", "road.rules=[{speed_mps: 12}]", "ego={s_m: 20, speed_mps: 8}", "duration_s=25"]
+SLUGGISH = ["plant={accel_lag_s: 0.7, steering_lag_s: 0.3, delay_s: 0.1, accel_gain: 0.9, accel_offset_mps2: 0.2}"]
+
+
+def test_the_model_agrees_with_scipys_simulation():
+    sent_s, setpoints = np.arange(0, 4, 0.02), np.random.default_rng(0).normal(size=200).cumsum() / 10
+    fine_s = np.arange(0, 3.9, 0.001)
+    held = setpoints[np.maximum(sent_s.searchsorted(fine_s - 0.047 + 1e-9, "right") - 1, 0)]
+    expected = 0.9 * lsim(([[-1 / 0.3]], [[1 / 0.3]], [[1]], [[0]]), held, fine_s, X0=held[0], interp=False)[1] + 0.1
+    value, integral = response(sent_s, setpoints, fine_s, Model(0.3, 0.047, 0.9, 0.1))
+    assert value == pytest.approx(expected, abs=0.002)
+    assert integral - integral[0] == pytest.approx(np.cumsum(expected) * 0.001, abs=0.003)
+
+
+def test_a_sluggish_car_is_identified_and_then_tracks_better(tmp_path):
+    before = run_lockstep(rig_of("fault-course", *ORDINARY, *SLUGGISH), log=tmp_path / "log").summary()
+    found = smpc_json("identify", tmp_path / "log", "--out", tmp_path)
+    truths = {"accel_lag_s": 0.7, "accel_gain": 0.9, "accel_offset_mps2": 0.2, "delay_s": 0.11}
+    for name, truth in truths.items():
+        (low, high), value = found["estimates"][name]["interval"], found["estimates"][name]["value"]
+        assert low <= truth <= high, name
+        assert value == pytest.approx(truth, rel=0.15, abs=0.04)
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
+    pasted = f"controller={json.dumps(found['settings'])}"
+    after = run_lockstep(rig_of("fault-course", *ORDINARY, *SLUGGISH, pasted)).summary()
+    assert after["lateral_error_m"]["rms"] < 0.8 * before["lateral_error_m"]["rms"]
+
+
+def test_one_left_turn_shows_the_accelerations_lag(tmp_path):
+    run_lockstep(rig_of("left-turn"), log=tmp_path / "log")
+    vehicle = smpc_json("identify", tmp_path, "--out", tmp_path)["settings"]["vehicle"]
+    assert vehicle["accel_lag_s"] == pytest.approx(0.35, abs=0.05)
+
+
+def test_on_a_steady_cruise_it_declines_and_says_how_to_drive(tmp_path):
+    cruise = "vehicles={}", "road.rules=[]", "ego.cruises_at_start_speed=true", "duration_s=12"
+    run_lockstep(rig_of("fault-course", *cruise), log=tmp_path / "log")
+    done = smpc("identify", tmp_path, "--out", tmp_path, "--json")
+    found = json.loads(done.stdout)
+    assert (done.returncode, found["settings"], found["estimates"]) == (1, {}, {})
+    assert "changes of speed" in found["not_identified"]["accel"]
+    assert "bends" in found["not_identified"]["yaw_rate"]
