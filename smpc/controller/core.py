@@ -28,7 +28,7 @@ from smpc.controller.road.lanes import LaneMap
 from smpc.controller.road.route import Route, StopLine
 from smpc.controller.safety import faults
 from smpc.controller.safety.fallback import Fallback
-from smpc.controller.safety.faults import Fault, Findings
+from smpc.controller.safety.faults import Fault, Findings, without_blocks
 from smpc.controller.safety.health import Health
 from smpc.controller.safety.last_check import Intervention, LastCheck
 from smpc.controller.safety.plan_watch import PlanWatch
@@ -206,7 +206,9 @@ class Core:
         # A speed that only the model knows proves neither rest nor motion.
         speed_mps = math.nan if ego is None or self._senseless(findings) else abs(ego.speed_mps)
         at_rest = speed_mps < AT_REST_MPS and self._fallback.wants_rest
-        state = self._supervisor.step(findings, begun.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
+        forced = self._settings.safety.engages_anywhere and begun.request is Request.ENGAGE
+        heeded = without_blocks(findings) if forced else findings
+        state = self._supervisor.step(heeded, begun.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
         self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, ego, scene, findings)
         command = self._as_setpoint(self._wanted, Fault.REVERSING in findings)
         if live:

@@ -244,6 +244,7 @@ class Safety(Strict):
     fallback_latches: bool = Field(
         default=True, description="If false, driving resumes when the fault clears. Bench only."
     )
+    engages_anywhere: bool = Field(default=False, description="Also in mid-manoeuvre. For `smpc sim` only.")
     fallback_decel_mps2: float = _number(1.5, 0.3, 9, "Braking of the fallback when nothing demands more.")
     leader_brake_mps2: float = _number(3.0, 1, 10, "That the last check allows for in others, unless it sees more.")
     yellow_s: float = _number(

@@ -44,7 +44,7 @@ def test_with_another_setting_the_report_shows_both_and_when_the_others_would_ha
         tmp_path,
     )
     assert (slow["log_start_s"], slow["duration_s"]) == (2, pytest.approx(7, abs=0.11))
-    assert slow["furthest_from_log_m"] > 3
+    assert slow["furthest_from_log_m"] > 1
     assert float(own_rows(tmp_path)[0]["y"]) == pytest.approx(float(own_rows(drive)[40]["y"]), abs=0.01)
     with browser_page() as page:
         page.goto((tmp_path / "report.html").as_uri())

@@ -12,7 +12,7 @@ road: {shape: {pieces: [{straight_m: 400}]}, rules: [{speed_mps: 15}], lights: {
 ego: {s_m: 60, speed_mps: 15}
 vehicles:
   leader: {s_m: 82, speed_mps: 15, behaviours: {stops: {actions: [{at_s: 1, speed_mps: 0, rate_mps2: 9}]}}}
-fault: {name: echo-silence, at_s: 0.5}
+fault: {name: solver-raises, at_s: 0.5}
 controller: {limits: {decel_mps2: 2}}
 """
 

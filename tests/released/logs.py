@@ -25,6 +25,9 @@ def report_parts(source, path):
             parts["scenes"] += value
         else:
             parts[kind] = value
+    lead_in_s = parts["facts"].get("leadIn", 0.0)  # on the log's own clock, as the first release counted
+    parts["ticks"] = [tick | {"t": tick["t"] + lead_in_s} for tick in parts["ticks"]]
+    parts["marks"] = [[time_s + lead_in_s, text] for time_s, text in parts["marks"]]
     return parts
 
 

@@ -10,7 +10,14 @@ from support import rows_of, smpc
 
 @pytest.mark.parametrize(("release", "name"), cases("logs"))
 def test_a_log_and_its_report_hold_all_that_the_release_found(release, name, tmp_path):
-    assert losses(expected(release, "logs")[name], log_contents(release / "logs" / name, tmp_path)) == []
+    released, today = expected(release, "logs")[name], log_contents(release / "logs" / name, tmp_path)
+    # The first release's figures and plots ended where a fallback began. They now go on.
+    closest_m = released["metrics"]["closest_distance_m"]
+    assert closest_m is None or today["metrics"]["closest_distance_m"] <= closest_m
+    today["metrics"]["closest_distance_m"] = closest_m
+    for then, now in zip(released["every_tenth_tick"], today["every_tenth_tick"], strict=True):
+        now |= {key: None for key in ("allowed", "error") if then[key] is None}
+    assert losses(released, today) == []
 
 
 def replay(source, tmp_path):

@@ -61,7 +61,12 @@ def test_our_opendrive_reader_agrees_with_carlas(data, tmp_path, name):
     for key, lanelet in theirs.lanelets.items():
         assert np.abs(ours[key].curve.project_many(lanelet.centre_m)[1]).max() < 0.03
         assert set(ours[key].successors) == set(lanelet.successors)
-        assert (ours[key].left, ours[key].right, ours[key].lights) == (lanelet.left, lanelet.right, lanelet.lights)
+        assert (ours[key].left, ours[key].right) == (lanelet.left, lanelet.right)
+
+
+def test_a_light_governs_the_lane_whose_traffic_faces_it(data):
+    lanelets = read_map(data / "maps/fabriksgatan_traffic_lights.xodr.xz", HERE).network.lanelets
+    assert [name for name, lanelet in lanelets.items() if lanelet.lights] == ["road 3 section 0 lane -1"]
 
 
 def test_a_ramp_joins_through_a_direct_junction_and_is_driven(data, tmp_path):

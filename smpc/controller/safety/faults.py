@@ -148,3 +148,8 @@ class Fault(Enum):
 
 
 Findings = dict[Fault, str]  # each present fault, with what was measured
+
+
+def without_blocks(findings: Findings) -> Findings:
+    """Without those that only keep us from engaging."""
+    return {fault: seen for fault, seen in findings.items() if fault.value.response is not Response.BLOCK}

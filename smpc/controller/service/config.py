@@ -202,6 +202,8 @@ def load_config(
             raise InputError(f"{path}: traffic: add the link, or write 'traffic: null' to drive on an empty track.")
     if given.controller.smpc.policy == "blind":
         raise InputError(f"{path}: controller.smpc.policy: blind is for 'smpc sim' only. Choose another.")
+    if given.controller.safety.engages_anywhere:
+        raise InputError(f"{path}: controller.safety.engages_anywhere is for 'smpc sim' only. Remove it.")
     if given.controller.smpc.gain_source == "socp":
         raise InputError(f"{path}: controller.smpc.gain_source: socp is too slow for real time. Use it in 'smpc sim'.")
     route = load_route(folder / given.route)

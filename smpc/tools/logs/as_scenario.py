@@ -180,6 +180,8 @@ class LoggedStretch:
         """As logged. The shipped weights are today's."""
         settings = self._setup.settings
         values = settings.model_dump(mode="json", exclude_defaults=True)
+        if "speed_mps" not in self._start():  # the logged car may be in mid-manoeuvre
+            values.setdefault("safety", {})["engages_anywhere"] = True
         if settings.prediction.weights and self._setup.weights:
             weights_path.write_bytes(self._setup.weights.content)
             values["prediction"]["weights"] = weights_path.name
