@@ -9,11 +9,14 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import zipfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from smpc.controller.files.yaml_file import load_model
@@ -63,13 +66,31 @@ def machine(folder):
     ]
 
 
-def wiring(scratch):
+@contextmanager
+def serial_cable():
+    """The guest's two ends. Like a wire it loses what nobody reads; joined directly, QEMU would wait for itself."""
+    pairs = [socket.socketpair() for _ in range(2)]
+
+    def relay(source, target):
+        target.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32_768)
+        with suppress(OSError):
+            while data := source.recv(4096):
+                with suppress(BlockingIOError):
+                    target.send(data, socket.MSG_DONTWAIT)
+
+    for ours in (pairs, pairs[::-1]):
+        threading.Thread(target=relay, args=(ours[0][0], ours[1][0]), daemon=True).start()
+    with pairs[0][1] as first, pairs[1][1] as second:
+        yield first, second
+
+
+def wiring(cable_ends):
     """Two buses, each with a card for the service and one for the bench; two serial adapters on one cable."""
     options = ["-object", "can-bus,id=car", "-object", "can-bus,id=mabx", "-device", "qemu-xhci"]
     for slot, bus in zip(range(0x10, 0x14), ["car", "mabx"] * 2, strict=True):
         options += ["-device", f"kvaser_pci,canbus={bus},addr={slot:x}"]
-    for number, role in enumerate([",server=on,wait=off", ""], 1):
-        options += ["-chardev", f"socket,id=end{number},path={scratch}/cable{role}"]
+    for number, end in enumerate(cable_ends, 1):
+        options += ["-chardev", f"socket,id=end{number},fd={end.fileno()}"]
         options += ["-device", f"usb-serial,chardev=end{number},port={number},serial=END{number},always-plugged=on"]
     return options
 
@@ -88,8 +109,12 @@ def boot(folder, command):
     for number, path in enumerate(folders):
         mounts += shared(f"folder{number}", path)
     with (
-        tempfile.TemporaryDirectory() as scratch,
-        subprocess.Popen([*machine(folder), *wiring(scratch), *mounts], stdin=subprocess.DEVNULL) as guest,
+        serial_cable() as ends,
+        subprocess.Popen(
+            [*machine(folder), *wiring(ends), *mounts],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[end.fileno() for end in ends],
+        ) as guest,
         (job / "output").open(errors="replace") as output,
     ):
         end_s = time.monotonic() + WITHIN_S

@@ -70,7 +70,8 @@ class CanLog:
         if not latest_s:
             raise InputError(
                 " ".join([f"{self.path}: no CAN frame found.", *self.losses.notes()])
-                + " Give a candump, ASC, BLF, TRC, MF4 or python-can CSV log."
+                + " Give a candump, ASC, BLF, TRC, MF4 or python-can CSV log; that last needs the columns "
+                "timestamp, arbitration_id, dlc and data."
             )
         if not found:
             raise InputError(f"{self.path}: no frame on channel {self._channel!r}. Choose from: {_listed(latest_s)}.")

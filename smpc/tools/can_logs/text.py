@@ -1,6 +1,7 @@
 """The way of a text log's lines to the reader of its format, in any encoding."""
 
 import io
+import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Protocol
@@ -13,6 +14,7 @@ from smpc.tools.unpacking import open_recording
 
 _LONGEST_LINE = 4096
 _REMEMBERED_IDS = 4096
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # of candump -c
 
 
 class LineReader(Protocol):
@@ -36,7 +38,8 @@ def text_entries(path: Path, reader: LineReader, losses: Losses) -> Iterator[Ent
     lengths: dict[tuple[str, int], int] = {}
     for number, line in enumerate(text_lines(path, losses), 1):
         # A logger that loses power leaves zeros, and files that were joined have a byte-order mark inside.
-        if not (content := line.strip(" \t\n\0\x1a\xa0\ufeff")):
+        plain = _COLOUR.sub("", line) if "\x1b" in line else line
+        if not (content := plain.strip(" \t\n\0\x1a\xa0\ufeff")):
             continue
         overlong = len(line) == _LONGEST_LINE
         unfinished = not (line.endswith("\n") or overlong)
