@@ -95,7 +95,7 @@ def bench(running_bench):
     assert running_bench.heard["car"] == []
 
 
-def test_from_a_bare_system_to_a_running_service(bench):
+def test_from_a_bare_system_to_an_installation():
     assert "Next: put route.csv" in run("sh", "/job/bundle/install.sh", "--serial", SERVICE_PORT)
     assert Path("/dev/smpc-oxts").resolve() == Path(SERVICE_PORT).resolve()
 

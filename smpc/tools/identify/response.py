@@ -21,10 +21,12 @@ from smpc.tools.identify.signals import Stretch
 STEP_S = 0.01
 WINDOW_S = 1.5
 _FEWEST_WINDOWS = 4
-_BOUNDS = ([0.005, 0.0, 0.0, -5.0], [3.0, 0.6, 3.0, 5.0])
-_STARTS = ((0.15, 0.04, 1.0, 0.0), (0.6, 0.04, 1.0, 0.0))
+_BOUNDS = ([0.005, 0.0, 0.0, -5.0, -0.5], [3.0, 0.6, 3.0, 5.0, 0.5])
+_STARTS = ((0.15, 0.04, 1.0, 0.01, 0.01), (0.6, 0.04, 1.0, 0.01, 0.01))
+_LOOP_S = 1.0  # the time that such a loop is taken to need
+_USUAL_PASSING_GAIN = 0.04  # in 95 % of cars
 # No interval is narrower: frames and fixes are 10 to 20 ms apart, and no car is exactly of first order.
-_LEAST_HALF_WIDTHS = np.array([0.03, 0.03, 0.015, 0.0])
+_LEAST_HALF_WIDTHS = np.array([0.03, 0.03, 0.015, 0.0, 0.0])
 
 
 class Model(NamedTuple):
@@ -32,6 +34,7 @@ class Model(NamedTuple):
     delay_s: float  # from the frame
     gain: float
     offset: float
+    passing_gain: float = 0.0  # on top at first, until the MABX's own loop has corrected it
 
 
 class Estimate(NamedTuple):
@@ -56,9 +59,13 @@ def response(sent_s: Floats, setpoints: Floats, times_s: Floats, model: Model) -
     later = lfilter([1 - remains], [1, -remains], np.diff(integral) / STEP_S, zi=[remains * setpoints[0]])[0]
     lagged = np.append(setpoints[0], later)
     integral -= model.lag_s * lagged  # since lag x' = u - x
+    slowly = math.exp(-STEP_S / _LOOP_S)
+    corrected = lfilter([1 - slowly], [1, -slowly], lagged, zi=[slowly * lagged[0]])[0]
+    value = model.gain * lagged + model.passing_gain * (lagged - corrected)
+    integral = model.gain * integral + model.passing_gain * _LOOP_S * corrected
     return (
-        model.gain * np.interp(times_s, grid_s, lagged) + model.offset,
-        model.gain * np.interp(times_s, grid_s, integral) + model.offset * (times_s - times_s[0]),
+        np.interp(times_s, grid_s, value) + model.offset,
+        np.interp(times_s, grid_s, integral) + model.offset * (times_s - times_s[0]),
     )
 
 
@@ -87,12 +94,12 @@ class Fit:
     covariance: Floats  # scaled so that a standard deviation is the half-width of an interval
 
     def of(self, name: str) -> Estimate:
-        return self._combined(np.eye(4)[Model._fields.index(name)])
+        return self._combined(np.eye(len(self.model))[Model._fields.index(name)])
 
     @property
     def whole_lag_s(self) -> Estimate:
         """Lag and delay together, which smooth driving shows much better than either."""
-        return self._combined(np.array([1.0, 1.0, 0.0, 0.0]))
+        return self._combined(np.array([1.0, 1.0, 0.0, 0.0, 0.0]))
 
     def _combined(self, weights: Floats) -> Estimate:
         half_width = math.sqrt(max(float(weights @ self.covariance @ weights), 0.0))
@@ -114,10 +121,17 @@ def fit_channel(stretches: Sequence[Stretch], channel: Channel) -> Fit | None:
         found = np.concatenate(parts)
         return found - (np.bincount(windows, found) / sizes)[windows] if channel.is_accel else found
 
-    fits = (least_squares(errors, start, bounds=_BOUNDS, diff_step=1e-3, x_scale=0.1, max_nfev=60) for start in _STARTS)
+    # The controller's model of the steering has no passing gain, and it is the best plain lag that we want there.
+    free = 5 if channel.is_accel else 4
+    bounds = [side[:free] for side in _BOUNDS]
+    fits = (least_squares(errors, s[:free], bounds=bounds, diff_step=1e-3, x_scale=0.1, max_nfev=60) for s in _STARTS)
     best = min(fits, key=lambda fit: fit.cost)
-    covariance = _jackknife(best.jac, best.fun, windows, count)
-    return Fit(Model(*best.x.tolist()), covariance * student.ppf(0.975, count - 1) ** 2)
+    covariance = _jackknife(best.jac, best.fun, windows, count) * student.ppf(0.975, count - 1) ** 2
+    values, covariance = np.pad(best.x, (0, 5 - free)), np.pad(covariance, (0, 5 - free))
+    # A short drive says little of the passing gain, so we add what is known beforehand: that it is small.
+    shares = covariance[-1] / (covariance[-1, -1] + _USUAL_PASSING_GAIN**2)
+    values = np.clip(values - shares * values[-1], *_BOUNDS)
+    return Fit(Model(*values.tolist()), covariance - np.outer(shares, covariance[-1]))
 
 
 def _windows(times_s: list[Floats]) -> Ints:
@@ -134,7 +148,7 @@ def _windows(times_s: list[Floats]) -> Ints:
 def _jackknife(jacobian: Floats, errors: Floats, windows: Ints, count: int) -> Floats:
     """From how far the estimate moves, to first order, without each window. To that is added white noise's share."""
     normal = jacobian.T @ jacobian
-    normal += 1e-12 * np.trace(normal) * np.eye(4)
+    normal += 1e-12 * np.trace(normal) * np.eye(len(normal))
     parts = zip(*(np.split(each, np.flatnonzero(np.diff(windows)) + 1) for each in (jacobian, errors)), strict=True)
     moves = np.array([np.linalg.solve(normal - rows.T @ rows, rows.T @ own) for rows, own in parts])
     return (count - 1) / count * moves.T @ moves + np.mean(errors**2) * np.linalg.inv(normal)
