@@ -24,9 +24,8 @@ from smpc.deploy import bundle
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 WITHIN_S = 3 * 3600
-HAS_KVM = os.access("/dev/kvm", os.R_OK | os.W_OK)
 ANY_PROCESSOR = {"NUMBA_CPU_NAME": "generic"}
-SLOWDOWN = 8  # of the guest's clock under software emulation, so that the service keeps its deadlines as on a real PC
+SLOWDOWN = 8  # of the guest's clock, so that the service keeps its deadlines as on a real PC
 
 
 def shared(tag, folder, writable=False):
@@ -38,30 +37,15 @@ def shared(tag, folder, writable=False):
 
 
 def machine(folder):
-    kernel_options = "console=ttyS0 quiet panic=-1 mitigations=off"
-    if HAS_KVM:
-        processor = ["-accel", "kvm", "-cpu", "host"]
-    else:
-        # The guest counts time by the host's cycles. Told that they come faster, it runs its clock slower.
-        host_mhz = float(re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())[1])
-        kernel_options += f" tsc_early_khz={round(1000 * host_mhz * SLOWDOWN)} tsc=reliable clocksource=tsc"
-        processor = ["-accel", "tcg", "-cpu", "Nehalem"]
+    """Emulated in software: a CI runner is itself a guest, where KVM is missing or may hang."""
+    # The guest counts time by the host's cycles. Told that they come faster, it runs its clock slower.
+    host_mhz = float(re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())[1])
+    clock = f"tsc_early_khz={round(1000 * host_mhz * SLOWDOWN)} tsc=reliable clocksource=tsc"
     return [
-        *(
-            "qemu-system-x86_64",
-            "-nodefaults",
-            "-nic",
-            "none",
-            "-display",
-            "none",
-            "-no-reboot",
-            "-m",
-            "4G",
-            "-smp",
-            "2",
-        ),
-        *processor,
-        *("-kernel", folder / "vmlinuz", "-initrd", folder / "initramfs.cpio", "-append", kernel_options),
+        *("qemu-system-x86_64", "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"),
+        *("-accel", "tcg", "-cpu", "Nehalem", "-m", "4G", "-smp", "2"),
+        *("-kernel", folder / "vmlinuz", "-initrd", folder / "initramfs.cpio"),
+        *("-append", f"console=ttyS0 quiet panic=-1 mitigations=off {clock}"),
         *("-serial", f"file:{folder}/job/console"),
     ]
 
@@ -135,8 +119,7 @@ def new_job(folder):
     shutil.rmtree(folder / "job", ignore_errors=True)
     (folder / "job").mkdir()
     subprocess.run([sys.executable, "-m", "smpc", "bundle", "--out", folder / "job/bundle"], check=True)
-    if not HAS_KVM:
-        add_compiled_kernels(folder / "job/bundle")
+    add_compiled_kernels(folder / "job/bundle")
 
 
 def add_compiled_kernels(folder):

@@ -53,8 +53,8 @@ function addRow(table, cells, tag = "td") {
 
 function sizedContext(canvas) {
   const ratio = window.devicePixelRatio || 1, width = canvas.clientWidth, height = canvas.clientHeight;
-  canvas.width = width * ratio;
-  canvas.height = height * ratio;
+  canvas.width = Math.max(width * ratio, 1); // an empty canvas cannot be copied
+  canvas.height = Math.max(height * ratio, 1);
   const context = canvas.getContext("2d", { willReadFrequently: true });
   context.scale(ratio, ratio);
   context.font = "11px system-ui, sans-serif";

@@ -72,7 +72,7 @@ function addPlots({ ticks, facts }, view) {
     (mode, index) => [mode, PALETTE[index % PALETTE.length], (tick) => tick.modes[chooser.value]?.[mode]]);
   const ifRepeated = (item) => (facts.loggedPath ? [item] : []);
   const plots = [
-    ["Speed, m/s", [["measured", GREEN, field("speed")], ...ifRepeated(["logged drive", PALETTE[1], field("speedLogged")]), ["the route allows", GREY, field("allowed")]]],
+    ["Speed, m/s", [["measured", GREEN, field("speed")], ...ifRepeated(["logged drive", PALETTE[1], field("speedLogged")]), ["the reference", GREY, field("allowed")]]],
     ...ifRepeated(["Distance from the logged drive, m", [["between centres", PALETTE[1], field("fromLogged")]]]),
     ["Gap to the nearest other, m", [["between tracked outlines", GREEN, field("gap")]]],
     ["Acceleration, m/s²", [["requested", GREEN, field("accel")], ["estimated", PALETTE[1], field("accelEstimated")], ["last sent", GREY, field("accelSent")]]],

@@ -83,7 +83,9 @@ def _add_logged_drive(
     times_s = np.array([values["t"] for values in series]) + delay_s
     rows = (logged[1], logged[2], np.unwrap(logged[3]), logged[4])
     states = np.column_stack([np.interp(times_s, logged[0], row) for row in rows]).round(3).tolist()
-    for values, scene, (*pose, speed_mps) in zip(series, scenes, states, strict=True):
+    for time_s, values, scene, (*pose, speed_mps) in zip(times_s, series, scenes, states, strict=True):
+        if not logged[0, 0] <= time_s <= logged[0, -1]:
+            continue
         scene["logged"], values["speedLogged"] = pose, speed_mps
         values["fromLogged"] = scene["ego"] and round(math.dist(scene["ego"][:2], pose[:2]), 3)
 
