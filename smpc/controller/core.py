@@ -19,6 +19,7 @@ from smpc.controller.estimation.tracking import Tracking
 from smpc.controller.inputs import Inputs, Request, Wiring
 from smpc.controller.planning.driver import Driver, Intent, state_of
 from smpc.controller.planning.effort import FULL_EFFORT, Effort
+from smpc.controller.planning.lights import Lights
 from smpc.controller.planning.smpc_planner import Course, Solver
 from smpc.controller.policy.gains import GainSet
 from smpc.controller.policy.model import SPEED
@@ -105,6 +106,7 @@ class Begun:
     gain_set: GainSet | None
     needs_plan: bool = False
     question: Question | None = None  # none while the planner is still busy with an earlier one
+    stop_line: StopLine | None = None  # that the last check keeps
 
     @property
     def is_urgent(self) -> bool:
@@ -132,6 +134,7 @@ class Core:
         self._fallback = Fallback(settings, route)
         self._tracking = Tracking(settings, route)
         self._last_check = LastCheck(settings, route)
+        self._lights = Lights(settings, route)  # beside the planner's, for a light that changes while no plan comes
         self._plan: Course | None = None
         self._path: tuple[Floats, Floats] | None = None  # arc lengths and offsets of that plan's reference
         self._stop_line: StopLine | None = None
@@ -177,6 +180,10 @@ class Core:
             findings[Fault.SHUTTING_DOWN] = ""
         lap(Stage.ESTIMATE)
         begun = Begun(now_s, inputs.request, ego, scene, findings, gain_set)
+        if before is not State.ENGAGED:
+            self._lights.release()
+        lines = self._stop_line, self._lights.stop(ego, scene).line if ego else None
+        begun.stop_line = min(filter(None, lines), default=None)
         self._ask(begun, effort)
         return begun
 
@@ -195,7 +202,7 @@ class Core:
         if self._supervisor.state is not State.ENGAGED or self._plan is None or begun.ego is None:
             return None
         wanted = self._follow(self._plan, begun.ego)
-        return self._as_setpoint(self._checked(wanted, State.ENGAGED, begun.ego, begun.scene, begun.findings)[0], False)
+        return self._as_setpoint(self._checked(wanted, State.ENGAGED, begun)[0], False)
 
     def finish(self, begun: Begun, answer: Answer | None, lap: Lap = untimed) -> Tick:
         now_s, ego, scene, findings = begun.time_s, begun.ego, begun.scene, begun.findings
@@ -209,7 +216,7 @@ class Core:
         forced = self._settings.safety.engages_anywhere and begun.request is Request.ENGAGE
         heeded = without_blocks(findings) if forced else findings
         state = self._supervisor.step(heeded, begun.request, at_rest, rolling=speed_mps > _ROLLING_MPS)
-        self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, ego, scene, findings)
+        self._wanted, intervention = self._checked(self._act(state, ego, scene, findings), state, begun)
         command = self._as_setpoint(self._wanted, Fault.REVERSING in findings)
         if live:
             self._estimator.note_command(now_s, command)
@@ -254,7 +261,8 @@ class Core:
         if ego is None or not begun.needs_plan:
             return None, None
         if answer:
-            self._take(answer)
+            if self._take(answer):
+                begun.stop_line = self._stop_line
             self._asked_s = None
         intent, status, detail = answer or _NO_ANSWER
         if self._asked_s is not None and (busy_s := begun.time_s - self._asked_s) > STUCK_AFTER_S:
@@ -308,17 +316,16 @@ class Core:
         planned_mps = self._plan.likeliest[: round(1 / self._settings.smpc.step_s) + 1, SPEED]
         return max(ego.speed_mps, planned_mps.max()) < CREEP_MPS
 
-    def _checked(
-        self, command: Setpoint, state: State, ego: EgoState | None, scene: Scene, findings: Findings
-    ) -> tuple[Setpoint, Intervention | None]:
+    def _checked(self, command: Setpoint, state: State, begun: Begun) -> tuple[Setpoint, Intervention | None]:
         """Every command that can move the car passes the last check."""
+        ego, scene, findings = begun.ego, begun.scene, begun.findings
         if ego is None or command.mode in (DriveMode.IDLE, DriveMode.HOLD):
             return command, None
         engaged = state is State.ENGAGED
         # The blind policy stands for a car without eyes, to show what the others' scenes hold.
         blind = engaged and self._settings.smpc.policy == "blind"
         others = Seen(() if blind else scene.estimates, Fault.TRAFFIC_LOST in findings)
-        line, stop = self._steered_line(engaged, ego, findings), self._stop_line if engaged else None
+        line, stop = self._steered_line(engaged, ego, findings), begun.stop_line if engaged else None
         found = self._last_check.check(ego, command.accel_mps2, line, others, stop)
         return (command._replace(accel_mps2=found.accel_mps2) if found else command), found
 

@@ -45,10 +45,24 @@ class Link:
 
 @pytest.mark.parametrize("lag", range(6))
 @pytest.mark.parametrize("idle_frames", range(30, 45, 2))
-def test_a_sound_link_engages_within_two_frames_more(lag, idle_frames):
-    link = Link(lag=lag).frames(IDLE, idle_frames).frames(DRIVE, 3)
+def test_a_sound_link_engages_as_soon_as_its_echo_is_back(lag, idle_frames):
+    link = Link(lag=lag).frames(IDLE, idle_frames).frames(DRIVE, 1 + lag)
     assert link.mabx.state is MabxState.ACTIVE
     assert link.frames(DRIVE, 50).mabx.state is MabxState.ACTIVE
+
+
+def test_a_link_that_has_just_slowed_down_engages_too():
+    link = Link().frames(IDLE, 40)
+    link.returning.extend([[]] * 4)
+    assert link.frames(IDLE, 10).frames(DRIVE, 5).mabx.state is MabxState.ACTIVE
+
+
+@pytest.mark.parametrize("lag", range(6))
+def test_no_step_leaves_into_a_link_that_froze_both_ways(lag):
+    link = Link(lag=lag).frames(IDLE, 40)
+    link.returning = deque([[]] * lag)
+    link.frames(IDLE, 1, stalled=True, deaf=True).frames(DRIVE, 40, stalled=True, deaf=True)
+    assert MabxState.ACTIVE not in link.frames(IDLE, 20).states
 
 
 @pytest.mark.parametrize("stalled_before", [1, 2, 5, 14, 15, 16])

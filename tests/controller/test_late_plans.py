@@ -22,7 +22,7 @@ from smpc.hil_tests.lockstep import Lockstep
 class SlowPlanner:
     """`taken_s` gives the time of each plan from the time at which it is asked for."""
 
-    def __init__(self, rig, taken_s, effort=0, log=None):
+    def __init__(self, rig, taken_s, effort=0, log=None, meanwhile=lambda time_s: None):
         self.rig, self.ticks, self.frames = rig, [], []
         run, jobs, worker, world = Lockstep(rig, log), deque(), InlineWorker(), rig.world
         stack, watch = run.recorded, Stopwatch(lambda: world.time_s)
@@ -32,6 +32,7 @@ class SlowPlanner:
 
         self.ticker = Ticker(stack, submit, Foreground(), Injector(), lambda: world.time_s)
         while not rig.is_over():
+            meanwhile(world.time_s)
             outputs, now_s = rig.step(run), world.time_s
             stack.on_nav(now_s, outputs.nav)
             stack.on_can(now_s, outputs.mabx + outputs.can, vehicle=True, mabx=True)
@@ -111,6 +112,28 @@ def test_an_override_does_not_wait_for_the_plan():
     rig = rig_of("fault-course", fault="override-brake")
     drive = SlowPlanner(rig, lambda time_s: 0.08 * (time_s > 1))
     assert drive.first_s(DriveMode.IDLE, rig.injected_s) - rig.injected_s < 0.045
+
+
+def test_a_tap_on_the_brake_between_two_ticks_is_not_forgotten_while_the_next_plans():
+    rig = rig_of("fault-course", "duration_s=1.5")
+
+    def tap(time_s):
+        rig.car_bus.controls.brake = 1.0 <= round(time_s, 2) < 1.04
+
+    drive = SlowPlanner(rig, lambda time_s: 0.04 * (time_s > 0.5), meanwhile=tap)
+    assert {sent.mode for time_s, sent in drive.frames if time_s > 1.04} == {DriveMode.IDLE}
+
+
+@pytest.mark.parametrize("stall_s", [0.2, 0.3, math.inf])
+def test_a_light_that_changes_while_no_plan_comes_is_heeded(stall_s):
+    road = "road={shape: {pieces: [{straight_m: 600}]}, rules: [{speed_mps: 12}], lights: {main: {s_m: 107, phase: green}}}"
+    turns_red = (
+        "vehicles={far: {s_m: 400, speed_mps: 12, behaviours: {a: {actions: [{at_s: 1, lights: {main: red}}]}}}}"
+    )
+    rig = rig_of("fault-course", road, turns_red, "ego={s_m: 60, speed_mps: 12}", "goal={s_m: 300}", "duration_s=7")
+    SlowPlanner(rig, lambda time_s: stall_s if round(time_s, 1) == 1 else 0.0)
+    assert not rig.referee.crossed
+    assert rig.world.s_m > 100
 
 
 @pytest.mark.parametrize("effort", range(1, len(EFFORTS)))

@@ -78,6 +78,7 @@ class Stack:
         self._latest_traffic: TimedTraffic | None = None
         self._request: Request | None = None
         self._guard_rejected = False
+        self._tick_is_overridden = False  # the one that has begun, until it finishes
 
     def start_from(self, motion: Motion) -> None:
         self._core.start_from(motion)
@@ -137,6 +138,7 @@ class Stack:
         self.fix_s = self._fixes[-1].time_s if self._fixes else None
         self._fixes.clear()
         self._request, self._guard_rejected = None, False
+        self._tick_is_overridden = bool(inputs.vehicle.overrides)
         return self._core.begin(now_s, inputs, gain_set, lap, effort, late)
 
     def answer(
@@ -151,14 +153,15 @@ class Stack:
 
     def finish(self, begun: Begun, answer: Answer | None, lap: Lap = untimed) -> Tick:
         self.last = self._core.finish(begun, answer, lap)
-        self.held = Held.of(self.last.command, begun)
+        self.held, self._tick_is_overridden = Held.of(self.last.command, begun), False
         return self.last
 
     def frame(self, now_s: float) -> CanFrame:
         if self.held:
             requested, time_s, speed_mps = self.held
             # An override does not wait for the next tick, which then disengages.
-            command = IDLE if self.vehicle and self.vehicle.overridden else requested
+            overridden = self._tick_is_overridden or (self.vehicle and self.vehicle.overridden)
+            command = IDLE if overridden else requested
             self.sent, rejected = self._guard.check(command, now_s - time_s, speed_mps)
             self._guard_rejected |= rejected
         return self.mabx.encode(self.sent)

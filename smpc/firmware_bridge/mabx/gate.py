@@ -2,6 +2,7 @@
 
 The MABX takes control on a step from idle to any other mode. If both frames of such a step waited in some queue, they
 would do so whenever that queue let go. So the first frame after idle leaves only once the last idle one is echoed.
+An echo may take longer than we may keep silent. Then more idle frames go out meanwhile, and it need not be theirs.
 """
 
 from collections import deque
@@ -16,7 +17,7 @@ from smpc.firmware_bridge.messages import CanFrame
 _STATUSES_IN_A_ROW = 3  # one frame of a car's may pass our CRC by chance
 _SILENT_FRAMES = 25  # of ours, with no status meanwhile
 _LARGEST_STEP = 3  # of the counter, that the MABX accepts
-_REMEMBERED_LAGS = 50
+_AWAITED_FRAMES = 3  # few enough that an echo from before them cannot share a counter with one
 
 
 class SendGate:
@@ -26,8 +27,8 @@ class SendGate:
         self._listens_first = listens_first
         self._statuses = self._frames_unheard = 0
         self._echo = NO_ECHO
-        self._lags: deque[int] = deque(maxlen=_REMEMBERED_LAGS)  # of the echo, in frames
-        self._last_counter, self._last_is_idle = NO_ECHO, True
+        self._awaited: deque[int] = deque(maxlen=_AWAITED_FRAMES)  # counters whose echo lets a waiting frame go
+        self._last_counter, self._last_is_idle, self._wants_idle = NO_ECHO, True, True
 
     @property
     def is_open(self) -> bool:
@@ -38,8 +39,6 @@ class SendGate:
         if values := self._status.values(frame):
             self._statuses, self._frames_unheard = min(self._statuses + 1, _STATUSES_IN_A_ROW), 0
             self._echo = int(values["EchoCounter"])
-            if NO_ECHO not in (self._echo, self._last_counter):
-                self._lags.append((self._last_counter - self._echo) % e2e.COUNTER_MODULO)
         elif self._status.refused > refused and not self.is_open:
             self._statuses = 0
 
@@ -50,27 +49,24 @@ class SendGate:
     def passed(self, frame: CanFrame) -> CanFrame | None:
         """What to send in this frame's place. Call `sent` if it leaves."""
         self._frames_unheard += 1
-        if _is_idle(frame) and self._frames_unheard > _SILENT_FRAMES:  # a fallback goes on, since it may still be heard
+        self._wants_idle = _is_idle(frame)
+        if (
+            self._wants_idle and self._frames_unheard > _SILENT_FRAMES
+        ):  # a fallback goes on, since it may still be heard
             self._statuses = 0
         if not self.is_open:
             return None
-        if _is_idle(frame) or not self._last_is_idle or self._last_is_echoed():
+        if self._wants_idle or not self._last_is_idle or self._echo in self._awaited:
             return frame
         step = (_counter(frame) - self._last_counter) % e2e.COUNTER_MODULO
         return _as_idle(frame) if step >= _LARGEST_STEP else None  # keeps the link alive, and tries again
 
     def sent(self, frame: CanFrame) -> None:
         self._last_counter, self._last_is_idle = _counter(frame), _is_idle(frame)
-        if self._last_is_idle and self._echo == self._last_counter:  # of 15 frames ago
-            self._echo = NO_ECHO
-
-    def _last_is_echoed(self) -> bool:
-        if self._echo == NO_ECHO or not self._lags:
-            return False
-        # Where the echo always takes longer than we may keep silent, all we can ask is that it still comes.
-        usual_lag = min(self._lags)
-        lag = (self._last_counter - self._echo) % e2e.COUNTER_MODULO
-        return lag == 0 or (usual_lag >= _LARGEST_STEP - 1 and lag <= usual_lag)
+        self._echo = NO_ECHO  # only one that comes from now on shows that the link still works
+        if self._wants_idle:
+            self._awaited.clear()
+        self._awaited.append(self._last_counter)
 
 
 def _counter(frame: CanFrame) -> int:
