@@ -180,8 +180,9 @@ def test_a_flood_of_other_ids_is_not_felt_and_one_of_ours_is_counted(bench):
     def lost_to(can_id):
         before = status()["counters"]["can_overflowed_frames"]
         os.kill(pid, signal.SIGSTOP)  # so that the flood outruns it on any computer
-        bench.put("car", [CanFrame(can_id, bytes(8))] * 400)
-        time.sleep(0.05)
+        for _ in range(500):
+            bench.put("car", [CanFrame(can_id, bytes(8))])
+            time.sleep(0.0005)  # the emulated bus has no bit rate, and the card holds only a few frames
         os.kill(pid, signal.SIGCONT)
         time.sleep(0.6)
         return status()["counters"]["can_overflowed_frames"] - before

@@ -156,3 +156,11 @@ def test_a_goal_behind_the_start_is_reached_by_the_way_round():
     network = Network("map", [ring("north", 0, math.pi, "south"), ring("south", math.pi, math.tau, "north")])
     route, _ = route_between(network, HERE, (0, 30), (30 * math.cos(1), 30 * math.sin(1)), str)
     assert route.curve.length_m == pytest.approx(30 * (math.tau + 1 - math.pi / 2), abs=0.5)
+
+
+def test_a_way_that_the_route_cannot_follow_is_refused(data, tmp_path):
+    """It would cross two lanes of a roundabout within 16 m."""
+    ends = "--from", "49.00289872,8.42474915", "--to", "49.00300876,8.42405857"
+    done = smpc("route", data / "maps/karlsruhe.osm.xz", *ends, "--out", tmp_path / "route.csv")
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "changes lane with too little room near 49.00" in done.stderr

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from smpc.controller.arrays import Floats
 from smpc.controller.files.text import InputError
@@ -59,13 +60,27 @@ def route_between(
         raise InputError(
             f"{network.source}: the goal is under {MIN_LENGTH_M + SPACING_M:g} m from the start. Move one."
         )
-    return _cut(whole, from_m, to_m, steps[-1].lane), steps
+    route = _cut(whole, from_m, to_m, steps[-1].lane)
+    _check_keeps_to_the_map(route, network, steps, describe)
+    return route, steps
 
 
 def solid_lines_crossed(network: Network, steps: list[Step]) -> list[str]:
     """The lanelets that the way leaves over a solid line."""
     changes = [(step.lanelet, after.lane - step.lane) for step, after in pairwise(steps) if after.lane != step.lane]
     return [name for name, side in changes if network.is_solid(name, side)]
+
+
+def _check_keeps_to_the_map(route: Route, network: Network, steps: list[Step], describe: Describe) -> None:
+    """Lanes are offsets from one centreline. Those cannot follow several changes close together in a tight bend."""
+    values = route.values
+    wanted_m = route.curve.position_m(route.curve.s_m, values["shift_m"] + values["lane"] * values["lane_width_m"])
+    apart_m = KDTree(np.vstack([network[name].curve.points_m for name, _ in steps])).query(wanted_m)[0]
+    if (astray := apart_m > values["lane_width_m"] / 2).any():
+        raise InputError(
+            f"{network.source}: the way changes lane with too little room near {describe(wanted_m[astray.argmax()])}, "
+            "so the route would leave the map's lanes. Move the start or the goal further from there, or into another lane."
+        )
 
 
 def _holding(network: Network, point: Point, what: str, describe: Describe) -> dict[str, float]:
