@@ -7,6 +7,7 @@ import json
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -248,13 +249,16 @@ def test_a_card_without_fd_is_left_down_on_an_fd_bus(tmp_path):
 
 
 def test_slcan_comes_up_and_its_rate_is_read_from_its_table(tmp_path):
-    with closing(Pty()) as pty:
+    with closing(Pty()) as pty, ThreadPoolExecutor() as pool:
         run("slcan_attach", "-n", "slcan9", pty.path)
-        assert "up at 250000 bit/s" in run(
-            "smpc", "can-link", "--config", link_config(tmp_path, "slcan9", ", bitrate: 250000")
-        )
+        said = pool.submit(run, "smpc", "can-link", "--config", link_config(tmp_path, "slcan9", ", bitrate: 250000"))
+        heard = b""
+        while not said.done():  # the driver waits until its commands have been read
+            heard += pty.read()
+            time.sleep(0.01)
+        assert "up at 250000 bit/s" in said.result()
         assert (read_link("slcan9").is_up, read_link("slcan9").bitrate) == (True, 250_000)
-        assert b"S5\r" in pty.read()
+        assert b"S5\r" in heard
 
 
 def test_uninstalling_leaves_no_unit_or_rule():
