@@ -126,7 +126,8 @@ def test_a_tap_on_the_brake_between_two_ticks_is_not_forgotten_while_the_next_pl
 
 @pytest.mark.parametrize("stall_s", [0.2, 0.3, math.inf])
 def test_a_light_that_changes_while_no_plan_comes_is_heeded(stall_s):
-    road = "road={shape: {pieces: [{straight_m: 600}]}, rules: [{speed_mps: 12}], lights: {main: {s_m: 107, phase: green}}}"
+    light = "{main: {s_m: 107, phase: green}}"
+    road = f"road={{shape: {{pieces: [{{straight_m: 600}}]}}, rules: [{{speed_mps: 12}}], lights: {light}}}"
     turns_red = (
         "vehicles={far: {s_m: 400, speed_mps: 12, behaviours: {a: {actions: [{at_s: 1, lights: {main: red}}]}}}}"
     )

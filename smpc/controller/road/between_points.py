@@ -79,7 +79,7 @@ def _check_keeps_to_the_map(route: Route, network: Network, steps: list[Step], d
     if (astray := apart_m > values["lane_width_m"] / 2).any():
         raise InputError(
             f"{network.source}: the way changes lane with too little room near {describe(wanted_m[astray.argmax()])}, "
-            "so the route would leave the map's lanes. Move the start or the goal further from there, or into another lane."
+            "so the route would leave the map's lanes. Move the start or the goal further away, or into another lane."
         )
 
 

@@ -45,6 +45,7 @@ function drawScene(canvas, facts, scene, pixelsPerMetre, fontPixels = 11) {
   function label(text, point, colour, shift) {
     let [x, y] = at(point);
     const room = c.measureText(text).width;
+    if (x < width) x = Math.min(x, width - room - 4);
     y += shift;
     while (taken.some((other) => x < other[0] + other[2] && other[0] < x + room && Math.abs(other[1] - y) < line)) y += shift < 0 ? -line : line;
     taken.push([x, y, room]);
