@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 
 import numpy as np
 from command import smpc
@@ -17,6 +18,8 @@ from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.realtime.run import run_realtime
 from smpc.hil_tests.rig.bench_file import BenchConfig
 
+PROGRESS = re.compile(r".*: \d+%(, about .* left)?")  # a slow computer shows it before short work too
+
 
 def smpc_json(*arguments):
     done = smpc(*arguments, "--json")
@@ -27,7 +30,8 @@ def smpc_json(*arguments):
 def assert_refused(done, *words):
     assert done.returncode == 2, done.stdout + done.stderr
     assert done.stdout == ""
-    assert len(done.stderr.strip().splitlines()) == 1, done.stderr
+    said = [line for line in done.stderr.strip().splitlines() if not PROGRESS.fullmatch(line)]
+    assert len(said) == 1, done.stderr
     for word in words:
         assert word in done.stderr
 

@@ -87,7 +87,8 @@ def test_a_missing_can_device_is_one_line_too(folder):
     changes = [f"nav.port={pty.path}", "can.vehicle=bench", "can.channel=absent0", "traffic=null"]
     done = smpc("run", "--config", folder / "service.yaml", *(f"--set={change}" for change in changes))
     pty.close()
-    assert_refused(done, "absent0", "ip link set")
+    assert_refused(done, "absent0")
+    assert "ip link" in done.stderr or "can_raw" in done.stderr  # the second on a kernel without CAN
 
 
 @pytest.mark.parametrize(

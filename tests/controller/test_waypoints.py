@@ -61,7 +61,7 @@ def test_sparse_points_on_a_circle_give_a_steady_bend(tmp_path):
         ("a.csv", "lat,lon\n45,5\n0,0\n", "a.csv:3: more than 50 km"),
         ("a.csv", "a,b\n1,2\n", "lat_deg and lon_deg, or x_m and y_m"),
         ("a.gpx", gpx(times=2), "2 trk elements"),
-        ("a.gpx", gpx().replace('lat="45.001"', 'lat="north"'), "a.gpx:4: lat_deg is 'north'"),
+        ("a.gpx", gpx().replace('lat="45.001"', 'lat="north"'), "a.gpx:4: point 2 .*: lat_deg is 'north'"),
         ("a.gpx", gpx()[:-30], "not valid XML"),
         ("a.gpx", '<!DOCTYPE gpx [<!ENTITY a "45">]><gpx><wpt lat="&a;" lon="5"/></gpx>', "entities are not read"),
         ("a.gpx", "<kml/>", "no trkpt"),

@@ -7,8 +7,6 @@ import termios
 import time
 import tty
 
-from can.util import len2dlc
-
 from smpc import config
 from smpc.controller.files.text import InputError
 from smpc.controller.service.config import CanLink
@@ -99,6 +97,8 @@ class PtyFdCan(PtyCan):
         return {"interface": "slcan", "channel": self.pty.path, "data_bitrate": 2_000_000}
 
     def send(self, frames: list[CanFrame]) -> None:
+        from can.util import len2dlc  # a slow import, which lock-step drives do without
+
         text = ""
         for frame in (frame for frame in frames if not (frame.error or frame.remote)):
             letter, code = "d" if len(frame.data) > 8 else "t", len2dlc(len(frame.data))

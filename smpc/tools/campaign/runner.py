@@ -85,7 +85,8 @@ class Runner:
 
         def finish(number: int, _: Parcel | None, result: Result) -> None:
             if not result.done:
-                raise InputError(f"{jobs[number].name}: {result.cause}")
+                where = f"{jobs[number].name}: "
+                raise InputError(where + result.cause.removeprefix(where))
             values[number] = result.value
 
         self._work_off(jobs, range(len(jobs)), finish, advance)
