@@ -70,18 +70,23 @@ def test_each_missing_device_is_reported_with_its_remedy(tmp_path):
 
 
 @pytest.mark.realtime
-@pytest.mark.parametrize("case", ["alone", "shadow", "another controller"])
-def test_only_idle_frames_are_sent_and_none_in_shadow_or_beside_another_controller(tmp_path, case):
+@pytest.mark.parametrize("case", ["alone", "shadow", "another controller", "no MABX"])
+def test_only_idle_frames_are_sent_and_only_to_a_mabx_that_nobody_else_commands(tmp_path, case):
     codec = MabxCanCodec(load_dbc(config.MABX_DBC))
     theirs = [codec.encode(Setpoint(DriveMode.DRIVE, 1.0, 0.0))] if case == "another controller" else []
-    with closing(PtyCan()) as bus, repeated(lambda: bus.send(theirs)):
+    deaf_mabx = parked_rig().mabx
+    with (
+        closing(PtyCan()) as bus,
+        repeated(lambda: bus.send(theirs + ([] if case == "no MABX" else deaf_mabx.frames(2)))),
+    ):
         can = {"interface": "serial", "channel": bus.pty.path, "vehicle": "bench"}
         path = write_config(tmp_path, straight_route(60), nav={"port": "absent"}, can=can, traffic=None)
         given, setup = load_config(path, [], case == "shadow")
         echo = list(data_checks(given, listen(given, setup, 0.7, lambda _: None)))[3]
         sent = {frame.data[2:] + bytes([frame.data[1] >> 4]) for frame in bus.receive()}
     assert sent == ({codec.encode(IDLE).data[2:] + bytes([DriveMode.IDLE])} if case == "alone" else set())
-    assert {"alone": "does not echo", "shadow": "in shadow", "another controller": "our ID 0x110"}[case] in echo.found
+    said = {"alone": "does not echo", "shadow": "in shadow", "another controller": "our ID 0x110", "no MABX": "no MABX"}
+    assert said[case] in echo.found
 
 
 def judged(sample, faults=({},), port="/dev/null"):

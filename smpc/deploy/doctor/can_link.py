@@ -7,7 +7,7 @@ from smpc.controller.service.config import CanLink
 from smpc.deploy.can_adapters import wrong_adapter
 from smpc.deploy.doctor.check import Check, Verdict, from_error
 from smpc.deploy.link_state import LinkState, ip_program, is_near, read_link
-from smpc.firmware_bridge.transports.can_bus import SILENT_OPTIONS
+from smpc.firmware_bridge.transports.can_bus import silent_options
 
 _LONGEST_QUEUE = 16
 _SET_UP = "Run 'sudo smpc can-link', with the --config and --shadow of the service."
@@ -17,7 +17,7 @@ _BUS_REMEDY = "Check the bit rate, the termination, and that another node is on.
 def can_link_check(link: CanLink, listen_only: bool, pins: Mapping[str, str]) -> Check:
     name = f"can link {link.channel}"
     if link.interface != "socketcan":
-        silent = not listen_only or link.interface in SILENT_OPTIONS
+        silent = not listen_only or bool(silent_options(link.interface))
         also = "" if silent else ", and cannot be told to listen only"
         return Check(name, Verdict.SKIPPED, f"the interface {link.interface} reports no state{also}")
     if not ip_program():

@@ -50,9 +50,7 @@ class SendGate:
         """What to send in this frame's place. Call `sent` if it leaves."""
         self._frames_unheard += 1
         self._wants_idle = _is_idle(frame)
-        if (
-            self._wants_idle and self._frames_unheard > _SILENT_FRAMES
-        ):  # a fallback goes on, since it may still be heard
+        if self._wants_idle and self._frames_unheard > _SILENT_FRAMES:  # a fallback may still be heard, so it goes on
             self._statuses = 0
         if not self.is_open:
             return None

@@ -16,12 +16,6 @@ from smpc.firmware_bridge.transports.backlog import Backlog
 from smpc.firmware_bridge.transports.keeper import Keeper
 
 FRAMES_PER_READ = 64
-# Each interface that can keep silent has its own word for it.
-SILENT_OPTIONS: dict[str, dict[str, Any]] = {
-    **{name: {"listen_only": True} for name in ("slcan", "vector", "nixnet")},
-    **{name: {"state": can.BusState.PASSIVE} for name in ("pcan", "systec")},
-    "kvaser": {"driver_mode": False},
-}
 _LINE_ATTRIBUTES = {"serial": "_ser", "slcan": "serialPortOrig"}
 _LONGEST_SLCAN_LINE = 160
 _FD_CLOCK_HZ, _SAMPLE_POINT_PCT = 80_000_000, 80.0
@@ -37,8 +31,17 @@ def to_frame(message: can.Message) -> CanFrame:
     )
 
 
+def silent_options(interface: str) -> dict[str, Any]:
+    """Each interface that can keep silent has its own word for it. Empty for one that cannot."""
+    if interface in ("slcan", "vector", "nixnet"):
+        return {"listen_only": True}
+    if interface in ("pcan", "systec"):
+        return {"state": can.BusState.PASSIVE}
+    return {"driver_mode": False} if interface == "kvaser" else {}
+
+
 def _options(interface: str, bitrate: int, data_bitrate: int | None, listen_only: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {"bitrate": bitrate, **(SILENT_OPTIONS.get(interface, {}) if listen_only else {})}
+    options: dict[str, Any] = {"bitrate": bitrate, **(silent_options(interface) if listen_only else {})}
     if interface == "serial":  # it ignores per-call timeouts; its own bounds the wait for the rest of a frame
         options["timeout"] = 0.001
     if data_bitrate and interface in ("slcan", "pcan"):  # these take the second rate in no other way
