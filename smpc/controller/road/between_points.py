@@ -73,8 +73,8 @@ def solid_lines_crossed(network: Network, steps: list[Step]) -> list[str]:
 
 def _check_keeps_to_the_map(route: Route, network: Network, steps: list[Step], describe: Describe) -> None:
     """Lanes are offsets from one centreline. Those cannot follow several changes close together in a tight bend."""
-    values = route.values
-    wanted_m = route.curve.position_m(route.curve.s_m, values["shift_m"] + values["lane"] * values["lane_width_m"])
+    s_m, values = route.curve.s_m, route.values
+    wanted_m = route.curve.position_m(s_m, route.lane_offset_m(s_m, values["lane"]))
     apart_m = KDTree(np.vstack([network[name].curve.points_m for name, _ in steps])).query(wanted_m)[0]
     if (astray := apart_m > values["lane_width_m"] / 2).any():
         raise InputError(
