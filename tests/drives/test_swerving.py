@@ -22,3 +22,10 @@ def test_no_swerve_under_emergency_braking_spins_the_car(gap_m, lateral_mps):
     run_lockstep(rig)
     assert max(abs(sample.slip_rad) for sample in rig.referee.samples if sample.ego.speed_mps > 5) < 0.1
     assert max(abs(sample.offset_m) for sample in rig.referee.samples) < 1.5
+
+
+@pytest.mark.parametrize(("ego_kph", "gap_m", "lateral_mps"), [(80, 2, 0.3), (90, 17, 0.7)])
+def test_where_braking_leaves_the_car_stable_it_swerves_past_a_wreck_and_stays_on_the_road(ego_kph, gap_m, lateral_mps):
+    rig = CaseRig(find_case(f"cut-out:ego_kph={ego_kph},gap_m={gap_m},lateral_mps={lateral_mps}"), seed=0)
+    assert not run_lockstep(rig).summary()["collision"]
+    assert 2 < max(sample.offset_m for sample in rig.referee.samples) < 4.3

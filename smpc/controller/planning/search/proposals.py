@@ -27,7 +27,7 @@ from smpc.controller.settings import Settings
 _NEW_MOVE_S, _TIGHT_MOVE_S = 0.3, 0.8  # what taking one up costs
 _LIKELY_HIT = 2.0  # of harm
 _SETTLED_M = 0.3  # from a line, so that we count as on it
-_SKIDS_FROM_MPS = 20.0  # the emulated car spins if it swerves under emergency braking, well above this
+_SKIDS_FROM_MPS = 25.0  # in full braking the emulated car is unstable above 24 m/s; it sheds 1 as the brakes bite
 _WAITS_S = (1.5, 3.5, 5.5)  # after which a move may begin
 _SLOW_MPS = 3.0  # a wait is a distance, so it is reckoned at this speed at least
 _TIGHTER = 0.85  # of the usual length; a tight move that saves less is not tried
