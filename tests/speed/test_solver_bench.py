@@ -32,6 +32,14 @@ def test_both_solvers_find_the_same_optimum_in_both_forms(policy):
             assert solver(form(Program(problem)))().objective == pytest.approx(objective, rel=1e-4)
 
 
+def test_the_screened_rows_are_fewer_and_give_the_same_optimum():
+    problem = plan_for([forked(5)], "smpc.steps=5").problem
+    solution = solve_socp(problem)
+    assert solution.screened.sum() < problem.rows.active.sum() / 2
+    fastest = gains.screened_race(problem, solution._replace(solver_s=60.0))
+    assert fastest["objective"] == pytest.approx(solution.objective, rel=1e-4)
+
+
 def test_a_solver_that_is_stopped_counts_with_the_limit():
     problem = plan_for([forked(5)], "smpc.steps=5").problem
     assert conic.race(problem, 1e-9) == {"solver": None, "seconds": 1e-9, "objective": None}
@@ -51,7 +59,7 @@ def test_a_few_rounds_reach_the_socp_even_from_gains_that_are_far_off(lane_chang
 
     problem = max(lane_changes, key=first_round).problem
     settled, few = (gains.true_cost(problem, search_gains(problem, None, rounds).gains) for rounds in (60, 6))
-    assert few < 1.01 * settled < 1.02 * gains.socp_cost(problem)[0]
+    assert few < 1.01 * settled < 1.02 * gains.socp_cost(problem, solve_socp(problem))
     assert max(map(first_round, lane_changes)) > 1.1 * settled
 
 
@@ -74,14 +82,16 @@ def test_a_problem_that_only_the_socp_solves_counts_against_us():
     def result(cost):
         return {
             "conic": {"solver": "ecos sparse", "seconds": 1.0},
-            "seconds": {"cold": 0.01, "warm": 0.01, "screened_socp": 0.1},
+            "screened": {"solver": "ecos condensed", "seconds": 0.1},
+            "seconds": {"cold": 0.01, "warm": 0.4, "screened_socp": 0.3},
             "cost": {"cold": cost, "warm": 1.0, "socp": 1.0},
         }
 
     row = gains._row("test", [result(1.0)] * 4 + [result(None)])
     assert (row["feasible_pct"], row["cost_ratio_p90"], row["speedup"]) == (80.0, None, 100.0)
-    assert [miss.split(" is ")[0] for miss in gains._misses(row, 50)] == [
-        "test: warm speedup",
+    assert [miss.split(" is ")[0] for miss in gains._misses(row)] == [
+        "test: like for like speedup",
+        "test: warm worst ms",
         "test: cost ratio p90",
         "test: feasible pct",
     ]

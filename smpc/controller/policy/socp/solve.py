@@ -2,7 +2,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Bools, Floats
 from smpc.controller.extras import import_extra
 from smpc.controller.policy.gains import Gains, GainSet
 from smpc.controller.policy.problem import Names, Problem
@@ -22,6 +22,7 @@ class SocpSolution(NamedTuple):
     gains: Gains
     objective: float  # the program's own; compare methods on the true expected cost instead
     solver_s: float  # as Clarabel reports it, over all rounds
+    screened: Bools  # the rows that came close
 
 
 def solve_socp(problem: Problem) -> SocpSolution | None:
@@ -47,7 +48,7 @@ def solve_socp(problem: Problem) -> SocpSolution | None:
         chosen |= rows.active & (excess < _NEAR)
     divisors = np.where(eta > _SMALLEST_ETA, eta, budget.even_eta)  # at eta = 0 any gains will do
     recovered = true_gains(problem.system, program.responses, gains, divisors)
-    return SocpSolution(trajectory, eta, recovered, result.obj_val + conic.constant, solver_s)
+    return SocpSolution(trajectory, eta, recovered, result.obj_val + conic.constant, solver_s, chosen)
 
 
 def socp_gains(problem: Problem, previous: GainSet | None, rounds: int) -> GainSet:

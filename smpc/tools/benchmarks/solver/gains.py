@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from smpc.controller.policy.feedforward import solve_feedforward
 from smpc.controller.policy.gain_search import COLD_ROUNDS, search_gains
 from smpc.controller.policy.gains import Gains, GainSet
 from smpc.controller.policy.problem import Problem
-from smpc.controller.policy.socp.solve import solve_socp
+from smpc.controller.policy.socp.solve import SocpSolution, solve_socp
 from smpc.controller.service.heap import frozen_heap
 from smpc.tools.benchmarks.drives import check_settings
 from smpc.tools.benchmarks.solver.captured import Captured, Kind, capture, kinds, unprepared
@@ -23,7 +24,7 @@ from smpc.tools.benchmarks.solver.qp_solvers import qp_rows, time_qp_solvers
 from smpc.tools.campaign.job import Job
 from smpc.tools.campaign.runner import Progress, Runner
 
-COLD_SPEEDUP, COLD_SPEEDUP_3_MODES, WARM_SPEEDUP = 50, 30, 200
+LIKE_FOR_LIKE_SPEEDUP, LONGEST_SEARCH_MS = 25, 300
 COST_RATIO_P90, FEASIBLE_PCT = 1.02, 99.0
 
 
@@ -40,18 +41,19 @@ def true_cost(problem: Problem, gains: Gains) -> float | None:
     return solution.mean_cost + problem.system.variance_cost(covariance) if solution.usable else None
 
 
-def socp_cost(problem: Problem) -> tuple[float | None, float | None]:
-    """The SOCP policy's true expected cost, and Clarabel's seconds when it is given only the rows that come close.
-
-    Its gains get the same feedforward solve as ours, which frees them of the program's own caution.
-    """
-    if (solution := solve_socp(problem)) is None:
-        return None, None
+def socp_cost(problem: Problem, solution: SocpSolution) -> float:
+    """Its gains get the same feedforward solve as ours, which frees them of the program's own caution."""
     cost = true_cost(problem, solution.gains)
     if cost is None:
         cost = problem.system.mean_cost(solution.trajectory)
         cost += problem.system.variance_cost(solution.gains.covariance(problem.system))
-    return cost, solution.solver_s
+    return cost
+
+
+def screened_race(problem: Problem, solution: SocpSolution) -> dict[str, Any]:
+    """The fastest conic solver on the rows that come close. Finding those rows is not held against it."""
+    screened = replace(problem, rows=replace(problem.rows, active=solution.screened))
+    return race(screened, solution.solver_s)
 
 
 def _searched(problem: Problem, previous: GainSet | None, rounds: int) -> tuple[float, float | None]:
@@ -68,13 +70,14 @@ def _compare(captured: Captured, limit_s: float | None) -> dict[str, Any]:
         search_gains(unprepared(problem), None, 1)  # a process's first call pays for its imports
         cold_s, cold_cost = _searched(problem, None, COLD_ROUNDS)
         warm_s, warm_cost = _searched(problem, previous, problem.settings.gain_rounds)
-        cost, screened_s = socp_cost(problem)
+        socp = solve_socp(problem)
         return {
             "source": source,
             "modes": len(problem.tree.probability),
             "rows": int(problem.rows.active.sum()),
-            "seconds": {"cold": cold_s, "warm": warm_s, "screened_socp": screened_s},
-            "cost": {"cold": cold_cost, "warm": warm_cost, "socp": cost},
+            "seconds": {"cold": cold_s, "warm": warm_s, "screened_socp": socp and socp.solver_s},
+            "cost": {"cold": cold_cost, "warm": warm_cost, "socp": socp and socp_cost(problem, socp)},
+            "screened": socp and screened_race(problem, socp),
             "conic": limit_s and race(problem, limit_s),
             "qp": time_qp_solvers(captured),
         }
@@ -144,7 +147,7 @@ def bench_solver(
             results += compared
             rows.append(_row(kind.name, compared))
             solvers += qp_rows(kind.name, [result["qp"] for result in compared])
-            missed += _misses(rows[-1], COLD_SPEEDUP if kind.modes.start > 3 else COLD_SPEEDUP_3_MODES)
+            missed += _misses(rows[-1])
         else:
             missed.append(f"{kind.name}: no constraint was binding in these drives. Raise --runs.")
     return {"rows": rows, "qp_solvers": solvers, "problems": results, "missed": missed, "passed": not missed}
@@ -164,6 +167,7 @@ def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
         "conic_stopped": sum(result["conic"]["solver"] is None for result in timed),
         "fastest": ", ".join(sorted({result["conic"]["solver"] or "none in time" for result in timed})),
         "screened_socp_ms": median([1e3 * result["seconds"]["screened_socp"] for result in solved]),
+        "screened_fastest_ms": median([1e3 * result["screened"]["seconds"] for result in solved]),
     }
     for start, prefix in (("cold", ""), ("warm", "warm_")):
         # Where we find no plan, the ratio counts as the worst of all.
@@ -174,7 +178,7 @@ def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
             f"{start}_worst_ms": round(max(1e3 * result["seconds"][start] for result in results), 1),
             f"{prefix}speedup": median([result["conic"]["seconds"] / result["seconds"][start] for result in timed]),
             f"{prefix}like_for_like_speedup": median(
-                [r["seconds"]["screened_socp"] / r["seconds"][start] for r in solved]
+                [r["screened"]["seconds"] / r["seconds"][start] for r in solved]
             ),
             f"{prefix}cost_ratio_p90": (ranked and ranked[math.ceil(0.9 * len(ranked)) - 1]) or None,
             f"{prefix}cost_ratio_worst": max(ratios, default=None),
@@ -183,8 +187,9 @@ def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
     return row
 
 
-def _misses(row: dict[str, Any], cold_speedup: float) -> list[str]:
-    ranges = {"speedup": (cold_speedup, math.inf), "warm_speedup": (WARM_SPEEDUP, math.inf)}
+def _misses(row: dict[str, Any]) -> list[str]:
+    ranges: dict[str, tuple[float, float]] = {"like_for_like_speedup": (LIKE_FOR_LIKE_SPEEDUP, math.inf)}
+    ranges |= {f"{start}_worst_ms": (0.0, LONGEST_SEARCH_MS) for start in ("cold", "warm")}
     for prefix in ("", "warm_"):
         ranges |= {f"{prefix}cost_ratio_p90": (0.0, COST_RATIO_P90), f"{prefix}feasible_pct": (FEASIBLE_PCT, 100.0)}
     return [
