@@ -70,6 +70,13 @@ def test_it_merges_where_its_lane_ends(road):
     assert drive_metrics(outcome)["imposed_decel_mps2"] < 3
 
 
+def test_it_leaves_a_lane_that_ends_just_after_the_route_asks_for_the_next(road):
+    """It would wait for the lane's end before that place. The junction bars an early change for the sake of passing."""
+    rules = "[{speed_mps: 8, lanes_right: 1, lane: -1}, {from_m: 70, lane: 0}, {from_m: 78, lanes_right: 0}, "
+    rules += "{from_m: 90, junction: true}, {from_m: 100, junction: false}]"
+    passed(drive(road(rules, "{s_m: 30, speed_mps: 5, lane: -1}", more="goal: {s_m: 120, lane: 0}")))
+
+
 def test_it_changes_three_lanes(road):
     passed(
         drive(

@@ -9,11 +9,13 @@ from smpc.controller.arrays import Floats
 from smpc.controller.planning.paths import Paths, Way
 from smpc.controller.planning.search.car import Errand, Start
 from smpc.controller.planning.search.moves import Line, Move
+from smpc.controller.planning.search.places import lane_ends_m
 from smpc.controller.planning.search.score import ASTRAY_AT_END_S
 from smpc.controller.road.route import Route
 from smpc.controller.settings import TICK_S
 
 _FORESEES_M, _FORESEES_S = 15.0, 3.0  # how far ahead a change of the route's lane is heeded
+_SHORT_OF_FRONT_M = 5.0  # from where our front must stop back to our centre at rest, at most
 _GOAL_S = 6.0  # before the goal, we take up the line that it lies on
 _EARLY = 0.5  # of a lane astray: what it costs to be in the next lane before the route asks for it
 _PATIENCE_S = 10.0  # the most that waiting adds to a lane's worth
@@ -28,12 +30,15 @@ class Wanted(NamedTuple):
     @classmethod
     def at(cls, start: Start, errand: Errand, route: Route, foresees: bool) -> "Wanted":
         lane = int(route.value("lane", start.s_m))
-        first, last = route.curve.s_m.searchsorted([start.s_m, start.s_m + _FORESEES_M + _FORESEES_S * start.speed_mps])
-        changes = (route.values["lane"][first:last] != lane).nonzero()[0]
-        if not (foresees and changes.size):
+        sees_to_m = start.s_m + _FORESEES_M + _FORESEES_S * start.speed_mps
+        next_lane, from_m = _next_change(route, lane, start.s_m, sees_to_m + _SHORT_OF_FRONT_M)
+        # We would wait for our lane's end before the route asks us to leave it, and so for good.
+        if next_lane != lane and lane_ends_m(route.table, float(start.s_m), lane) - _SHORT_OF_FRONT_M < from_m:
+            return cls(next_lane)
+        if not (foresees and from_m < sees_to_m):
             nears_goal = errand.near_m - _GOAL_S * start.speed_mps - _FORESEES_M < start.s_m < errand.far_m
             return cls(lane, aside_m=errand.aside_m if nears_goal and errand.closes_s >= 0 else 0.0)
-        return cls(int(route.values["lane"][first + changes[0]]), float(route.curve.s_m[first + changes[0]]), lane)
+        return cls(next_lane, from_m, lane)
 
     def least_lanes_astray(self, line: Line) -> int:
         """Of a run that ends on this line."""
@@ -50,6 +55,15 @@ class Wanted(NamedTuple):
             return lanes_from(self.lane)
         until_then = np.minimum(lanes_from(self.before), lanes_from(self.lane) + _EARLY)
         return np.where(way.stations.s_m < self.from_m, until_then, lanes_from(self.lane))
+
+
+def _next_change(route: Route, lane: int, s_m: float, until_m: float) -> tuple[int, float]:
+    """The next other lane that the route asks for, and from where."""
+    first, last = route.curve.s_m.searchsorted([s_m, until_m])
+    changes = first + (route.values["lane"][first:last] != lane).nonzero()[0]
+    if not changes.size:
+        return lane, math.inf
+    return int(route.values["lane"][changes[0]]), float(route.curve.s_m[changes[0]])
 
 
 class Patience:
