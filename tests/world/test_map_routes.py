@@ -164,3 +164,22 @@ def test_a_way_that_the_route_cannot_follow_is_refused(data, tmp_path):
     done = smpc("route", data / "maps/karlsruhe.osm.xz", *ends, "--out", tmp_path / "route.csv")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert "changes lane with too little room near 49.00" in done.stderr
+
+
+def test_where_the_centreline_crosses_over_in_a_bend_the_wanted_lane_stays_on_the_maps(data):
+    read = read_map(data / "maps/karlsruhe.osm.xz", None)
+    curves = (read.network[name].curve for name in ("1785705568830251339", "5950390889582504921"))
+    start, goal = (tuple(curve.position_m(curve.length_m / 2)) for curve in curves)
+    route, steps = route_between(read.network, read.placing.frame, start, goal, str)
+    s_m, centres_m = route.curve.s_m, np.vstack([read.network[name].curve.points_m for name, _ in steps])
+    wanted_m = route.curve.position_m(s_m, route.lane_offset_m(s_m, route.values["lane"]))
+    assert steps[-1].lane != 0
+    assert np.linalg.norm(wanted_m[:, None] - centres_m, axis=2).min(axis=1).max() < 0.4
+
+
+@pytest.mark.parametrize(("goal_m", "warned"), [("12,3.5", True), ("90,3.5", False)])
+def test_a_goal_just_after_a_lane_change_gets_a_warning(goal_m, warned, tmp_path):
+    second = '<lane id="-2" type="driving"><width sOffset="0" a="4" b="0" c="0" d="0"/></lane></right>'
+    (path := tmp_path / "map.xodr").write_text(ROAD.format(header="", x=0, y=9.5, more="").replace("</right>", second))
+    made = smpc_json("route", path, "--from-xy", "1,7.5", "--to-xy", goal_m, "--out", tmp_path / "route.csv")
+    assert any("are left for 1 lane change" in warning for warning in made["warnings"]) is warned

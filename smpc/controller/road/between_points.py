@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, unit_vectors
 from smpc.controller.files.text import InputError
+from smpc.controller.road.asphalt import mark_edges
 from smpc.controller.road.curve import Curve
 from smpc.controller.road.geodesy import LocalFrame
 from smpc.controller.road.network import Network
 from smpc.controller.road.route import COLUMNS, Route, StopLine
 from smpc.controller.road.route_file import MIN_LENGTH_M
 from smpc.controller.road.routing import Smoothing, Step, route_along
-from smpc.controller.road.smoothing import SPACING_M, resample
+from smpc.controller.road.smoothing import SPACING_M, resample, smooth
 
 # Costs, as distance. No detour on a site is as long as a lane change.
 _CHANGE_M, _SOLID_LINE_M = 1e5, 1e7
@@ -29,6 +30,7 @@ _ALIKE_M = 0.5  # of misfit: where lanelets overlap, each may be meant
 _CLOSE_TO_THE_MAP = Smoothing(1.0, 3.0, 0.1)
 _BLEND_M = 100.0
 _SETTLE_M = 5.0  # the first lane change is asked for no sooner
+_FITTING_ROUNDS = 4
 
 Point = tuple[float, float]
 Describe = Callable[[Floats], str]  # a place, in the user's own coordinates
@@ -61,6 +63,8 @@ def route_between(
             f"{network.source}: the goal is under {MIN_LENGTH_M + SPACING_M:g} m from the start. Move one."
         )
     route = _cut(whole, from_m, to_m, steps[-1].lane)
+    if any(step.lane for step in steps):
+        route = _fitted_to_the_map(route, network, steps)
     _check_keeps_to_the_map(route, network, steps, describe)
     return route, steps
 
@@ -71,12 +75,38 @@ def solid_lines_crossed(network: Network, steps: list[Step]) -> list[str]:
     return [name for name, side in changes if network.is_solid(name, side)]
 
 
+def _fitted_to_the_map(route: Route, network: Network, steps: list[Step]) -> Route:
+    """Where the centreline crosses over in a bend, its normals are not the lanes'. So this measures along them."""
+    curve, lanes = route.curve, route.values["lane"]
+    normals = unit_vectors(curve.heading_rad(curve.s_m) + math.pi / 2)
+    centres = {
+        lane: KDTree(np.vstack([network[step.lanelet].curve.points_m for step in steps if step.lane == lane]))
+        for lane in np.unique(lanes)
+    }
+    for _ in range(_FITTING_ROUNDS):
+        wanted_m, shift_m = _wanted_lane_m(route), route.values["shift_m"].copy()
+        for lane, centre in centres.items():
+            rows = lanes == lane
+            to_centre_m = centre.data[centre.query(wanted_m[rows])[1]] - wanted_m[rows]
+            shift_m[rows] += (to_centre_m * normals[rows]).sum(axis=1)
+        shift_m = smooth(shift_m[:, None], _CLOSE_TO_THE_MAP.most_m)[:, 0]
+        route = Route(route.frame, curve, route.values | {"shift_m": shift_m}, route.stop_lines)
+    beyond_shoulder = np.maximum(route.values["extra_left_m"], route.values["extra_right_m"]) > 0
+    route.values["extra_left_m"], route.values["extra_right_m"] = np.zeros((2, len(lanes)))
+    mark_edges(route, network.outlines_m, beyond_shoulder)
+    return route
+
+
+def _wanted_lane_m(route: Route) -> Floats:
+    s_m = route.curve.s_m
+    return route.curve.position_m(s_m, route.lane_offset_m(s_m, route.values["lane"]))
+
+
 def _check_keeps_to_the_map(route: Route, network: Network, steps: list[Step], describe: Describe) -> None:
     """Lanes are offsets from one centreline. Those cannot follow several changes close together in a tight bend."""
-    s_m, values = route.curve.s_m, route.values
-    wanted_m = route.curve.position_m(s_m, route.lane_offset_m(s_m, values["lane"]))
+    wanted_m = _wanted_lane_m(route)
     apart_m = KDTree(np.vstack([network[name].curve.points_m for name, _ in steps])).query(wanted_m)[0]
-    if (astray := apart_m > values["lane_width_m"] / 2).any():
+    if (astray := apart_m > route.values["lane_width_m"] / 2).any():
         raise InputError(
             f"{network.source}: the way changes lane with too little room near {describe(wanted_m[astray.argmax()])}, "
             "so the route would leave the map's lanes. Move the start or the goal further away, or into another lane."

@@ -138,6 +138,11 @@ class Network:
     def error(self, name: str, text: str) -> InputError:
         return InputError(f"{self.source}: lanelet {name[:40]!r}: {text}")
 
+    @property
+    def outlines_m(self) -> list[Floats]:
+        """Of the lanelets for which the map gives one."""
+        return [lanelet.outline_m for lanelet in self.lanelets.values() if lanelet.outline_m is not None]
+
     def is_solid(self, name: str, side: int) -> bool:
         """The line on that side of a lanelet. A map may mark it on only one of the two that share it."""
         lanelet = self[name]

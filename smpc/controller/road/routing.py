@@ -111,7 +111,7 @@ def route_along(
     stretches = [_stretch(network, step, curve, index == number) for number, step in enumerate(spine)]
     route = Route(frame, curve, values, _stop_lines(network, stretches))
     mark_rules(route, network, stretches, curve.project(*start[:2], yaw_rad=start[2])[0], changes[0])
-    if outlines_m := [lanelet.outline_m for lanelet in network.lanelets.values() if lanelet.outline_m is not None]:
+    if outlines_m := network.outlines_m:
         turning = np.array([step.lanelet in network.junctions for step in spine], dtype=float)[index.astype(int)]
         mark_edges(route, outlines_m, running_mean(turning, 2 * round(_CORNERS_M / SPACING_M) + 1) > 1e-6)
     return route

@@ -19,6 +19,7 @@ from smpc.tools.map_routes.picture import draw_route
 from smpc.tools.waypoint_files import parsed_origin
 
 _SHOWN_FLAWS = 10
+_LANE_CHANGE_M = 15.0  # the least that one takes, at a crawl
 
 
 class End(NamedTuple):
@@ -57,7 +58,7 @@ class MapRoute:
         self.lane_changes = int(np.abs(np.diff([step.lane for step in steps])).sum())
         for name in solid_lines_crossed(chart.network, steps):
             self.warnings.append(f"the only way leaves lanelet {name[:40]!r} over a solid line.")
-        self.warnings += _too_tight(self.route, settings)
+        self.warnings += _too_tight(self.route, settings) + _goal_out_of_reach(self.route, settings)
         self._lanes_text, self.lane_count, self.corridor_m = nearby_lanes(chart.network, self.route, self.lanes_path)
 
     def summary(self) -> tuple[dict[str, object], dict[str, str]]:
@@ -119,3 +120,17 @@ def _too_tight(route: Route, settings: Settings) -> list[str]:
         f"{place_m:.0f} m along, the lane turns on a radius of {radius_m:.1f} m, tighter than limits.curvature_per_m "
         "allows. The car will run wide there."
     ]
+
+
+def _goal_out_of_reach(route: Route, settings: Settings) -> list[str]:
+    s_m, lanes, found = route.curve.s_m, route.values["lane"], []
+    if route.values["junction"][s_m > s_m[-1] - settings.vehicle.length_m].any():
+        found.append("at the goal the car would stand in a junction, so it will stop before that. Move the goal on.")
+    if (others := np.flatnonzero(lanes != lanes[-1])).size:
+        room_m, count = s_m[-1] - s_m[others[-1]], abs(int(lanes[-1] - lanes[others[-1]]))
+        if room_m < count * _LANE_CHANGE_M:
+            found.append(
+                f"only the last {room_m:.0f} m are left for {counted(count, 'lane change')}, so the car may stop in "
+                "another lane than the goal's. Move the goal on."
+            )
+    return found

@@ -177,9 +177,7 @@ def _row(name: str, results: list[dict[str, Any]]) -> dict[str, Any]:
             f"{start}_ms": median([1e3 * result["seconds"][start] for result in results]),
             f"{start}_worst_ms": round(max(1e3 * result["seconds"][start] for result in results), 1),
             f"{prefix}speedup": median([result["conic"]["seconds"] / result["seconds"][start] for result in timed]),
-            f"{prefix}like_for_like_speedup": median(
-                [r["screened"]["seconds"] / r["seconds"][start] for r in solved]
-            ),
+            f"{prefix}like_for_like_speedup": median([r["screened"]["seconds"] / r["seconds"][start] for r in solved]),
             f"{prefix}cost_ratio_p90": (ranked and ranked[math.ceil(0.9 * len(ranked)) - 1]) or None,
             f"{prefix}cost_ratio_worst": max(ratios, default=None),
             f"{prefix}feasible_pct": round(100 * len(ratios) / len(solved), 1) if solved else None,
