@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from smpc.controller.extras import import_without
 from smpc.controller.files.text import InputError
 from smpc.firmware_bridge.errors import BridgeError
 from smpc.tools.commands.common import Json, Overrides, finish, warn
@@ -33,6 +34,7 @@ def run(
     ] = False,
 ) -> None:
     """Run the service. It starts disengaged."""
+    import_without("can", "asammdf")  # which would cost a second and 80 MB
     from smpc.controller.service.links import DeviceError
     from smpc.controller.service.main import serve
     from smpc.controller.service.notify import Notifier
