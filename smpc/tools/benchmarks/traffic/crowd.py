@@ -8,6 +8,7 @@ import numpy as np
 from smpc.controller.core import Tick
 from smpc.controller.files.text import InputError
 from smpc.controller.settings import TICK_S
+from smpc.deploy.self_test import finds_a_plan
 from smpc.hil_tests.lockstep import run_lockstep
 from smpc.hil_tests.outcome import Outcome
 from smpc.hil_tests.rig import Rig
@@ -35,6 +36,7 @@ def _measure(seed: int, overrides: Sequence[str]) -> dict[str, Any]:
     def on_tick(tick: Tick) -> None:
         predicted.append(len(tick.intent.forecasts) if tick.intent else 0)
 
+    finds_a_plan()  # loads the kernels, as the service does before it is ready
     for _ in range(_REPEATS):
         outcomes.append(run_lockstep(Rig(crowd(seed, overrides)), on_tick))
     summary = outcomes[0].summary()
@@ -51,5 +53,5 @@ def _measure(seed: int, overrides: Sequence[str]) -> dict[str, Any]:
         "collision": summary["collision"],
         "refuses_past_its_limit": over.rig.engaged_s is None and "too-many-vehicles" in over.summary()["faults"],
     }
-    quick = p99_ms < 1e3 * TICK_S / 2
+    quick = p99_ms < 1e3 * TICK_S / 3
     return {"rows": [row], "passed": quick and not row["collision"] and row["refuses_past_its_limit"]}
