@@ -3,10 +3,11 @@ import sys
 
 import numpy as np
 import pytest
-from support import circle
+from support import circle, straight_route
 
 from smpc.controller.compiled import kernel
 from smpc.controller.road.lookup import centre_at
+from smpc.controller.road.route_file import save_route
 
 PROGRAM = """
 from support import rig_of, straight_route
@@ -30,6 +31,28 @@ def test_the_warm_up_loads_every_kernel_that_a_drive_needs_and_drives_keep_to_it
     unloaded, compiled_again = done.stdout.splitlines()
     assert unloaded == "_responses", done.stderr  # which serves the SOCP
     assert not compiled_again
+
+
+BENCH_PROGRAM = """
+from support import rig_of
+from smpc.controller.compiled import KERNELS
+from smpc.hil_tests.realtime.run import Pace
+
+rig = rig_of("{scenario}")
+Pace(rig, harness=None)
+unloaded = [kernel for kernel in KERNELS if not kernel.signatures]
+for _ in range(300):
+    rig.step()
+print([kernel.__name__ for kernel in unloaded if kernel.signatures])
+"""
+
+
+def test_the_real_time_bench_loads_no_kernel_once_its_clock_runs(tmp_path):
+    save_route(straight_route(), route := tmp_path / "route.csv")
+    for scenario in (route, "left-turn"):
+        program = BENCH_PROGRAM.format(scenario=scenario)
+        done = subprocess.run([sys.executable, "-c", program], cwd="tests", capture_output=True, text=True, check=False)
+        assert done.stdout == "[]\n", done.stderr
 
 
 @kernel

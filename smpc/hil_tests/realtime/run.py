@@ -40,6 +40,7 @@ class Pace:
     """Steps the rig on the wall clock."""
 
     def __init__(self, rig: Rig, harness: Harness) -> None:
+        rig.world.route.curve.project(0.0, 0.0)  # loading the first kernel can take seconds, so the clock starts after
         self.zero_s = time.monotonic() - rig.world.time_s
         self.worst_late_s = 0.0
         self._rig, self._harness = rig, harness
