@@ -7,6 +7,9 @@ import pytest
 from browser import browser_page
 from support import assert_refused, rows_of, smpc, smpc_json
 
+from smpc.tools.logs.as_scenario import LoggedStretch
+from smpc.tools.logs.reader import Log, open_log
+
 RELEASED = Path(__file__).parents[1] / "released/0.1.0/logs"
 
 
@@ -69,6 +72,21 @@ def test_it_opens_the_releases_logs(log):
     done = smpc("sim", log, "--json")
     assert done.returncode in (0, 1), done.stderr
     assert '"furthest_from_log_m"' in done.stdout
+
+
+@pytest.mark.parametrize("engaged_ticks", [1, 5, 8])
+def test_a_false_start_is_passed_over(drive, monkeypatch, engaged_ticks):
+    records = Log.records
+
+    def with_a_hand_over(*arguments):
+        driven = 0
+        for topic, fields in records(*arguments):
+            driven += topic == "/tick" and fields["state"] == "engaged"
+            yield topic, (fields | {"state": "disengaged"} if engaged_ticks < driven <= 20 else fields)
+
+    monkeypatch.setattr(Log, "records", with_a_hand_over)
+    stretch = LoggedStretch(open_log(drive), None, None, lambda _: None)
+    assert (stretch.start_s, stretch.end_s) == pytest.approx((0, 0.7) if engaged_ticks == 8 else (2, 9), abs=0.11)
 
 
 def test_what_cannot_be_done_is_refused(drive, tmp_path):

@@ -27,6 +27,7 @@ from smpc.tools.logs.reader import Log
 from smpc.tools.logs.versions import usable_header
 
 LONGEST_S = 900.0
+_SHORTEST_S = 0.5
 _FILES = ("tracks.csv", "route.csv", "lanes.yaml", "weights.npz")
 _LEAD_IN_S = 6.0  # as long as the predictor remembers
 _DROP_OUT_S = 0.25
@@ -63,13 +64,15 @@ class LoggedStretch:
                         f"{self._log.source}: at most {LONGEST_S:g} s are driven again. Give --start and --end."
                     )
                 handed_over = end_s is None and last_s is not None and not drives and start_s is None
+                if handed_over and first_s is not None and last_s is not None and last_s - first_s < _SHORTEST_S:
+                    first_s = None  # a false start
                 if first_s is not None and (handed_over or time_s > (math.inf if end_s is None else end_s) + 1e-6):
                     return self._checked(first_s, last_s)
                 last_s = None if first_s is None else time_s
         return self._checked(first_s, last_s)
 
     def _checked(self, first_s: float | None, last_s: float | None) -> tuple[float, float]:
-        if first_s is None or last_s is None or last_s - first_s < 0.5:
+        if first_s is None or last_s is None or last_s - first_s < _SHORTEST_S:
             raise InputError(
                 f"{self._log.source}: there is no engaged drive with a position in this part of the log. Choose a "
                 "stretch with --start and --end, on the report's clock."
