@@ -59,15 +59,6 @@ def _held(values: Floats) -> Floats:
     return sliding_window_view(np.pad(values, _HELD_POINTS, "edge"), 2 * _HELD_POINTS + 1).max(axis=1)
 
 
-def _reached_early(cruise_mps: Floats, settings: Settings) -> Floats:
-    """A cruising speed holds for a whole horizon driven at it, so we need it half a horizon before our nose arrives."""
-    half_horizon_s, early_mps = settings.smpc.steps * settings.smpc.step_s / 2, cruise_mps.copy()
-    for at in np.flatnonzero(np.diff(cruise_mps) < 0) + 1:
-        before = math.ceil((settings.vehicle.length_m / 2 + cruise_mps[at] * half_horizon_s) / _GRID_M)
-        early_mps[max(at - before, 0) : at] = early_mps[max(at - before, 0) : at].clip(max=cruise_mps[at])
-    return early_mps
-
-
 @kernel
 def _fill_rooms(out: Floats, grid_m: Floats, offset_m: Floats, route: Floats, half_width_m: float) -> None:
     for at in range(len(out)):
@@ -147,7 +138,7 @@ class Paths:
         offset_m = np.convolve(offset_m.take(np.arange(-20, len(grid_m) + 20), mode="clip"), _SPREAD, "valid")
         offset_m += self._cornering_m(grid_m, offset_m, route)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
-        cruise_here_mps = _reached_early(cruise_along_mps(route, grid_m, self._settings), self._settings)
+        cruise_here_mps = cruise_along_mps(route, grid_m, self._settings)
         most_mps = np.minimum(legal_mps, cruise_here_mps)
         # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
         bends = Path.along(grid_m, offset_m, np.zeros(len(grid_m)), route.curve, self._settings.vehicle)
