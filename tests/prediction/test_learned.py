@@ -180,3 +180,20 @@ def test_any_scene_gives_a_proper_mixture_whose_growth_is_noise(step_s):
 )
 def test_one_who_has_fitted_the_lane_predictor_keeps_it(overrides, kind):
     assert type(chosen_predictor(settings_with(*overrides), lanes_of_route(ROAD))) is kind
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_box_of_a_parked_car_turns_only_as_it_rolls(seed):
+    (parked,) = watch(8, along(lambda t: 50 - 1.5j), seed=seed)
+    for mode in parked.modes:
+        rolled_m = np.linalg.norm(np.diff(mode.mean[:, :2], axis=0), axis=1)
+        assert (np.abs(np.diff(mode.yaw_rad)) <= rolled_m / 4 + 1e-9).all()
+        assert abs(mode.yaw_rad[1]) < 0.04
+
+
+def test_the_box_of_a_car_in_a_tight_bend_points_the_way_it_goes():
+    lanes = {"round": Lane("round", circle(8.0, 6.0), 3.5)}
+    (turning,) = watch(4, along(lambda t: 8j - 8j * np.exp(3j * t / 8)), lanes=lanes)
+    mode = likeliest(turning)
+    assert np.abs(np.sin(mode.yaw_rad - np.arctan2(mode.mean[:, 3], mode.mean[:, 2]))[:11]).max() < 0.01
+    assert mode.yaw_rad[10] - mode.yaw_rad[0] > 0.5

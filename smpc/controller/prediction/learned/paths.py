@@ -16,6 +16,7 @@ from smpc.controller.road.atlas import Atlas, Lanes, lane_at
 # A second after the last knot the sideways move has ended, and the speed holds.
 _ALL_KNOTS_S = np.append(KNOTS_S, KNOTS_S[-1] + 1.0)[:, None]
 _SPANS_S = np.diff(_ALL_KNOTS_S, axis=0)
+_TIGHTEST_RADIUS_M = 4.0  # of a small car at full lock. What is shorter than that turns on its own length
 
 
 def interpolation(times_s: Floats) -> tuple[Floats, Floats]:
@@ -42,6 +43,26 @@ def mean_paths(
     means, yaws_rad = np.empty((len(way), len(times_s), 4)), np.empty((len(way), len(times_s)))
     _follow(means, yaws_rad, atlas.lanes, ways, *frames(users, ways), way, *motion, times_s)
     return means, yaws_rad
+
+
+def box_yaws_rad(users: RoadUsers, user: Ints, means: Floats, yaws_rad: Floats) -> Floats:
+    """A box turns only as it rolls. At a creep, the direction of travel swings far more. `user` is per mode."""
+    turned_rad = np.empty(yaws_rad.shape)
+    _turn_boxes(turned_rad, users.place_m, users.yaw_rad, users.length_m, user, means, yaws_rad)
+    return turned_rad
+
+
+@kernel
+def _turn_boxes(
+    out: Floats, places_m: Complexes, now_rad: Floats, lengths_m: Floats, user_of: Ints, means: Floats, yaws_rad: Floats
+) -> None:
+    for mode, user in enumerate(user_of):
+        x_m, y_m, radius_m = places_m[user].real, places_m[user].imag, min(lengths_m[user], _TIGHTEST_RADIUS_M)
+        yaw_rad = now_rad[user] + math.tau * round((yaws_rad[mode, 0] - now_rad[user]) / math.tau)
+        for step in range(out.shape[1]):
+            most_rad = math.sqrt((means[mode, step, 0] - x_m) ** 2 + (means[mode, step, 1] - y_m) ** 2) / radius_m
+            yaw_rad = min(max(yaws_rad[mode, step], yaw_rad - most_rad), yaw_rad + most_rad)
+            x_m, y_m, out[mode, step] = means[mode, step, 0], means[mode, step, 1], yaw_rad
 
 
 @kernel

@@ -19,7 +19,7 @@ from smpc.controller.prediction.learned.history import History
 from smpc.controller.prediction.learned.network import evaluate
 from smpc.controller.prediction.learned.noise import spreads
 from smpc.controller.prediction.learned.outputs import LOGIT, motions, noises
-from smpc.controller.prediction.learned.paths import mean_paths
+from smpc.controller.prediction.learned.paths import box_yaws_rad, mean_paths
 from smpc.controller.prediction.learned.road_users import RoadUsers
 from smpc.controller.prediction.learned.ways import LEFT, OWN, RIGHT, Ways
 from smpc.controller.prediction.learned.weights import Weights
@@ -77,7 +77,8 @@ class LearnedPredictor:
         motion = motions(anchors, given)
         means, yaws_rad = mean_paths(self._describer.atlas, users, ways, anchors.way, motion, age_s + self._times_s)
         transitions, added, covariances = spreads(sources, yaws_rad[:, : smpc.steps + 1], age_s, smpc.step_s)
-        columns = mode_names(ways, anchors), probability.tolist(), means, yaws_rad, transitions, added
+        boxes_rad = box_yaws_rad(users, ways.user[anchors.way], means, yaws_rad)
+        columns = mode_names(ways, anchors), probability.tolist(), means, boxes_rad, transitions, added
         modes = list(map(Mode, *columns, [None] * len(kept), covariances))
 
         ends, stds = np.bincount(owner).cumsum().tolist(), self._measurement_stds(users, rows, age_s)
