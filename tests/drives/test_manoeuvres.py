@@ -144,3 +144,22 @@ def test_a_queue_behind_does_not_move_it_on(road):
     queue = "{parked: {s_m: 60, speed_mps: 0}, follower: {s_m: 20, speed_mps: 4, headway_s: 0.5}}"
     samples = drive(road("[{speed_mps: 8}]", "{s_m: 45, speed_mps: 3}", queue)).rig.referee.samples
     assert samples[-1].s_m - samples[len(samples) // 2].s_m < 0.05
+
+
+@pytest.mark.parametrize(("aside_m", "passes"), [(2.5, False), (3.4, True)])
+def test_it_counts_the_corners_of_a_lorry_that_stands_inside_a_bend(tmp_path, aside_m, passes):
+    pieces = "[{{straight_m: 30}}, {{turn_deg: -90, radius_m: {}}}, {{straight_m: 100}}]".format
+    (path := tmp_path / "scenario.yaml").write_text(f"""
+version: 1
+duration_s: 18
+road:
+  shape: {{pieces: {pieces(25)}}}
+  rules: [{{speed_mps: 8}}]
+  lanes: {{kerb: {{y_m: {-aside_m}, pieces: {pieces(25 - aside_m)}}}}}
+ego: {{s_m: 10, speed_mps: 8}}
+goal: {{s_m: 80}}
+vehicles: {{lorry: {{lane: kerb, s_m: 50, speed_mps: 0, kind: truck, length_m: 12, width_m: 2.5}}}}
+""")
+    summary = drive(path, seed=2).summary()
+    assert (summary["final_state"], summary["goal_reached"]) == ("engaged", passes)
+    assert summary["feasible_pct"] > 95

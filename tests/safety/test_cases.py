@@ -6,17 +6,11 @@ import pytest
 from support import drive
 
 CASES = sorted(Path(__file__).with_name("cases").glob("*.yaml"))
-STILL_WRONG = {
-    "narrow-lane": "the car reaches the narrow stretch's speed too late for every tick to be feasible",
-    "parked-half-in-lane": "the search edges into a gap in which the QP does not always find a plan",
-}
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_case(path, seed, request):
-    if path.stem in STILL_WRONG:
-        request.applymarker(pytest.mark.xfail(reason=STILL_WRONG[path.stem], raises=AssertionError))
+def test_case(path, seed):
     comments = (line[2:] for line in path.read_text().splitlines() if line.startswith("# "))
     header = dict(line.split(": ", 1) for line in comments if ": " in line)
     outcome = drive(path, seed=seed, fault=header["Run"].removeprefix("--fault ") if "Run" in header else None)

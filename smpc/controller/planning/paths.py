@@ -15,10 +15,10 @@ from smpc.controller.planning.search.car import Car
 from smpc.controller.planning.search.moves import Move
 from smpc.controller.planning.search.rates import PREVIEW_S
 from smpc.controller.policy.backends import solve_osqp
-from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_aside_m
+from smpc.controller.policy.cruise import cruise_along_mps, cruise_mps, room_aside_m, rounded_rooms_m
 from smpc.controller.road.lookup import edges_at_m
 from smpc.controller.road.route import Route
-from smpc.controller.settings import Settings
+from smpc.controller.settings import Settings, Vehicle
 
 SPEED_MARGIN_MPS = 0.5  # below the highest speed, for the feedback to work in
 _SPEED_POINTS = 80  # of the QP that smooths a lane's speeds
@@ -54,9 +54,28 @@ def slowest_cruise(route: Route, settings: Settings) -> tuple[float, str | None]
     )
 
 
+def swept_m(vehicle: Vehicle, bends_per_m: Floats) -> tuple[Floats, Floats]:
+    """How far the car reaches from its centre's path: to the outside of each bend, and to the inside."""
+    radius_m = 1 / np.clip(np.abs(bends_per_m), 1e-6, 1 / (vehicle.rear_axle_m + vehicle.width_m))
+    rear_m = np.sqrt(radius_m**2 - vehicle.rear_axle_m**2)
+    outer_m = np.hypot(rear_m + vehicle.width_m / 2, vehicle.rear_axle_m + vehicle.length_m / 2) - radius_m
+    return outer_m, radius_m - rear_m + vehicle.width_m / 2
+
+
 def _held(values: Floats) -> Floats:
     """The highest of the values nearby."""
     return sliding_window_view(np.pad(values, _HELD_POINTS, "edge"), 2 * _HELD_POINTS + 1).max(axis=1)
+
+
+def _before_narrows_mps(route: Route, grid_m: Floats, settings: Settings) -> Floats:
+    """The error that we bring into a narrow stretch gathers before it, so its speed begins half a horizon early."""
+    rooms_m, most_mps = rounded_rooms_m(route, grid_m, settings), np.full(len(grid_m), np.inf)
+    for at in np.flatnonzero(np.diff(rooms_m) < 0) + 1:
+        narrow_mps = cruise_mps(settings, rooms_m[at])
+        early_m = settings.vehicle.length_m / 2 + narrow_mps * settings.smpc.steps * settings.smpc.step_s / 2
+        before = slice(max(at - math.ceil(early_m / _GRID_M), 0), at)
+        most_mps[before] = np.minimum(most_mps[before], narrow_mps)
+    return most_mps
 
 
 @kernel
@@ -139,6 +158,7 @@ class Paths:
         offset_m += self._cornering_m(grid_m, offset_m, route)
         legal_mps = np.minimum(route.value("speed_mps", grid_m), self._top_mps)
         cruise_here_mps = cruise_along_mps(route, grid_m, self._settings)
+        cruise_here_mps = np.minimum(cruise_here_mps, _before_narrows_mps(route, grid_m, self._settings))
         most_mps = np.minimum(legal_mps, cruise_here_mps)
         # Bends limit us only where we are slow. With the legal speed's slip, each step in it would look like a kink.
         bends = Path.along(grid_m, offset_m, np.zeros(len(grid_m)), route.curve, self._settings.vehicle)
@@ -157,11 +177,8 @@ class Paths:
 
     def _cornering_m(self, grid_m: Floats, centre_m: Floats, route: Route) -> Floats:
         """To the left of a lane's centre. In a sharp corner the nose swings wide, so we cut it; and we shun kerbs."""
-        vehicle, bends = self._settings.vehicle, self._route.curve.curvature_per_m(grid_m)
-        radius_m = 1 / np.clip(np.abs(bends), 1e-6, 1 / (vehicle.rear_axle_m + vehicle.width_m))
-        rear_m = np.sqrt(radius_m**2 - vehicle.rear_axle_m**2)
-        outer_m = np.hypot(rear_m + vehicle.width_m / 2, vehicle.rear_axle_m + vehicle.length_m / 2) - radius_m
-        inner_m = radius_m - rear_m + vehicle.width_m / 2
+        bends = self._route.curve.curvature_per_m(grid_m)
+        outer_m, inner_m = swept_m(self._settings.vehicle, bends)
         too_wide_m = outer_m + _NOSE_SPARE_M - self._route.value("lane_width_m", grid_m) / 2
         inwards_m = np.sign(bends) * np.clip(too_wide_m, 0.0, np.maximum(outer_m - inner_m, 0.0) / 2)
         cut_m = np.convolve(inwards_m, _CORNER, "same")

@@ -49,6 +49,11 @@ def room_aside_m(route: Route, s_m: Floats, settings: Settings) -> Floats:
     return np.minimum((left_m - right_m) / 2, own_m + _LEANS_M) - settings.vehicle.width_m / 2
 
 
+def rounded_rooms_m(route: Route, s_m: Floats, settings: Settings) -> Floats:
+    """Downwards, so that few different ones are left to compute."""
+    return np.floor(room_aside_m(route, s_m, settings) * 20 + 1e-6) / 20
+
+
 class _Regulators(NamedTuple):
     """By speed and regulator. The first three are eta sigma, at its most over the horizon."""
 
@@ -71,8 +76,8 @@ def cruise_mps(settings: Settings, room_m: float, curvature_per_m: float = 0.0) 
 
 
 def cruise_along_mps(route: Route, s_m: Floats, settings: Settings) -> Floats:
-    """Rooms are rounded down and bends up, so that few different ones are left to compute."""
-    rooms_m = np.floor(room_aside_m(route, s_m, settings) * 20 + 1e-6) / 20
+    """Bends are rounded up, as rooms are down."""
+    rooms_m = rounded_rooms_m(route, s_m, settings)
     bends_per_m = 1.1 ** np.ceil(np.log(np.maximum(np.abs(route.curve.curvature_per_m(s_m)), 1e-4)) / np.log(1.1))
     pairs, index = np.unique(rooms_m + 1j * bends_per_m, return_inverse=True)
     return np.array([cruise_mps(settings, pair.real, pair.imag) for pair in pairs.tolist()])[index]

@@ -212,7 +212,7 @@ class Proposals:
             return
         origin = self._origin(held)
         road = self._route.with_oncoming if self.present.oncoming or self._oncoming.is_clear else self._route
-        for line, at_m in lines_round(best.trial, self._situation, road):
+        for line, at_m in lines_round(best.trial, self._situation, road, self._settings.vehicle):
             from_m = at_m - self._usual_m(line, self._pose) - 4 * self._situation.car.half_length_m
             later = from_m > max(self._pose.s_m, best.trial.way.stations.s_m[0])
             yield self._later(from_m, line, origin) if origin and later else self._now(line)
