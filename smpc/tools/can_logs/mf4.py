@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import can
 
@@ -62,13 +63,23 @@ def mf4_entries(path: Path, losses: Losses) -> Iterator[Entry]:
         losses.other_events += max(survey.records - count, 0)
 
 
+class _PiecewiseReader(can.MF4Reader):
+    """As python-can opens a file, asammdf maps all of it into memory, and indexes every frame before the first."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self._mdf = import_extra("asammdf", "mf4").MDF(file, process_bus_logging=False)
+        self._start_timestamp = self._mdf.header.start_time.timestamp()
+
+
 def _messages(path: Path, copy: Path) -> Iterator[can.Message]:
     usual_hook, sys.unraisablehook = sys.unraisablehook, lambda _: None  # a half-made reader fails again as it is freed
     try:
-        with redirect_stdout(None):  # asammdf prints its complaints
-            reader = can.MF4Reader(copy)
-        with reader:
-            yield from reader
+        with copy.open("r+b") as file:
+            with redirect_stdout(None):  # asammdf prints its complaints
+                reader = _PiecewiseReader(file)
+            with reader:
+                yield from reader
         return
     except Exception as error:  # it fails in many ways
         reason = str(error)[:100]
