@@ -10,7 +10,7 @@ from smpc.controller.service.foreground import Foreground
 from smpc.controller.service.stopwatch import Stopwatch
 from smpc.controller.service.worker import GainWorker
 from smpc.controller.stages import Stage
-from smpc.tools.benchmarks.timing import ticks
+from smpc.tools.benchmarks.timing import busy, ticks
 from smpc.tools.benchmarks.timing.drive import TimedDrive
 from smpc.tools.benchmarks.timing.empty_loop import Wake
 from smpc.tools.benchmarks.timing.soak import bench_soak
@@ -142,3 +142,20 @@ def test_the_real_service_reports_every_stage_and_collects_no_garbage_inside_a_t
     assert result["rows"][0]["collections_in_ticks"] == 0
     for name in [*(f"{stage}_ms" for stage in Stage), "collect_ms", "empty_loop_late_ms", "sensor_to_wire_ms"]:
         assert result["measured"][name]["worst"] > 0
+
+
+@pytest.mark.parametrize(
+    ("states", "stayed"),
+    [
+        ("engaged engaged", True),
+        ("disengaged engaged engaged", True),
+        ("", False),
+        ("disengaged disengaged", False),
+        ("disengaged engaged disengaged", False),
+        ("engaged fallback engaged", False),
+        ("engaged disengaged engaged", False),
+    ],
+)
+def test_a_busy_drive_is_judged_from_its_engagement_on(states, stayed):
+    records = [SimpleNamespace(t=0.01 + 0.1 * number, state=state) for number, state in enumerate(states.split())]
+    assert busy.stayed_engaged(busy.state_changes(records)) is stayed

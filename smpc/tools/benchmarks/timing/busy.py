@@ -5,8 +5,10 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from itertools import groupby
 from typing import Any
 
+from smpc.controller.service.tick_record import TickRecord
 from smpc.hil_tests.faults.campaign import case_rig
 from smpc.hil_tests.realtime.run import run_realtime
 from smpc.hil_tests.rig.bench_file import BenchConfig
@@ -30,16 +32,28 @@ def crowded_processor(spinners: int) -> Iterator[None]:
         yield
 
 
+def state_changes(records: Sequence[TickRecord]) -> list[tuple[float, str]]:
+    return [(round(next(ticks).t, 3), state) for state, ticks in groupby(records, lambda record: record.state)]
+
+
+def stayed_engaged(changes: Sequence[tuple[float, str]]) -> bool:
+    """The operator presses engage at time zero, so a tick can come before the call does."""
+    return [state for _, state in changes] in (["engaged"], ["disengaged", "engaged"])
+
+
 def _drive(scenario: str, seed: int, overrides: Sequence[str]) -> dict[str, Any]:
     rig = case_rig(scenario, None, BenchConfig(version=1), seed, overrides)
     with closing(EmptyLoop(None)) as empty:
         outcome = run_realtime(rig)
         empty_gap_s = empty.finish()[-1].worst_frame_gap_s
-    stayed_engaged = bool(outcome.records) and all(record.state == "engaged" for record in outcome.records)
+    states, referee = state_changes(outcome.records), rig.referee
     return {
         "scenario": scenario,
         "seed": seed,
-        "reached_goal_engaged": stayed_engaged and rig.referee.passed_goal and not rig.referee.collided_with,
+        "reached_goal_engaged": stayed_engaged(states) and referee.passed_goal and not referee.collided_with,
+        "states": states,
+        "passed_goal": referee.passed_goal,
+        "collided_with": referee.collided_with,
         "ticks": len(outcome.records),
         "empty_loop_gap_ms": round(1e3 * empty_gap_s, 1),
         "faults": sorted({code for record in outcome.records for code in record.faults}),
