@@ -345,7 +345,7 @@ class Core:
             setpoint_mps2 = -self._settings.limits.hardest_decel_mps2
         elif wanted.mode is DriveMode.HOLD or reversing:  # a climb helps the brake only while we go up it
             setpoint_mps2 = min(setpoint_mps2, wanted.accel_mps2)
-        return wanted._replace(accel_mps2=setpoint_mps2)
+        return Setpoint(wanted.mode, setpoint_mps2, wanted.yaw_rate_radps / self._settings.vehicle.yaw_rate_gain)
 
     def _is_lost(self, findings: Findings) -> bool:
         return Fault.OFF_ROUTE in findings or Fault.REVERSING in findings or self._senseless(findings)

@@ -30,6 +30,7 @@ class Vehicle(Strict):
     rear_slip_rad_per_mps2: float = _number(0.005, 0, 0.05, "Slip of the rear tyres per lateral acceleration.")
     accel_lag_s: float = _number(0.4, 0, 2, "Time constant from commanded to real acceleration.")
     yaw_rate_lag_s: float = _number(0.15, 0, 1, "Time constant from commanded to real yaw rate.")
+    yaw_rate_gain: float = _number(1.0, 0.8, 1.25, "Real yaw rate per commanded. Setpoints are divided by it.")
     delay_s: float = _number(0.04, 0, 0.5, "From the start of a tick until its command begins to act.")
     nav_forward_m: float = _number(0.0, -10, 10, "The OxTS output point, ahead of the centre of the box.")
     nav_left_m: float = _number(0.0, -3, 3, "The OxTS output point, left of the centre of the box.")

@@ -40,6 +40,23 @@ def test_a_sluggish_car_is_identified_and_then_tracks_better(tmp_path):
     assert after["lateral_error_m"]["rms"] < 0.8 * before["lateral_error_m"]["rms"]
 
 
+def test_the_gain_of_a_car_that_understeers_is_pasted_and_takes_out_its_error(tmp_path):
+    understeering = *ORDINARY, "plant={yaw_rate_gain: 0.85}"
+    before = run_lockstep(rig_of("fault-course", *understeering), log=tmp_path / "log").summary()
+    found = smpc_json("identify", tmp_path / "log", "--out", tmp_path)
+    assert found["settings"]["vehicle"]["yaw_rate_gain"] == pytest.approx(0.85, abs=0.04)
+    after = run_lockstep(rig_of("fault-course", *understeering, f"controller={json.dumps(found['settings'])}"))
+    assert after.summary()["lateral_error_m"]["rms"] < 0.5 * before["lateral_error_m"]["rms"]
+    assert after.summary()["final_state"] == "engaged"
+
+
+def test_a_gain_beyond_the_settings_range_gets_a_warning(tmp_path):
+    run_lockstep(rig_of("fault-course", *ORDINARY, "plant={yaw_rate_gain: 1.3}"), log=tmp_path / "log")
+    found = smpc_json("identify", tmp_path / "log", "--out", tmp_path)
+    assert found["settings"]["vehicle"]["yaw_rate_gain"] == 1.25
+    assert "vehicle.yaw_rate_gain is 1.3" in found["warnings"][0]
+
+
 def test_one_left_turn_shows_the_accelerations_lag(tmp_path):
     run_lockstep(rig_of("left-turn"), log=tmp_path / "log")
     vehicle = smpc_json("identify", tmp_path, "--out", tmp_path)["settings"]["vehicle"]

@@ -67,8 +67,10 @@ class EgoEstimator:
         self._direction = Direction()
 
     def note_command(self, time_s: float, command: Setpoint) -> None:
-        """Only commands that really go to the car."""
-        self._commands.append((time_s + self._settings.vehicle.delay_s, command))
+        """Only commands that really go to the car. The yaw rate is kept as the one that it is meant to give."""
+        vehicle = self._settings.vehicle
+        meant = command._replace(yaw_rate_radps=vehicle.yaw_rate_gain * command.yaw_rate_radps)
+        self._commands.append((time_s + vehicle.delay_s, meant))
 
     def update(self, now_s: float, inputs: Inputs, driving: bool) -> EgoState | None:
         inputs = self._direction.signed(now_s, inputs)

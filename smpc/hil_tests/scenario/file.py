@@ -185,6 +185,7 @@ class Plant(Strict):
     # The car follows gain times the setpoint plus the offset: what the MABX's loop leaves uncorrected.
     accel_gain: float = Field(default=1.0, ge=0, le=2)
     accel_offset_mps2: float = Field(default=0.0, ge=-3, le=3)  # positive is downhill
+    yaw_rate_gain: float = Field(default=1.0, ge=0.5, le=1.5)
     can_yaw_rate_scale: float = Field(default=1.0, ge=0.5, le=1.5)
 
 

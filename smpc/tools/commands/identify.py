@@ -50,7 +50,8 @@ def identify(
         for index, log in enumerate(opened):
             stretches += stretches_of(log, partial(_advance_from, advance, index))
         findings = Findings(stretches, build_model(Settings, usable_header(opened[0])["controller"], []))
-    warnings, settings, plot = [text for log in opened for text in log.warnings], findings.settings(), None
+    warnings = [text for log in opened for text in log.warnings] + findings.warnings()
+    settings, plot = findings.settings(), None
     try:
         from smpc.tools.identify.picture import draw_fit
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from smpc.controller.arrays import clamp
 from smpc.controller.settings import Settings
 from smpc.tools.identify.noise import model_noise
 from smpc.tools.identify.response import ACCEL, YAW_RATE, Channel, Estimate, Fit, Model, fit_channel
@@ -14,12 +15,13 @@ from smpc.tools.identify.signals import MOVING_MPS, Stretch
 # With less, the setpoints only answer the sensors' noise, and a fit would find the controller in place of the car.
 _LEAST_SPREAD = {ACCEL: 0.15, YAW_RATE: 0.015}
 _WIDEST_S, _WIDEST_SHARE = 0.07, 0.35  # of a lag's interval; the wider of the two holds
+_WIDEST_GAIN = 0.05
 _ADVICE = {
     ACCEL: "Drive engaged with a few changes of speed by 3 m/s or more, such as between two speed limits.",
     YAW_RATE: "Drive engaged through a few bends or lane changes, at 5 m/s or more.",
 }
 _NAMES = {ACCEL: ("accel", "acceleration", "mps2"), YAW_RATE: ("yaw_rate", "yaw rate", "radps")}
-_LIMITS = {"accel_lag_s": 2.0, "yaw_rate_lag_s": 1.0, "delay_s": 0.5}
+_LIMITS = {"accel_lag_s": (0.0, 2.0), "yaw_rate_lag_s": (0.0, 1.0), "yaw_rate_gain": (0.8, 1.25), "delay_s": (0.0, 0.5)}
 _NOISE_LIMITS = {"along_m": 2.0, "across_m": 2.0, "heading_rad": 0.5, "speed_mps": 2.0}
 
 
@@ -67,17 +69,29 @@ class Findings:
 
     def _add_noise(self, stretches: Sequence[Stretch], logged: Settings) -> None:
         """Only for what was excited: a car that is asked nothing follows any model."""
-        lags_s = logged.vehicle.model_dump() | self._vehicle()
-        accel, yaw_rate = (
-            Model(max(lags_s[f"{key}_lag_s"], 1e-3), self._delay_s, 1, 0) for key in ("accel", "yaw_rate")
-        )
+        vehicle = logged.vehicle.model_copy(update=self._vehicle())
+        accel = Model(max(vehicle.accel_lag_s, 1e-3), self._delay_s, 1, 0)
+        yaw_rate = Model(max(vehicle.yaw_rate_lag_s, 1e-3), self._delay_s, vehicle.yaw_rate_gain, 0)
         noise = model_noise(stretches, logged, accel, yaw_rate)
         for channel, names in ((ACCEL, ("along_m", "speed_mps")), (YAW_RATE, ("across_m", "heading_rad"))):
             self.estimates |= {f"noise.{name}": noise[name] for name in names if channel in self.fits}
 
     def _vehicle(self) -> dict[str, float]:
-        found = {name: self.estimates[name].value for name in _LIMITS if name in self.estimates}
-        return {name: round(min(max(value, 0.0), _LIMITS[name]), 2) for name, value in found.items()}
+        return {name: round(clamp(value, *_LIMITS[name]), 2) for name, value in self._known().items()}
+
+    def _known(self) -> dict[str, float]:
+        found = {name: self.estimates[name] for name in _LIMITS if name in self.estimates}
+        if (gain := found.get("yaw_rate_gain")) and gain.half_width > _WIDEST_GAIN:
+            del found["yaw_rate_gain"]
+        return {name: estimate.value for name, estimate in found.items()}
+
+    def warnings(self) -> list[str]:
+        return [
+            f"vehicle.{name} is {value:.2f}, but can only be set from {_LIMITS[name][0]:g} to {_LIMITS[name][1]:g}. "
+            "Tune the MABX's loop, and drive again."
+            for name, value in self._known().items()
+            if round(value, 2) != self._vehicle()[name]
+        ]
 
     def settings(self) -> dict[str, Any]:
         """Shaped like `controller`. Each noise is the upper end of its interval."""

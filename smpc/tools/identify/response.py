@@ -1,8 +1,8 @@
 """A gain, an offset, a delay and a first-order lag between a setpoint and its effect, with 95 % intervals.
 
-The model is driven by the setpoints alone. Acceleration is not differentiated out of the noisy speed: the model is
-integrated instead, and compared with the speed within short windows. Errors are far from white, so the intervals come
-from leaving out one window at a time.
+The model is driven by the setpoints alone. It is integrated, and compared with the speed or the heading within short
+windows: those decide where the car goes, and no noisy signal is differentiated. Errors are far from white, so the
+intervals come from leaving out one window at a time.
 """
 
 import math
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.stats import t as student
@@ -84,6 +85,12 @@ class Channel:
     def modelled(self, stretch: Stretch, times_s: Floats, model: Model) -> tuple[Floats, Floats]:
         return response(stretch.sent[:, 0], self.setpoints(stretch), times_s, model)
 
+    def integral_errors(self, stretch: Stretch, model: Model) -> Floats:
+        """In the speed or the heading, but for a constant."""
+        times_s, values = self.measured(stretch).T
+        modelled, integral = self.modelled(stretch, times_s, model)
+        return integral - values if self.is_accel else cumulative_trapezoid(modelled - values, times_s, initial=0)
+
 
 ACCEL, YAW_RATE = Channel(is_accel=True), Channel(is_accel=False)
 
@@ -114,12 +121,8 @@ def fit_channel(stretches: Sequence[Stretch], channel: Channel) -> Fit | None:
     sizes = np.maximum(np.bincount(windows), 1)
 
     def errors(parameters: Floats) -> Floats:
-        parts = []
-        for stretch in stretches:
-            times_s, values = channel.measured(stretch).T
-            parts.append(channel.modelled(stretch, times_s, Model(*parameters))[channel.is_accel] - values)
-        found = np.concatenate(parts)
-        return found - (np.bincount(windows, found) / sizes)[windows] if channel.is_accel else found
+        found = np.concatenate([channel.integral_errors(stretch, Model(*parameters)) for stretch in stretches])
+        return found - (np.bincount(windows, found) / sizes)[windows]
 
     # The controller's model of the steering has no passing gain, and it is the best plain lag that we want there.
     free = 5 if channel.is_accel else 4
