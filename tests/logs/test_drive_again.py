@@ -89,6 +89,14 @@ def test_a_false_start_is_passed_over(drive, monkeypatch, engaged_ticks):
     assert (stretch.start_s, stretch.end_s) == pytest.approx((0, 0.7) if engaged_ticks == 8 else (2, 9), abs=0.11)
 
 
+def test_a_real_cars_log_is_driven_again_with_its_configured_gain(tmp_path):
+    gains = "--set", "plant.yaw_rate_gain=0.8", "--set", "vehicle.yaw_rate_gain=0.8"
+    smpc("sim", "left-turn", *gains, "--out", tmp_path / "drive")
+    (tmp_path / "drive/drive.json").unlink()
+    smpc("sim", tmp_path / "drive/log", "--save-scenario", tmp_path / "moment.yaml")
+    assert "plant: {yaw_rate_gain: 0.8}" in (tmp_path / "moment.yaml").read_text()
+
+
 def test_what_cannot_be_done_is_refused(drive, tmp_path):
     assert_refused(smpc("sim", drive, "--start", 50), "no engaged drive")
     assert_refused(smpc("sim", drive, "--out", drive), "Choose another --out")

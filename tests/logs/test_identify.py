@@ -3,10 +3,16 @@ import json
 import numpy as np
 import pytest
 from scipy.signal import lsim
-from support import rig_of, smpc, smpc_json
+from support import drive, passed, rig_of, settings_with, smpc, smpc_json
 
+from smpc.controller.service.stack import guard_limits
+from smpc.firmware_bridge.mabx.guard import OutputGuard
+from smpc.firmware_bridge.messages import DriveMode, Setpoint
 from smpc.hil_tests.lockstep import run_lockstep
+from smpc.tools.identify import findings
 from smpc.tools.identify.response import Model, response
+from smpc.tools.identify.signals import stretches_of
+from smpc.tools.logs.reader import open_log
 
 BENDS = (
     "road.shape={pieces: [{straight_m: 70}, {turn_deg: 70, radius_m: 30}, {straight_m: 60}, "
@@ -55,6 +61,30 @@ def test_a_gain_beyond_the_settings_range_gets_a_warning(tmp_path):
     found = smpc_json("identify", tmp_path / "log", "--out", tmp_path)
     assert found["settings"]["vehicle"]["yaw_rate_gain"] == 1.25
     assert "vehicle.yaw_rate_gain is 1.3" in found["warnings"][0]
+
+
+def test_an_uncertain_gain_keeps_the_logged_one_and_says_so(tmp_path, monkeypatch):
+    gains = "plant={yaw_rate_gain: 1.2}", "vehicle.yaw_rate_gain=1.1"
+    run_lockstep(rig_of("fault-course", *ORDINARY, *gains), log=tmp_path / "log")
+    stretches, logged = stretches_of(open_log(tmp_path / "log"), lambda _: None), settings_with(gains[1])
+    assert findings.Findings(stretches, logged).settings()["vehicle"]["yaw_rate_gain"] == pytest.approx(1.2, abs=0.05)
+    monkeypatch.setattr(findings, "_WIDEST_GAIN", 0.001)
+    found = findings.Findings(stretches, logged)
+    assert found.settings()["vehicle"]["yaw_rate_gain"] == 1.1
+    assert "logged setting is kept" in found.warnings()[0]
+
+
+def test_a_car_with_a_low_gain_gets_the_whole_of_its_steering():
+    hairpin = "road.shape={pieces: [{straight_m: 25}, {turn_deg: 180, radius_m: 6}, {straight_m: 50}]}"
+    scene = hairpin, "vehicles={}", "road.rules=[{speed_mps: 5}]", "ego={s_m: 15, speed_mps: 4}", "goal={s_m: 55}"
+    passed(drive("fault-course", *scene, "plant={yaw_rate_gain: 0.8}", "vehicle.yaw_rate_gain=0.8"))
+
+
+@pytest.mark.parametrize("gain", [0.8, 1.25])
+def test_the_guard_holds_the_car_to_its_lateral_limit_whatever_its_gain(gain):
+    settings = settings_with(f"vehicle.yaw_rate_gain={gain}")
+    sent = OutputGuard(guard_limits(settings), 0.02).check(Setpoint(DriveMode.DRIVE, 0.0, 2.0), 0.0, 20.0).sent
+    assert gain * sent.yaw_rate_radps * 20.0 == pytest.approx(settings.limits.lateral_accel_mps2)
 
 
 def test_one_left_turn_shows_the_accelerations_lag(tmp_path):

@@ -32,15 +32,18 @@ _PRECEDENCE = [None, Request.ENGAGE, Request.SHUT_DOWN, Request.DISENGAGE]
 
 
 def guard_limits(settings: Settings) -> GuardLimits:
-    """A command leads its effect and moves once per tick, so it may slew faster than the car's jerk limits."""
-    limits = settings.limits
+    """A command leads its effect and moves once per tick, so it may slew faster than the car's jerk limits.
+
+    The lateral limits are the car's, and the guard sees setpoints, which are divided by the steering's gain.
+    """
+    limits, gain = settings.limits, settings.vehicle.yaw_rate_gain
     return GuardLimits(
         accel_mps2=limits.accel_mps2,
         decel_mps2=limits.hardest_decel_mps2,
-        lateral_accel_mps2=limits.lateral_accel_mps2,
-        curvature_per_m=limits.curvature_per_m,
+        lateral_accel_mps2=limits.lateral_accel_mps2 / gain,
+        curvature_per_m=limits.curvature_per_m / gain,
         accel_slew_mps3=limits.hardest_jerk_mps3,
-        lateral_slew_mps3=3 * limits.lateral_jerk_mps3,
+        lateral_slew_mps3=3 * limits.lateral_jerk_mps3 / gain,
         max_age_s=2.5 * TICK_S,
         stop_decel_mps2=settings.stop_decel_mps2,
     )

@@ -30,6 +30,7 @@ class Findings:
         self.estimates: dict[str, Estimate] = {}
         self.not_identified: dict[str, str] = {}  # why, and how to drive
         self.fits: dict[Channel, Fit] = {}
+        self._logged_gain = logged.vehicle.yaw_rate_gain
         self.seconds = float(sum(np.ptp(stretch.poses[:, 0]) for stretch in stretches))
         for channel in (ACCEL, YAW_RATE):
             self._fit(stretches, channel)
@@ -80,13 +81,17 @@ class Findings:
         return {name: round(clamp(value, *_LIMITS[name]), 2) for name, value in self._known().items()}
 
     def _known(self) -> dict[str, float]:
-        found = {name: self.estimates[name] for name in _LIMITS if name in self.estimates}
-        if (gain := found.get("yaw_rate_gain")) and gain.half_width > _WIDEST_GAIN:
-            del found["yaw_rate_gain"]
-        return {name: estimate.value for name, estimate in found.items()}
+        found = {name: self.estimates[name].value for name in _LIMITS if name in self.estimates}
+        if self._gain_is_uncertain():
+            found["yaw_rate_gain"] = self._logged_gain
+        return found
+
+    def _gain_is_uncertain(self) -> bool:
+        return YAW_RATE in self.fits and self.estimates["yaw_rate_gain"].half_width > _WIDEST_GAIN
 
     def warnings(self) -> list[str]:
-        return [
+        kept = f"The drive leaves the yaw rate's gain uncertain, so the logged setting is kept. {_ADVICE[YAW_RATE]}"
+        return [kept] * self._gain_is_uncertain() + [
             f"vehicle.{name} is {value:.2f}, but can only be set from {_LIMITS[name][0]:g} to {_LIMITS[name][1]:g}. "
             "Tune the MABX's loop, and drive again."
             for name, value in self._known().items()

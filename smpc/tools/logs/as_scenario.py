@@ -160,7 +160,7 @@ class LoggedStretch:
             "road": road,
             "ego": self._start(),
             "recorded": beside["tracks.csv"].name,
-            "plant": self.facts.plant if self.facts else {},
+            "plant": self.facts.plant if self.facts else {"yaw_rate_gain": setup.settings.vehicle.yaw_rate_gain},
             # The tracks have their errors already.
             "tracker": {
                 "position_noise_m": 0,

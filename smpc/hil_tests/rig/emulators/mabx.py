@@ -18,7 +18,7 @@ _UNWIND_S = 3.0
 
 class Mabx:
     def __init__(self, world: World) -> None:
-        limits = world.scenario.controller.limits
+        limits, gain = world.scenario.controller.limits, world.scenario.controller.vehicle.yaw_rate_gain
         self.state = MabxState.STANDBY
         self.bench_flag = True
         self.refuses_bursts = True  # the contract leaves that to the model
@@ -26,8 +26,8 @@ class Mabx:
         self.limits = MabxLimits(
             max(3.5, math.ceil(limits.hardest_decel_mps2)),
             max(2.0, math.ceil(limits.accel_mps2)),
-            max(3.5, math.ceil(limits.lateral_accel_mps2)),
-            max(0.25, math.ceil(100 * limits.curvature_per_m) / 100),
+            max(3.5, math.ceil(limits.lateral_accel_mps2 / gain)),
+            max(0.25, math.ceil(100 * limits.curvature_per_m / gain) / 100),
             timeout_s=0.1,
         )
         self.requested = self.applied = IDLE
