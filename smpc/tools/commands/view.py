@@ -1,6 +1,7 @@
 """`view`."""
 
 import json
+import os
 import threading
 from contextlib import suppress
 from typing import Annotated
@@ -24,6 +25,7 @@ def view(
     from smpc.tools.view.follower import Follower
     from smpc.tools.view.server import ViewServer
 
+    os.nice(10)  # serving viewers must not take the processor from a tick
     follower = Follower([socket] if socket else [default_socket(), bench_socket()])
     with ViewServer(port, follower) as server, suppress(KeyboardInterrupt):
         url = f"http://127.0.0.1:{server.server_port}/"
