@@ -90,13 +90,19 @@ class Findings:
         return YAW_RATE in self.fits and self.estimates["yaw_rate_gain"].half_width > _WIDEST_GAIN
 
     def warnings(self) -> list[str]:
-        kept = f"The drive leaves the yaw rate's gain uncertain, so the logged setting is kept. {_ADVICE[YAW_RATE]}"
-        return [kept] * self._gain_is_uncertain() + [
-            f"vehicle.{name} is {value:.2f}, but can only be set from {_LIMITS[name][0]:g} to {_LIMITS[name][1]:g}. "
-            "Tune the MABX's loop, and drive again."
-            for name, value in self._known().items()
-            if round(value, 2) != self._vehicle()[name]
-        ]
+        found, pasted = [], self._vehicle()
+        if self._gain_is_uncertain():
+            found.append(
+                f"The drive leaves the yaw rate's gain uncertain, so the logged setting is kept. {_ADVICE[YAW_RATE]}"
+            )
+        for name, value in self._known().items():
+            if round(value, 2) != pasted[name]:
+                low, high = _LIMITS[name]
+                found.append(
+                    f"vehicle.{name} is {value:.2f}, but can only be set from {low:g} to {high:g}. "
+                    "Tune the MABX's loop, and drive again."
+                )
+        return found
 
     def settings(self) -> dict[str, Any]:
         """Shaped like `controller`. Each noise is the upper end of its interval."""
