@@ -3,7 +3,7 @@
 import base64
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,24 +52,34 @@ class LoggedStretch:
 
     def _span_s(self, start_s: float | None, end_s: float | None) -> tuple[float, float]:
         """By default from the first engagement until a person takes over. A shadow drive counts as engaged."""
+        ends_at_hand_over = start_s is None and end_s is None
         first_s = last_s = None
+        for time_s, engaged in self._located_ticks(start_s):
+            if first_s is None:
+                if not engaged and start_s is None:
+                    continue
+                first_s = time_s
+            if time_s - first_s > LONGEST_S:
+                raise InputError(
+                    f"{self._log.source}: at most {LONGEST_S:g} s are driven again. Give --start and --end."
+                )
+            if end_s is not None and time_s > end_s + 1e-6:
+                break
+            if engaged or not ends_at_hand_over:
+                last_s = time_s
+            elif last_s is not None and last_s - first_s < _SHORTEST_S:
+                first_s = last_s = None  # a false start
+            else:
+                break
+        return self._checked(first_s, last_s)
+
+    def _located_ticks(self, start_s: float | None) -> Iterator[tuple[float, bool]]:
+        """The time of each tick that has a position, and whether the controller drove."""
         for segment in self._log.between(self._since_log_start_s(start_s or 0.0), None):
             for _, tick in self._log.records(segment, {"/tick"}):
-                time_s, drives = tick["t"] - self._zero_s, tick["state"] != "disengaged"
-                if not tick["ego"] or (start_s is not None and time_s < start_s - 1e-6):
-                    continue
-                first_s = time_s if first_s is None and (drives or start_s is not None) else first_s
-                if first_s is not None and time_s - first_s > LONGEST_S:
-                    raise InputError(
-                        f"{self._log.source}: at most {LONGEST_S:g} s are driven again. Give --start and --end."
-                    )
-                handed_over = end_s is None and last_s is not None and not drives and start_s is None
-                if handed_over and first_s is not None and last_s is not None and last_s - first_s < _SHORTEST_S:
-                    first_s = None  # a false start
-                if first_s is not None and (handed_over or time_s > (math.inf if end_s is None else end_s) + 1e-6):
-                    return self._checked(first_s, last_s)
-                last_s = None if first_s is None else time_s
-        return self._checked(first_s, last_s)
+                time_s = tick["t"] - self._zero_s
+                if tick["ego"] and (start_s is None or time_s >= start_s - 1e-6):
+                    yield time_s, tick["state"] != "disengaged"
 
     def _checked(self, first_s: float | None, last_s: float | None) -> tuple[float, float]:
         if first_s is None or last_s is None or last_s - first_s < _SHORTEST_S:
