@@ -141,6 +141,8 @@ def test_leaving_the_road():
         ({"fault": {"name": "can-silence", "at_s": 3}}, False),
         ({"fault": {"name": "can-silence", "at_s": 0.5}}, True),
         ({"plant": {"accel_gain": 0.7}}, True),
+        ({"plant": {"yaw_rate_gain": 0.8}}, True),
+        ({"plant": {"yaw_rate_gain": 0.8}, "controller": {"vehicle": {"yaw_rate_gain": 0.8}}}, False),
         ({"vehicles": leader(20, 0.2, 4)}, True),
     ],
 )

@@ -24,6 +24,7 @@ def plant_is_well_off(scenario: Scenario) -> bool:
     plant, model = scenario.plant, scenario.controller.vehicle
     return (
         abs(plant.accel_gain - 1) > 0.15
+        or abs(plant.yaw_rate_gain / model.yaw_rate_gain - 1) > 0.15
         or abs(plant.accel_offset_mps2) > 0.6
         or abs(plant.can_yaw_rate_scale - 1) > 0.05
         or plant.accel_lag_s > model.accel_lag_s + 0.15
