@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from smpc import config
 from smpc.controller import planning
-from smpc.controller.files.yaml_file import inner_model
+from smpc.controller.files.yaml_file import bounds_of, inner_model
 from smpc.controller.safety.faults import Fault
 from smpc.controller.service.config import ServiceConfig
 from smpc.firmware_bridge.dbc import load_dbc
@@ -42,7 +42,7 @@ def _table(header: str, rows: list[str]) -> str:
 def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return ", ".join(map(str, get_args(field.annotation)))
-    bounds = [f"{getattr(rule, name):.10g}" for rule in field.metadata for name in ("ge", "le") if hasattr(rule, name)]
+    bounds = [f"{bound:.10g}" for bound in bounds_of(field)]
     return " to ".join(bounds) if len(bounds) == 2 else ""
 
 

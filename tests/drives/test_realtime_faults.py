@@ -119,8 +119,9 @@ def test_a_mabx_without_the_bench_flag_is_never_engaged(tmp_path):
         assert_refused(smpc("hil", "fault-course", "--bench", bench), "does not set the bench flag")
 
 
-def test_step_responses_recover_the_plants_lag_and_delay():
-    result = smpc_json("hil", "--steps", "--set", "plant.accel_lag_s=0.5", "--set", "plant.delay_s=0.12")
+def test_step_responses_recover_the_plants_lag_delay_and_gain():
+    result = smpc_json("hil", "--steps", "--set", "plant={accel_lag_s: 0.5, delay_s: 0.12, yaw_rate_gain: 0.85}")
     assert result["accel"]["lag_s"] == pytest.approx(0.5, abs=0.05)
     assert result["accel"]["delay_s"] == pytest.approx(0.12, abs=0.04)
-    assert result["yaw_rate"]["gain"] == pytest.approx(1, abs=0.1)
+    assert result["yaw_rate"]["gain"] == pytest.approx(0.85, abs=0.1)
+    assert result["vehicle"]["yaw_rate_gain"] == round(result["yaw_rate"]["gain"], 2)

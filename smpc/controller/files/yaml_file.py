@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 
 from smpc.controller.files.text import InputError, place_in, read_text
 
@@ -173,6 +174,11 @@ def inner_model(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(inner_model, get_args(annotation))), None)
+
+
+def bounds_of(field: FieldInfo) -> list[float]:
+    """The lowest and the highest value allowed, as far as the field states them."""
+    return [float(getattr(rule, name)) for rule in field.metadata for name in ("ge", "le") if hasattr(rule, name)]
 
 
 def find_named(name: str, folder: Path, kind: str, relative_to: Path = Path()) -> Path:

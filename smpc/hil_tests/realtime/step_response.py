@@ -10,12 +10,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from smpc import config
-from smpc.controller.arrays import Floats
+from smpc.controller.arrays import Floats, clamp
 from smpc.controller.files.text import InputError
+from smpc.controller.files.yaml_file import bounds_of
 from smpc.controller.service.config import CanLink
 from smpc.controller.service.heap import frozen_heap
 from smpc.controller.service.links import open_can_port
 from smpc.controller.service.scheduler import FRAME_PHASE_S
+from smpc.controller.settings import Vehicle
 from smpc.firmware_bridge.dbc import load_dbc
 from smpc.firmware_bridge.mabx.can_codec import MabxCanCodec
 from smpc.firmware_bridge.messages import IDLE, DriveMode, Setpoint
@@ -85,6 +87,8 @@ def measure_steps(rig: Rig, advance: Callable[[float], None]) -> dict[str, Any]:
     suggested = {
         "accel_lag_s": accel["lag_s"] + accel["delay_s"] - delay_s,
         "yaw_rate_lag_s": yaw_rate["lag_s"] + yaw_rate["delay_s"] - delay_s,
+        "yaw_rate_gain": yaw_rate["gain"],
         "delay_s": delay_s + FRAME_PHASE_S,
     }
-    return {"accel": accel, "yaw_rate": yaw_rate, "vehicle": {name: round(v, 2) for name, v in suggested.items()}}
+    vehicle = {name: round(clamp(v, *bounds_of(Vehicle.model_fields[name])), 2) for name, v in suggested.items()}
+    return {"accel": accel, "yaw_rate": yaw_rate, "vehicle": vehicle}

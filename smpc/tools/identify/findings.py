@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from smpc.controller.arrays import clamp
-from smpc.controller.settings import Settings
+from smpc.controller.files.yaml_file import bounds_of
+from smpc.controller.settings import Noise, Settings, Vehicle
 from smpc.tools.identify.noise import model_noise
 from smpc.tools.identify.response import ACCEL, YAW_RATE, Channel, Estimate, Fit, Model, fit_channel
 from smpc.tools.identify.signals import MOVING_MPS, Stretch
@@ -21,8 +22,13 @@ _ADVICE = {
     YAW_RATE: "Drive engaged through a few bends or lane changes, at 5 m/s or more.",
 }
 _NAMES = {ACCEL: ("accel", "acceleration", "mps2"), YAW_RATE: ("yaw_rate", "yaw rate", "radps")}
-_LIMITS = {"accel_lag_s": (0.0, 2.0), "yaw_rate_lag_s": (0.0, 1.0), "yaw_rate_gain": (0.8, 1.25), "delay_s": (0.0, 0.5)}
-_NOISE_LIMITS = {"along_m": 2.0, "across_m": 2.0, "heading_rad": 0.5, "speed_mps": 2.0}
+_LIMITS = {
+    name: bounds_of(Vehicle.model_fields[name])
+    for name in ("accel_lag_s", "yaw_rate_lag_s", "yaw_rate_gain", "delay_s")
+}
+_NOISE_LIMITS = {
+    name: max(bounds_of(Noise.model_fields[name])) for name in ("along_m", "across_m", "heading_rad", "speed_mps")
+}
 
 
 class Findings:
